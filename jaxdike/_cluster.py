@@ -12,7 +12,7 @@ import jax
 import numpy as np
 
 from ._errors import InputError
-from .reliability._devices import from_all_hosts
+from .reliability import from_all_hosts
 
 _ADDRESS, _COUNT, _RANK = "JAX_COORDINATOR_ADDRESS", "JAX_NUM_PROCESSES", "JAX_PROCESS_ID"
 _MESSAGE_BYTES = 2048

@@ -186,7 +186,7 @@ def _lifetime(
 @_app.command("examples")
 def _examples() -> None:
     """List the example cases."""
-    from .study._examples import example_titles
+    from .casefile import example_titles
 
     table = Table.grid(padding=(0, 2))
     for name, title in example_titles().items():
@@ -203,7 +203,7 @@ def _init(
     ] = None,
 ) -> None:
     """Copy an example out to edit. Never overwrites a file."""
-    from .study._examples import copy_example
+    from .casefile import copy_example
 
     with _refusing_bad_input():
         copy = copy_example(name, path)
@@ -247,10 +247,9 @@ def _run(
 
 
 def _load(source: str, out: Path | None) -> Any:
-    from .report._files import check_folder
-    from .report._inputs import Inputs
+    from .report import Inputs, check_folder
     from .study import load_case
-    from .study._record import recording
+    from .tables import recording
 
     with _cluster.failing_together(), recording() as files:
         if out is not None and _cluster.is_first():
@@ -261,7 +260,7 @@ def _load(source: str, out: Path | None) -> Any:
 
 
 def _save(answer: Any, inputs: Any, name: str, folder: Path) -> bool:
-    from .report._files import result_files, write_files
+    from .report import result_files, write_files
 
     def warn(text: str) -> None:
         _say(_console(stderr=True), f"Warning: {text}")

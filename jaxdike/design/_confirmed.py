@@ -8,9 +8,8 @@ from scipy import special
 
 from ._correction import Correction, scale
 from ._grid import Grid, points, spread
-from ._optimize import Optimizer
-from ._optimum import CostOfSafety, Optimum
 from ._problem import CONFIDENCE, Candidate, Problem
+from .optimiser import CostOfSafety, Optimizer, Optimum
 
 _GRID_ROUNDS, _OPTIMUM_ROUNDS = 8, 6
 _CHEAPEST, _STARTS = 5, 4

@@ -4,8 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._annual import Annual
-from ._sampled import Sampled
+from ..failure import Annual, Sampled
 
 
 class Correction(NamedTuple):

@@ -8,8 +8,8 @@ from typing import Any
 import jax
 import numpy as np
 
+from ..failure import Annual
 from ..probability import Model
-from ._annual import Annual
 from ._kernel import analyse, chunk_size
 
 

@@ -12,13 +12,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..probability import Model
-from ..probability._special import ndtri
-from ..reliability._devices import Split, sharded
-from ._annual import Annual, annual
-from ._bounds import Bounds, Starts
+from ..failure import Annual, annual
+from ..probability import Model, ndtri
+from ..reliability import Split, sharded
 from ._correction import Correction
-from ._optimize import Optimizer
+from .optimiser import Bounds, Optimizer, Starts
 
 
 def chunk_size() -> int:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..deterioration import Lifetime
+from ..dike import Life, shares_by_year
+from ..failure import Sampled, sample_section
 from ..probability import Model
-from ._life import Life, shares_by_year
 from ._problem import CONFIDENCE, Problem
-from ._sampled import Sampled, sample_section
 
 _FIRST_PATHS, _MOST_PATHS = 4096, 500_000
 # A year this far below the worst need not be known well.

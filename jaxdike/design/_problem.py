@@ -9,16 +9,14 @@ import jax
 import numpy as np
 from scipy import special
 
+from ..dike import Task
+from ..failure import Annual, Sampled, sample_section
+from ..mechanisms import DIMENSIONS, CrossSection, is_costly
 from ..probability import Model
-from ._annual import Annual
-from ._bounds import Starts
 from ._correction import Correction
-from ._cross_section import DIMENSIONS, CrossSection
 from ._grid import sweep
 from ._kernel import SectionOptimizer
-from ._optimize import Optimizer
-from ._sampled import Sampled, is_costly, sample_section
-from ._task import Task
+from .optimiser import Optimizer, Starts
 
 # A sampled probability meets the target if its one-sided 95% bound does.
 CONFIDENCE = 1.645

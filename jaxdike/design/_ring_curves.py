@@ -15,13 +15,11 @@ import numpy as np
 from jax import Array
 from scipy import special
 
-from ..probability import Model
-from ..probability._special import LOG_SQRT_2PI, ndtr
-from ..reliability._devices import sharded_map
-from ..reliability._quadrature import interpolate
-from ..spatial._groups import group_alike
-from ._annual import _BLUR, _SCORES, LOAD, _all_fail, _curves, conditions
-from ._cross_section import CrossSection
+from ..failure import _BLUR, _SCORES, _all_fail, _curves, conditions, group_alike
+from ..loads import LOAD
+from ..mechanisms import CrossSection
+from ..probability import LOG_SQRT_2PI, Model, ndtr
+from ..reliability import interpolate, sharded_map
 from ._kernel import chunk_size
 
 # No curve is steeper than the blur, and at that spacing the trapezoidal rule is exact to 1e-8.

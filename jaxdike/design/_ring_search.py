@@ -5,13 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from ._analysis import Analysis, Job
-from ._bounds import Bounds
-from ._objectives import least_cost
-from ._optimum import Optimum, choose, report
+from ..dike import Task
 from ._ring_curves import Curves, Fragilities, Stretch
-from ._search import SOFTNESS, Outcome, search
-from ._task import Task
+from .optimiser import (
+    SOFTNESS,
+    Analysis,
+    Bounds,
+    Job,
+    Optimum,
+    Outcome,
+    choose,
+    least_cost,
+    report,
+    search,
+)
 
 _STEPS, _RING_STEPS = 60, 200
 _STARTS, _FEW_STARTS, _SPARE_STARTS = 4, 2, 4

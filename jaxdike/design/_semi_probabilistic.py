@@ -14,13 +14,13 @@ import numpy as np
 from jax import Array
 from scipy import special
 
-from ..mechanisms import Overflow, Piping
+from ..dike import PartialFactors, Task
+from ..failure import conditions
+from ..loads import LOAD
+from ..mechanisms import Overflow, Piping, is_costly
 from ..probability import Model
-from ._annual import LOAD, conditions
 from ._grid import points, spread
 from ._kernel import chunk_size
-from ._sampled import is_costly
-from ._task import PartialFactors, Task
 
 _REFINEMENTS = 5
 _AROUND = np.array([-2, -1, 0, 1, 2])

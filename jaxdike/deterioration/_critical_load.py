@@ -13,8 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..probability._roots import find_root
-from ..reliability._kernels import single_precision
+from ..probability import find_root
+from ..reliability import single_precision
 
 # Normal scores of the load. They are closest where annual probabilities of dikes come from.
 _KNOTS = np.array([-37, -15, -8, -4, -2, 0, 2, 3.5, 5, 6.5, 8, 11, 15, 22, 37])

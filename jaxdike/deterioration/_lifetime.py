@@ -11,18 +11,24 @@ from jax.typing import ArrayLike
 
 from .._errors import InputError, suggest
 from ..probability import Model
-from ..reliability._budget import Budget, Seed, as_key, make_budget
-from ..reliability._curve import as_levels
-from ..reliability._devices import is_tracing
-from ..reliability._problem import LimitState, prepare
+from ..reliability import (
+    Budget,
+    LimitState,
+    Seed,
+    as_key,
+    as_levels,
+    is_tracing,
+    make_budget,
+    prepare,
+)
 from ._critical_load import DIVISIONS
 from ._lifetime_inputs import Trend, drivers, make_ageing
 from ._lifetime_kernel import Chunk, Plan, Proposal, run_chunk
 from ._lifetime_problem import Ageing
 from ._lifetime_result import MOST_MISSED, Lifetime, doubts, summarise
 from ._lifetime_tally import Totals
-from ._process import Process
-from ._steering import Steering, design_points
+from ._proposal import Steering, design_points
+from .processes import Process
 
 _METHODS = ("integration", "counting")
 _MOST_PATHS = 1_000_000

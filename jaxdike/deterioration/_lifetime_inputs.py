@@ -11,16 +11,10 @@ from jax import Array
 from jax.interpreters.partial_eval import dce_jaxpr
 
 from .._errors import InputError, suggest
-from ..probability import Distribution, Model
-from ..probability._dependence import Dependent
-from ..probability._values import UnknownVariableError, Values
-from ..reliability._budget import whole_number
-from ..reliability._closures import revision
-from ..reliability._kernels import select
-from ..reliability._problem import Problem
+from ..probability import Dependent, Distribution, Model, UnknownVariableError, Values
+from ..reliability import Problem, revision, select, whole_number
 from ._lifetime_problem import Ageing
-from ._paths import begin, check_processes, outputs, repair_shares, revisions
-from ._process import Process, Variables
+from .processes import Process, Variables, begin, check_processes, outputs, repair_shares, revisions
 
 Trend = float | Callable[[float], Any] | Iterable[float] | None
 _MOST_YEARS = 1000

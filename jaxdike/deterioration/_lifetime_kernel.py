@@ -8,14 +8,21 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..probability._special import ndtri
-from ..probability._values import Values
-from ..reliability._devices import Split, sharded
-from ..reliability._mixture import Mixture, component_at, facing
-from ..reliability._variates import GROUP, as_normal, as_uniform, sobol_net
+from ..probability import Values, ndtri
+from ..reliability import (
+    GROUP,
+    Mixture,
+    Split,
+    as_normal,
+    as_uniform,
+    component_at,
+    facing,
+    sharded,
+    sobol_net,
+)
 from ._critical_load import Conditional, Load, conditional_pf
 from ._lifetime_problem import Ageing, Year, choose
-from ._random import fold, uniform
+from .processes import fold, uniform
 
 _MOST_SPREAD = 32
 

@@ -9,13 +9,18 @@ import jax.numpy as jnp
 from jax import Array
 
 from .._errors import InputError
-from ..probability import Distribution, Model
-from ..probability._dependence import Dependent, _Probe
-from ..probability._model import _marginal_from_normal, _transform_all
-from ..probability._values import UnknownVariableError, Values
-from ..reliability import System
-from ..reliability._problem import LimitState, Problem, as_margin, tracing
-from ._paths import trajectories
+from ..probability import (
+    Dependent,
+    Distribution,
+    Model,
+    PendingValues,
+    UnknownVariableError,
+    Values,
+    marginal_from_normal,
+    transform_all,
+)
+from ..reliability import LimitState, Problem, System, as_margin, tracing
+from .processes import trajectories
 
 
 class Year(NamedTuple):
@@ -149,7 +154,7 @@ class Ageing(eqx.Module):
         if isinstance(scores, list):  # kept apart, so that it shows which of them are read
             plain = [name for name in names if isinstance(entries[name], Distribution)]
             return {name: entries[name].from_normal(scores[place[name]]) for name in plain}
-        return _transform_all(_marginal_from_normal, {n: entries[n] for n in names}, place, scores)
+        return transform_all(marginal_from_normal, {n: entries[n] for n in names}, place, scores)
 
     def _derive(self, known: Values, place: Mapping[str, int], scores: Any) -> Values:
         """Add every dependent variable that can be worked out from what is known."""
@@ -157,7 +162,7 @@ class Ageing(eqx.Module):
         for name, random in self.model._order:
             if name in known or (random and name not in place):
                 continue
-            probe = _Probe(known)
+            probe = PendingValues(known)
             probe.pending = frozenset(entries.keys() - known.keys())
             try:
                 result = entries[name].function()(probe)

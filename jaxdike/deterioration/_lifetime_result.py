@@ -9,8 +9,7 @@ from jax import Array
 from scipy.special import ndtri
 
 from .._errors import InputError
-from ..reliability import Fragility
-from ..reliability._result import _plain
+from ..reliability import Fragility, plain_values
 from ._lifetime_problem import Ageing
 from ._lifetime_tally import Totals, relative
 
@@ -84,10 +83,12 @@ class Lifetime:
         figures = [f"{kind}_{figure}" for figure in ("pf", "cov") for kind in kinds]
         fields = ("years", *figures, "nan_share", "trusted", "samples", "converged")
         return {
-            **{field: _plain(getattr(self, field)) for field in fields},
+            **{field: plain_values(getattr(self, field)) for field in fields},
             "warnings": list(self.warnings),
-            "shares": {name: _plain(share) for name, share in self.shares.items()},
-            "contributions": {name: _plain(added) for name, added in self.contributions.items()},
+            "shares": {name: plain_values(share) for name, share in self.shares.items()},
+            "contributions": {
+                name: plain_values(added) for name, added in self.contributions.items()
+            },
         }
 
     def __repr__(self) -> str:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..reliability._variates import GROUP
+from ..reliability import GROUP
 from ._lifetime_kernel import Chunk
 
 # With fewer groups their scatter is too uncertain, and that of single paths is used: it is larger.

@@ -1,7 +1,8 @@
 """The water level against a dike."""
 
-from ._bilinear import bilinear
+from ._bilinear import RIVER, SEA, bilinear
+from ._distributions import Tabulated
 from ._lines import RiverDischarge, SeaLevel
-from ._load import Load
+from ._load import LOAD, Load
 
 __all__ = ["Load", "RiverDischarge", "SeaLevel", "bilinear"]

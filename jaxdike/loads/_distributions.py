@@ -7,8 +7,8 @@ import numpy as np
 from jax import Array
 from scipy import interpolate
 
-from ..probability import Distribution
-from ..probability._special import (
+from ..probability import (
+    Distribution,
     gumbel_from_normal,
     log1mexp_exp,
     log_minus_log,

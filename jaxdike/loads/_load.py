@@ -6,6 +6,9 @@ from typing import Any
 
 from ..probability import Distribution
 
+# The name of the load among the variables of a dike.
+LOAD = "water_level"
+
 
 @dataclass(frozen=True)
 class Load:

@@ -1,15 +1,25 @@
 """Failure mechanisms of a dike, as limit states that are negative on failure."""
 
-from ._bishop import BishopResult, bishop
-from ._dike import Soil
+from ._cross_section import ADDED, DIMENSIONS, GEOMETRY, CrossSection
+from ._inputs import is_costly
 from ._overflow import Overflow
-from ._overtopping import Overtopping, overtopping_discharge
-from ._piping import Piping
-from ._sellmeijer import sellmeijer_1988, sellmeijer_2011
-from ._slope import Circle, Layer, Slope
-from ._slope_form import SlopeForm, slope_form
-from ._stability import Stability
+from ._overtopping import RESISTANCES, Overtopping, overtopping_discharge
+from ._piping import CONDITIONS, Piping
+from ._quantities import LENGTH, QUANTITIES, SOIL_QUANTITIES, Quantity
+from ._sellmeijer import GRAVITY, sellmeijer_1988, sellmeijer_2011
+from ._stability import _RIVALS, Reduced, Stability, _rivals, _Searched
 from ._tabulated import Tabulated
+from .slope import (
+    BishopResult,
+    Circle,
+    Layer,
+    Slope,
+    SlopeForm,
+    Soil,
+    as_setting,
+    bishop,
+    slope_form,
+)
 
 __all__ = [
     "BishopResult",

@@ -1,6 +1,7 @@
 """How a mechanism takes its variables from the dict that it is called on."""
 
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
@@ -24,3 +25,8 @@ def read(
             )
         found[name] = jnp.asarray(x[name] if name in x else defaults[name])
     return found
+
+
+def is_costly(mechanism: Any) -> bool:
+    """Whether the mechanism is to be asked through its `probability` and `reduced`."""
+    return hasattr(mechanism, "reduced")

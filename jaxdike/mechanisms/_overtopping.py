@@ -15,6 +15,7 @@ from jax.typing import ArrayLike
 
 from .._errors import InputError, suggest
 from ._inputs import Values, read
+from ._sellmeijer import GRAVITY
 
 
 class _Rule(NamedTuple):
@@ -34,7 +35,6 @@ RESISTANCES = {
     "discharge": ("critical_discharge",),
     "grass": ("grass_strength", "storm_duration", "inner_slope", "grass_roughness"),
 }
-GRAVITY = 9.81
 _WAVES = (
     *("wave_height", "wave_period", "outer_slope"),
     *("wave_angle", "roughness_factor", "wall_factor"),

@@ -11,18 +11,26 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .._errors import InputError
-from ..probability import Model
-from ..probability._parameters import is_traced
-from ..reliability import Result
-from ..reliability._budget import Seed
-from ..reliability._control_variate import sample_costly
-from ..reliability._flags import Flag, raised
-from ._dike import Dike, Setting, Soil, as_setting
-from ._dike_circles import Choice, arc_at
-from ._dike_searches import Rivals, find_rivals, least_margin, margin_on
+from ..probability import Model, is_traced
+from ..reliability import Flag, Result, Seed, raised, sample_costly
 from ._inputs import Values, read
 from ._sellmeijer import WATER_WEIGHT
-from ._slope import Circle, Slope, as_circle, checked
+from .slope import (
+    Choice,
+    Circle,
+    Dike,
+    Rivals,
+    Setting,
+    Slope,
+    Soil,
+    as_circle,
+    as_setting,
+    checked,
+    chosen_arc,
+    find_rivals,
+    least_margin,
+    margin_on,
+)
 
 _SECTION = ("height", "inner_slope", "crest_width", "outer_width", "water_level")
 _DEFAULTS = {
@@ -103,7 +111,7 @@ class Stability(eqx.Module):
         self._check(x)
         values = self._read(x)
         margin, choice = least_margin(self.dike, values, exact=True)
-        centre, radius = jax.jit(arc_at)(self.dike.shape(values), choice)[:2]
+        centre, radius = jax.jit(chosen_arc)(self.dike.shape(values), choice)[:2]
         circle = as_circle(centre + jnp.stack([0, values["ground_level"]]), radius)
         return jax.tree.map(lambda value: jnp.where(jnp.isnan(margin), jnp.nan, value), circle)
 

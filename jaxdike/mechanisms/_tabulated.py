@@ -5,8 +5,7 @@ import numpy as np
 from jax import Array
 
 from .._errors import InputError
-from ..reliability import Fragility
-from ..reliability._quadrature import interpolate
+from ..reliability import Fragility, interpolate
 from ._inputs import Values, read
 
 _DEFAULTS = {"level_error": 0.0}

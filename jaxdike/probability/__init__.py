@@ -1,12 +1,27 @@
 """Distributions that are accurate in both tails, and the Model that joins them."""
 
 from ._beta import Beta
+from ._dependence import Dependent, PendingValues, check_scalar
 from ._distribution import Distribution
 from ._elementary import Exponential, Lognormal, Normal, Uniform
 from ._extremes import GeneralizedExtreme, GeneralizedPareto, Gumbel
-from ._model import Model
+from ._model import Model, marginal_from_normal, transform_all
+from ._parameters import Numeric, Parameters, as_numbers, is_traced, namespace, show
 from ._piecewise import PiecewiseExponential
+from ._roots import find_root
 from ._shifted import Gamma, Weibull
+from ._special import (
+    LOG_SQRT_2PI,
+    gumbel_from_normal,
+    log1mexp_exp,
+    log_minus_log,
+    log_ndtr,
+    ndtr,
+    ndtri,
+    ndtri_exp,
+    normal_from_log_tails,
+)
+from ._values import UnknownVariableError, Values
 from ._wrappers import Maximum, Truncated
 
 __all__ = [

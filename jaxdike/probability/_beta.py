@@ -6,13 +6,7 @@ from jax import Array
 
 from ._distribution import Distribution, log_density_at_bound
 from ._elementary import bounded_log_tails, from_nearer_bound
-from ._incomplete import (
-    MAX_SHAPE,
-    TOO_NARROW,
-    beta_log_density,
-    beta_log_tails,
-    beta_quantile,
-)
+from ._incomplete import MAX_SHAPE, TOO_NARROW, beta_log_density, beta_log_tails, beta_quantile
 from ._parameters import Numeric, Parameters, is_traced, show
 from ._special import LOG_HALF
 

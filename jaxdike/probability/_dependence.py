@@ -68,7 +68,7 @@ def check_scalar(name: str, distribution: Distribution) -> None:
         )
 
 
-class _Probe(Values):
+class PendingValues(Values):
     """The values so far. Asking after a name that is still to come counts as reading it."""
 
     pending: frozenset[str] = frozenset()
@@ -82,7 +82,7 @@ class _Probe(Values):
         return self[name] if name in self else default  # noqa: SIM401
 
 
-register(_Probe)
+register(PendingValues)
 
 
 def resolve(entries: Mapping[str, Any]) -> tuple[tuple[str, bool], ...]:
@@ -95,7 +95,7 @@ def resolve(entries: Mapping[str, Any]) -> tuple[tuple[str, bool], ...]:
     order: list[tuple[str, bool]] = []
 
     def attempt(name: str, known: Values) -> Any:
-        probe = _Probe(known)
+        probe = PendingValues(known)
         probe.pending = frozenset(waiting)
         result = entries[name].function()(probe)
         if isinstance(result, Distribution):

@@ -178,8 +178,8 @@ class Model(eqx.Module):
         """
         entries = self._by_name()
         place = {name: i for i, name in enumerate(self.names)}
-        transform = _marginal_to_normal if inverse else _marginal_from_normal
-        results = _transform_all(transform, entries, place, point)
+        transform = _marginal_to_normal if inverse else marginal_from_normal
+        results = transform_all(transform, entries, place, point)
         values = Values()
         for name, entry in entries.items():
             if isinstance(entry, Distribution):
@@ -201,7 +201,7 @@ class Model(eqx.Module):
         return Values((name, values[name]) for name in entries), results
 
 
-def _marginal_from_normal(distribution: Distribution, z: Array) -> Array:
+def marginal_from_normal(distribution: Distribution, z: Array) -> Array:
     return distribution.from_normal(z)
 
 
@@ -209,7 +209,7 @@ def _marginal_to_normal(distribution: Distribution, x: Array) -> Array:
     return distribution.to_normal(x)
 
 
-def _transform_all(
+def transform_all(
     transform: Callable[[Distribution, Array], Array],
     entries: dict[str, Any],
     place: dict[str, int],
@@ -224,7 +224,7 @@ def _transform_all(
     results: dict[str, Array] = {}
     for names in kinds.values():
         members = [entries[name] for name in names]
-        cheap = isinstance(members[0], Normal | Lognormal) and transform is _marginal_from_normal
+        cheap = isinstance(members[0], Normal | Lognormal) and transform is marginal_from_normal
         if len(names) < (_STACK_CHEAP_FROM if cheap else _STACK_FROM):
             results |= {name: transform(entries[name], point[place[name]]) for name in names}
         else:

@@ -8,13 +8,7 @@ import numpy as np
 from jax import Array
 
 from ._distribution import LocationScale, log_density_at_bound
-from ._incomplete import (
-    MAX_SHAPE,
-    TOO_NARROW,
-    gamma_log_density,
-    gamma_log_tails,
-    gamma_quantile,
-)
+from ._incomplete import MAX_SHAPE, TOO_NARROW, gamma_log_density, gamma_log_tails, gamma_quantile
 from ._moments import gamma_ratio_spread
 from ._parameters import Numeric, Parameters, is_traced, namespace, special
 from ._roots import find_root

@@ -1,18 +1,49 @@
 """Methods that turn a limit state and a model into a probability of failure."""
 
-from ._automatic import failure_probability
-from ._compare import Comparison, compare, disagreement
-from ._curve import Fragility, combine_fragility
-from ._directional import directional
-from ._fault_tree import FaultTree, fault_tree
-from ._form import form
-from ._fragility import fragility
-from ._importance import importance_sampling
-from ._monte_carlo import monte_carlo
-from ._result import Result
-from ._sorm import sorm
-from ._subset import subset_simulation
+from ._closures import revision
+from ._curve import Fragility, as_levels, combine_fragility
+from ._derivatives import refuse_derivative
+from ._devices import Split, from_all_hosts, is_tracing, sharded, sharded_map
+from ._flags import Flag, raised
+from ._kernels import select, single_precision
+from ._problem import LimitState, Problem, as_margin, prepare, tracing
+from ._quadrature import LARGEST_BETA, interpolate
+from ._result import History, Result, Summary, in_model, make_result, plain_values, unit
 from ._system import System, parallel, series
+from .methods import (
+    FIRST_ATTEMPT,
+    Comparison,
+    FaultTree,
+    compare,
+    directional,
+    disagreement,
+    estimate,
+    failure_probability,
+    fault_tree,
+    form,
+    fragility,
+    importance_sampling,
+    monte_carlo,
+    sample_costly,
+    sorm,
+    subset_simulation,
+)
+from .sampling import (
+    GROUP,
+    Budget,
+    Mixture,
+    Seed,
+    as_key,
+    as_normal,
+    as_uniform,
+    component_at,
+    facing,
+    generator,
+    make_budget,
+    sobol_net,
+    whole_number,
+)
+from .search import only_derivative, refit, smooth_form
 
 __all__ = [
     "Comparison",

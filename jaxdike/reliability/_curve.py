@@ -12,9 +12,8 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .._errors import InputError
-from ..probability import Distribution
-from ..probability._special import log_ndtr, ndtr, normal_from_log_tails
-from ._kernels import is_traced, single_precision
+from ..probability import Distribution, is_traced, log_ndtr, ndtr, normal_from_log_tails
+from ._kernels import single_precision
 from ._quadrature import LARGEST_BETA, interpolate, load_nodes
 from ._result import Result
 

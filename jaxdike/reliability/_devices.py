@@ -16,7 +16,7 @@ from jax import Array
 from jax.sharding import AxisType, Mesh, PartitionSpec
 
 from .._errors import InputError
-from ..probability._parameters import is_traced
+from ..probability import is_traced
 
 T = TypeVar("T")
 

@@ -17,7 +17,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ._devices import Split, is_traced, is_tracing, require_same_on_all_hosts, sharded
+from ..probability import is_traced
+from ._devices import Split, is_tracing, require_same_on_all_hosts, sharded
 from ._problem import Problem
 
 T = TypeVar("T")

@@ -6,8 +6,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from ..probability import Distribution
-from ..probability._special import LOG_SQRT_2PI
+from ..probability import LOG_SQRT_2PI, Distribution
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
 _PANEL = 0.5

@@ -10,10 +10,8 @@ import numpy as np
 from jax import Array
 from jax.scipy.linalg import solve_triangular
 
-from ..probability import Model
-from ..probability._special import ndtr
+from ..probability import Model, is_traced, ndtr
 from ._flags import FATAL, MESSAGES, Flag
-from ._kernels import is_traced
 
 
 class History(NamedTuple):
@@ -110,11 +108,13 @@ class Result(eqx.Module):
         fields = ("pf", "beta", "cov", "samples", "nan_share", "upper_bound", "converged")
         return {
             "method": self.method,
-            **{field: _plain(getattr(self, field)) for field in fields},
+            **{field: plain_values(getattr(self, field)) for field in fields},
             "warnings": list(self.warnings),
             "steps": list(self.steps),
-            "alpha": {name: _plain(value) for name, value in self.alpha.items()},
-            "design_point": {name: _plain(value) for name, value in self.design_point.items()},
+            "alpha": {name: plain_values(value) for name, value in self.alpha.items()},
+            "design_point": {
+                name: plain_values(value) for name, value in self.design_point.items()
+            },
         }
 
     def __repr__(self) -> str:
@@ -131,10 +131,10 @@ class Result(eqx.Module):
 _SHORT: Any = {"float_kind": "{:.4g}".format}
 
 
-def _plain(array: Any) -> Any:
+def plain_values(array: Any) -> Any:
     value = np.asarray(array)
     if value.ndim:
-        return [_plain(item) for item in value]
+        return [plain_values(item) for item in value]
     return value.item() if math.isfinite(value.item()) else None
 
 
@@ -177,7 +177,7 @@ class Summary(NamedTuple):
 
 
 @jax.jit
-def _locate(model: Model, beta: Array, direction: Array) -> tuple[Array, Array, dict[str, Array]]:
+def in_model(model: Model, beta: Array, direction: Array) -> tuple[Array, Array, dict[str, Array]]:
     u = scores = -jnp.where(jnp.isfinite(beta), beta, 0) * direction
     if model.cholesky is not None:
         # The gradient in the variables' own normal scores does not depend on their order.
@@ -191,7 +191,7 @@ def _locate(model: Model, beta: Array, direction: Array) -> tuple[Array, Array, 
 
 def make_result(method: str, model: Model, summary: Summary) -> Result:
     distance = summary.beta if summary.distance is None else summary.distance
-    u, alpha, values = _locate(model, distance, summary.direction)
+    u, alpha, values = in_model(model, distance, summary.direction)
     names = tuple(model.variables)
     return Result(
         pf=summary.pf,

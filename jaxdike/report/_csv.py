@@ -7,11 +7,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from ..study._assessment import Assessment
-from ..study._design_result import Design
-from ..study._outlook import Outlook
-from ..study._ring_assessment import RingAssessment
-from ..study._ring_design_result import RingDesign
+from ..study import Assessment, Design, Outlook, RingAssessment, RingDesign
 
 Answer = Assessment | RingAssessment | Design | RingDesign | Outlook
 Row = dict[str, Any]

@@ -7,9 +7,8 @@ from rich.console import Console
 from rich.table import Table
 from scipy import special
 
-from ..design._problem import Candidate
-from ..study._design_result import Design
-from ..study._ring_design_result import RingDesign
+from ..design import Candidate
+from ..study import Design, RingDesign
 from ._ring_design import print_ring_design
 from ._terminal import _number, _text
 

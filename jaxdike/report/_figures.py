@@ -10,22 +10,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..deterioration import Paths
+from ..dike import Case, Ring
 from ..mechanisms import Stability
-from ..study._assessment import Assessment
-from ..study._case import Case
-from ..study._design_result import Design
-from ..study._outlook import Outlook
-from ..study._ring import Ring
-from ..study._ring_assessment import RingAssessment
-from ..study._ring_design_result import RingDesign
+from ..study import Assessment, Design, Outlook, RingAssessment, RingDesign
 from ._csv import Answer
-from ._plots._ageing import plot_fragility_over_time, plot_lifetime, plot_paths
-from ._plots._design import plot_design
-from ._plots._results import plot_convergence, plot_influence
-from ._plots._ring import plot_ring
-from ._plots._slope import plot_slope
-from ._plots._style import SIZE, with_unit
 from ._terminal import _METHODS
+from .plots import (
+    SIZE,
+    plot_convergence,
+    plot_design,
+    plot_fragility_over_time,
+    plot_influence,
+    plot_lifetime,
+    plot_paths,
+    plot_ring,
+    plot_slope,
+    with_unit,
+)
 
 _MOST_OUTPUTS = 12
 # Text stays text, so the browser draws the letters that matplotlib's font lacks.

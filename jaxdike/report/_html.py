@@ -12,11 +12,7 @@ from rich.table import Table
 
 from .._long_runs import printable
 from .._version import __version__
-from ..study._assessment import Assessment
-from ..study._design_result import Design
-from ..study._outlook import Outlook
-from ..study._ring_assessment import RingAssessment
-from ..study._ring_design_result import RingDesign
+from ..study import Assessment, Design, Outlook, RingAssessment, RingDesign
 from ._csv import Answer, rows
 from ._design import print_design
 from ._figures import images

@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..dike import Case, Ring
+from ..mechanisms import QUANTITIES
 from ..probability import Distribution
-from ..study._case import Case
-from ..study._quantities import QUANTITIES
-from ..study._ring import Ring
-from ..study._text import _decode
+from ..tables import decode
 
 _MOST_SECTIONS = 200
 _LONGEST = 2000
@@ -35,7 +34,7 @@ class Inputs(NamedTuple):
     @property
     def text(self) -> str:
         """Of the case file."""
-        text = _decode(next(iter(self.files.values()), b""))[0] or ""
+        text = decode(next(iter(self.files.values()), b""))[0] or ""
         return "\n".join(text.lstrip("\ufeff").splitlines())
 
 

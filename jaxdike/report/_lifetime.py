@@ -7,8 +7,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from ..study._outlook import Outlook
-from ..study._ring_lifetime import RingOutlook
+from ..study import Outlook, RingOutlook
 from ._terminal import _estimate, _number, _text
 
 _ROWS = 5

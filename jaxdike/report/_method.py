@@ -2,10 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..study._assessment import Assessment
-from ..study._design_result import Design
-from ..study._ring_assessment import RingAssessment
-from ..study._ring_design_result import RingDesign
+from ..study import Assessment, Design, RingAssessment, RingDesign
 from ._csv import Answer
 
 _RING = (

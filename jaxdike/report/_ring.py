@@ -4,7 +4,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from ..study._ring_assessment import RingAssessment, RingPart
+from ..study import RingAssessment, RingPart
 from ._terminal import _estimate, _number, _text
 
 _ROWS = 10

@@ -4,7 +4,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from ..study._ring_design_result import RingDesign
+from ..study import RingDesign
 from ._terminal import _number, _text
 
 _HEADINGS = ("Length", "Height", "Slope", "Berm h x w", "Cost", "Pf", "Equal: cost")

@@ -8,8 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..study._assessment import Assessment, Outcome
-from ..study._ring_assessment import RingAssessment
+from ..study import Assessment, Outcome, RingAssessment
 
 _INFLUENCES = 5
 _METHODS = {
@@ -32,7 +31,7 @@ def print_assessment(
     """Print a short summary. `to_json` has all the figures."""
     console = console or Console()
     if isinstance(assessment, RingAssessment):
-        from ._ring import print_ring  # It builds on this module.
+        from ..report._ring import print_ring  # It builds on this module.
 
         return print_ring(assessment, console)
     where = "one cross-section" if assessment.length is None else f"{assessment.length:,g} m"

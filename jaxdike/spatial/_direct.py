@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 from scipy import special
 
-from ..reliability._devices import Split, sharded
+from ..reliability import Split, sharded
 from ._field import Grid
 from ._section import Failures, Response, weighted_mean
 

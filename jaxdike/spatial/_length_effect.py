@@ -9,13 +9,10 @@ import numpy as np
 from jax import Array
 
 from ..probability import Model
-from ..reliability import Result
-from ..reliability._automatic import _FIRST_ATTEMPT, estimate
-from ..reliability._budget import as_key, make_budget
-from ..reliability._problem import prepare
+from ..reliability import FIRST_ATTEMPT, Result, as_key, estimate, generator, make_budget, prepare
 from ._direct import Simulation, simulate
 from ._markov import Markov, Pairs, chain
-from ._section import Failures, Section, generator
+from ._section import Failures, Section
 
 
 @dataclass(frozen=True)
@@ -74,7 +71,7 @@ def cross_section(
     seed: int | Array,
 ) -> tuple[Result, list[np.ndarray]]:
     """`failure_probability` of one cross-section, and a point in u for each way to fail."""
-    budget = make_budget(None, target_cov, None, patience=_FIRST_ATTEMPT)
+    budget = make_budget(None, target_cov, None, patience=FIRST_ATTEMPT)
     result, survey = estimate(prepare(limit_state, model, args), budget, as_key(seed))
     return result, [] if survey.from_within else list(survey.centres)
 

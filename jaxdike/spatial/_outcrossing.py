@@ -15,8 +15,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .._errors import InputError, suggest
-from ..probability._parameters import is_traced
-from ..probability._special import log_ndtr
+from ..probability import is_traced, log_ndtr
 
 _NODES = np.linspace(-10.0, 10.0, 2001)
 _BELOW_0 = -1e-300

@@ -151,10 +151,3 @@ def weighted_mean(values: np.ndarray, weights: np.ndarray) -> tuple[float, float
     shares = weights / weights.sum()
     mean = float(shares @ values)
     return mean, float(np.linalg.norm(shares * (values - mean)))
-
-
-def generator(seed: int | Array) -> np.random.Generator:
-    """A NumPy generator from an integer or a JAX key."""
-    if isinstance(seed, Array) and jnp.issubdtype(seed.dtype, jax.dtypes.prng_key):
-        seed = jax.random.key_data(seed)
-    return np.random.default_rng([int(word) % 2**64 for word in np.ravel(seed)])

@@ -1,14 +1,8 @@
 """Case files, and the questions asked of a case."""
 
-from ._assess import assess
-from ._assessment import Assessment
-from ._case import Case
-from ._design import design
-from ._design_result import Design
-from ._lifetime import lifetime
-from ._outlook import Outlook
-from ._reader import load_case
-from ._readers import (
+from ..casefile import load_case
+from ..dike import Case, Ring
+from ..tables import (
     read_discharge,
     read_fragility,
     read_sections,
@@ -16,8 +10,13 @@ from ._readers import (
     read_variables,
     read_water_level,
 )
-from ._ring import Ring
-from ._ring_assessment import RingAssessment
+from ._assess import assess
+from ._assessment import Assessment, Outcome
+from ._design import design
+from ._design_result import Design
+from ._lifetime import lifetime
+from ._outlook import Outlook
+from ._ring_assessment import RingAssessment, RingPart
 from ._ring_design_result import RingDesign
 from ._ring_lifetime import RingOutlook
 

@@ -10,22 +10,25 @@ import numpy as np
 from jax import Array
 
 from .._errors import InputError
-from ..design._sampled import any_part, is_costly, sample_part
-from ..loads._bilinear import RIVER, SEA
-from ..mechanisms import Piping
+from ..casefile import DAYS_IN_A_YEAR
+from ..dike import Case, Ring, with_quick_quantiles
+from ..failure import any_part, sample_part
+from ..loads import RIVER, SEA
+from ..mechanisms import Piping, is_costly
 from ..probability import Model
 from ..reliability import Result, directional, disagreement, form, series
-from ..spatial import Outcrossing, limit_state_correlation, outcrossing
-from ..spatial._heads import fitted_heads
-from ..spatial._length_effect import along, cross_section
-from ..spatial._section import Section
+from ..spatial import (
+    Outcrossing,
+    Section,
+    along,
+    cross_section,
+    fitted_heads,
+    limit_state_correlation,
+    outcrossing,
+)
 from ._assessment import Assessment, Estimate, Outcome
-from ._case import Case
-from ._quick_quantiles import with_quick_quantiles
-from ._ring import Ring
 from ._ring_assess import assess_ring
 from ._ring_assessment import RingAssessment
-from ._water_level import DAYS_IN_A_YEAR
 
 # The limit on rays that only stand beside another method's answer.
 _RAYS_BESIDE = 2**17

@@ -9,9 +9,7 @@ import numpy as np
 from scipy import special
 
 from ..reliability import Result, disagreement
-from ..spatial import LengthEffect, Outcrossing
-from ..spatial._direct import Simulation
-from ..spatial._heads import FittedHeads
+from ..spatial import FittedHeads, LengthEffect, Outcrossing, Simulation
 from ._heading import heading
 
 # A lognormal head that moves p(x*) or p(2x*) by more than this factor gets a warning.

@@ -5,14 +5,16 @@ from dataclasses import replace
 from typing import Any, overload
 
 from .._errors import InputError
-from ..design._confirmed import cost_of_safety, find_optimum, search_grid
-from ..design._lifelong import LifelongProblem
-from ..design._problem import Problem
-from ..design._semi_probabilistic import semi_probabilistic
-from ._case import Case
+from ..design import (
+    LifelongProblem,
+    Problem,
+    cost_of_safety,
+    find_optimum,
+    search_grid,
+    semi_probabilistic,
+)
+from ..dike import Case, Ring, with_quick_quantiles
 from ._design_result import Design
-from ._quick_quantiles import with_quick_quantiles
-from ._ring import Ring
 from ._ring_design import design_ring
 from ._ring_design_result import RingDesign
 

@@ -6,10 +6,8 @@ from typing import Any
 
 from scipy import special
 
-from ..design._grid import Grid
-from ..design._optimum import CostOfSafety, Optimum
-from ..design._problem import Candidate
-from ..design._task import Task
+from ..design import Candidate, CostOfSafety, Grid, Optimum
+from ..dike import Task
 from ._heading import heading
 
 

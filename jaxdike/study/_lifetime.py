@@ -5,12 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from .._errors import InputError
-from ..design._life import shares_by_year
-from ..design._sampled import is_costly
-from ._case import Case
+from ..dike import Case, Ring, shares_by_year, with_quick_quantiles
+from ..mechanisms import is_costly
 from ._outlook import Outlook
-from ._quick_quantiles import with_quick_quantiles
-from ._ring import Ring
 from ._ring_lifetime import ring_lifetime
 
 # The fragility curves run from an ordinary year's water level to that of once in 1e8 years.

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ..casefile import RISE
 from ..deterioration import Lifetime, Paths
 from ._heading import heading
-from ._lifetime_table import RISE
 
 _SHOWN_PATHS = 5
 _QUANTILES = (0.05, 0.5, 0.95)

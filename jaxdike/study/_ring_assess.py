@@ -5,17 +5,13 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from ..mechanisms import Stability
-from ..mechanisms._stability import _RIVALS, Reduced, _rivals
+from .._errors import listed
+from ..dike import Case, Ring, with_quick_quantiles
+from ..failure import Member, RingSampler, Tally
+from ..mechanisms import _RIVALS, Reduced, Stability, _rivals
 from ..reliability import Result, directional, form
-from ..spatial._ring import RingSampler, Tally
-from ..spatial._ring_margins import Member
-from ._case import Case
-from ._quick_quantiles import with_quick_quantiles
-from ._ring import Ring
 from ._ring_assessment import MOST_VARIABLES, RingAssessment, RingPart, ranked
 from ._ring_checks import missed_circles, whole_ring
-from ._ring_reader import listed
 
 _COST_OF_STABILITY = 60.0
 _SEARCHED_SECTIONS = 5

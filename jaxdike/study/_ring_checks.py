@@ -8,12 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..design._sampled import _margins
-from ..mechanisms._stability import Reduced, _Searched
+from ..failure import Member, _margins, group_alike, margins_at
+from ..mechanisms import Reduced, _Searched
 from ..probability import Model, Normal
-from ..spatial._groups import group_alike
-from ..spatial._ring_margins import Member, margins_at
-from ..spatial._section import weighted_mean
+from ..spatial import weighted_mean
 
 _SEARCHES = 1024
 

@@ -6,18 +6,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from .._errors import InputError
-from ..design._correction import scale
-from ..design._problem import CONFIDENCE
-from ..design._ring_curves import Stretch
-from ..design._ring_search import RingSearch
-from ..design._task import Task
-from ._case import Case
-from ._quick_quantiles import with_quick_quantiles
-from ._ring import Ring
+from .._errors import InputError, listed
+from ..design import CONFIDENCE, RingSearch, Stretch, scale
+from ..dike import Case, Ring, Task, with_quick_quantiles
 from ._ring_assess import assess_ring
 from ._ring_design_result import RingCandidate, RingDesign
-from ._ring_reader import listed
 
 _EQUAL_ROUNDS, _OPTIMUM_ROUNDS, _FITS = 3, 6, 3
 # In standard errors of the sampling: how far below the target the search aims, and how much

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..design._cross_section import CrossSection
-from ..design._problem import Candidate
-from ..design._task import Task
+from .._errors import listed
+from ..design import Candidate
+from ..dike import Task
+from ..mechanisms import CrossSection
 from ._heading import heading
 from ._ring_assessment import RingAssessment
-from ._ring_reader import listed
 
 
 @dataclass(frozen=True, kw_only=True)

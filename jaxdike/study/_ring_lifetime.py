@@ -6,16 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
-from ..design._life import Life
-from ..design._ring_life import RingLife
+from .._errors import InputError, listed
+from ..dike import Life, Ring, with_quick_quantiles
+from ..failure import RingLife
 from ._outlook import Outlook
-from ._quick_quantiles import with_quick_quantiles
-from ._ring import Ring
-from ._ring_reader import listed
 
 # Each section is compiled on its own.
-MOST_SECTIONS = 12
+_MOST_SECTIONS = 12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,10 +73,10 @@ def _check(ring: Ring, lives: list[Life]) -> None:
             f"'{ring.name}' does not say how it ages. Add a [lifetime] table above the sections; "
             "`jaxdike init thames` copies an example of one."
         )
-    if len(ring.sections) > MOST_SECTIONS:
+    if len(ring.sections) > _MOST_SECTIONS:
         raise InputError(
             f"'{ring.name}' has {len(ring.sections):,} sections, and `lifetime` takes "
-            f"{MOST_SECTIONS} at most. Keep those that `jaxdike assess` ranks first, and those "
+            f"{_MOST_SECTIONS} at most. Keep those that `jaxdike assess` ranks first, and those "
             "that age fastest."
         )
     for key in ("years", "threshold"):

@@ -10,8 +10,8 @@ import jaxdike as jd
 from jaxdike.design import CrossSection
 from jaxdike.design._confirmed import find_optimum, search_grid
 from jaxdike.design._problem import Problem
-from jaxdike.design._sampled import sample_section
-from jaxdike.design._task import Range, Task
+from jaxdike.dike._task import Range, Task
+from jaxdike.failure._section import sample_section
 from jaxdike.loads import Load
 from jaxdike.study import Case, assess
 

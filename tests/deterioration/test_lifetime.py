@@ -14,7 +14,7 @@ from jaxdike.deterioration import GammaProcess, Process, lifetime
 from jaxdike.deterioration._lifetime_inputs import make_ageing
 from jaxdike.deterioration._lifetime_kernel import Plan, Proposal, run_chunk
 from jaxdike.deterioration._lifetime_tally import Moments, any_year
-from jaxdike.deterioration._steering import Steering
+from jaxdike.deterioration._proposal import Steering
 from jaxdike.reliability._problem import prepare
 
 YEARS = 20

@@ -18,11 +18,11 @@ from typer.testing import CliRunner
 from jaxdike import Fragility, Lifetime, cli, report
 from jaxdike.design import CrossSection
 from jaxdike.design._grid import Grid
-from jaxdike.design._optimum import Optimum
-from jaxdike.design._optimum import Path as Steps
 from jaxdike.design._problem import Candidate
-from jaxdike.design._task import Range, Task
+from jaxdike.design.optimiser._optimum import Optimum
+from jaxdike.design.optimiser._optimum import Path as Steps
 from jaxdike.deterioration._lifetime_result import SampledFragility
+from jaxdike.dike._task import Range, Task
 from jaxdike.report import _figures, _files
 from jaxdike.report._csv import _cell
 from jaxdike.report._files import result_files

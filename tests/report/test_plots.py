@@ -11,7 +11,7 @@ import jaxdike as jd
 from jaxdike import report
 from jaxdike.deterioration import Paths
 from jaxdike.mechanisms import Circle, Layer, Slope
-from jaxdike.report._plots._design import _cut
+from jaxdike.report.plots._design import _cut
 
 HOSTILE = r"_$\frac{$ $x"
 MODEL = jd.Model({"r": jd.Normal(mean=5.0, std=0.8), HOSTILE: jd.Normal(mean=2.0, std=0.6)})

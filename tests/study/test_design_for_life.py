@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from jaxdike.design._lifelong import _lengthened
-from jaxdike.design._sampled import Sampled
+from jaxdike.failure._section import Sampled
 from jaxdike.study import design, load_case
 
 # Z is normal in every year. The crest is restored after year 12, and the sea rises on.

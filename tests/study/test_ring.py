@@ -7,9 +7,9 @@ import pytest
 from rich.console import Console
 
 from jaxdike import InputError
+from jaxdike.casefile._examples import example_paths
 from jaxdike.report import print_assessment, to_json
 from jaxdike.study import _ring_assess, assess, load_case
-from jaxdike.study._examples import example_paths
 
 DATA = Path(__file__).parents[1] / "data"
 RING = (DATA / "ring.toml").read_text(encoding="utf-8")

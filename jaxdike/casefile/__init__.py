@@ -1,0 +1,6 @@
+"""From a TOML file to a section or a ring. `study` offers `load_case`."""
+
+from ._examples import copy_example, example_titles
+from ._lifetime_table import RISE
+from ._reader import load_case
+from ._water_level import DAYS_IN_A_YEAR

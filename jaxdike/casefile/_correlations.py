@@ -1,0 +1,44 @@
+"""The [[correlations]] of a case file."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from .._errors import suggest
+from ..probability import Model
+from ..tables import KeyedError, Table, at
+
+
+class Correlation(Table):
+    """Pearson's correlation between two variables at the same place on the dike."""
+
+    between: Annotated[list[str], Field(min_length=2, max_length=2)]
+    value: Annotated[float, Field(gt=-1, lt=1)]
+    source: str | None = None
+
+
+def correlated_model(
+    variables: Mapping[str, Any],
+    correlations: Sequence[Correlation],
+    left_out: Collection[str] = (),
+) -> Model:
+    """The `Model` of these variables. An impossible correlation is refused at its own table."""
+    pairs: dict[tuple[str, str], float] = {}
+    for index, correlation in enumerate(correlations):
+        first, second = correlation.between
+        if first in left_out or second in left_out:
+            continue
+        with at("correlations", index, "between"):
+            for name in (first, second):
+                if name not in variables:
+                    raise KeyedError(f"There is no variable '{name}'. {suggest(name, variables)}")
+            if first == second:
+                raise KeyedError(f"'{first}' stands here twice. Name two different variables.")
+            if (first, second) in pairs or (second, first) in pairs:
+                raise KeyedError(f"'{first}' and '{second}' have a correlation already. Keep one.")
+        with at("correlations", index):
+            Model(variables, correlation={(first, second): correlation.value})
+        pairs[first, second] = correlation.value
+    with at("correlations" if pairs else "variables"):
+        return Model(variables, correlation=pairs)

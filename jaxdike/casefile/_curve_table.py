@@ -1,0 +1,98 @@
+"""A table under [mechanisms] that gives a fragility curve in place of a formula."""
+
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+from scipy import special
+
+from ..loads import Load
+from ..mechanisms import Tabulated
+from ..reliability import LARGEST_BETA, Fragility
+from ..tables import MAX_LEVELS, Doubt, KeyedError, Positive, Table, Variable, held_at_ends
+from ._plausibility import from_normal
+
+_SCORES = np.linspace(-8.0, 8.0, 3201)
+_DOUBTFUL_SHARE = 0.05
+_Column = Annotated[list[float], Field(min_length=2, max_length=MAX_LEVELS + 2)]
+
+
+class CurveTable(Table):
+    levels: _Column
+    beta: _Column
+    correlation_length: Positive | None = None
+    residual_correlation: Annotated[float, Field(ge=0, le=1)] | None = None
+    source: str | None = None
+
+    @staticmethod
+    def entries(levels: list[float], beta: list[float]) -> dict[str, Any]:
+        """The keys for a curve whose beta may be infinite."""
+        return {"levels": levels, "beta": np.clip(beta, -LARGEST_BETA, LARGEST_BETA).tolist()}
+
+    def build(self, name: str) -> Tabulated:
+        """The limit state, which reads the variable `NAME_resistance`."""
+        if len(self.levels) != len(self.beta) or len(set(self.levels)) < 2:
+            raise KeyedError("Give two different levels or more, and one beta for each.", "beta")
+        if self.residual_correlation is not None and self.correlation_length is None:
+            raise KeyedError("This needs a 'correlation_length'. Add one.", "residual_correlation")
+        levels, beta = np.array(held_at_ends(list(zip(self.levels, self.beta, strict=True)))).T
+        return Tabulated(Fragility(levels, beta, cubic=False), f"{name}_resistance")
+
+    def resistance(self) -> Variable:
+        along = self.model_dump(include={"correlation_length", "residual_correlation"})
+        return Variable(distribution="normal", mean=0.0, std=1.0, **along)
+
+
+def with_resistances(
+    variables: Mapping[str, Variable], curves: Mapping[str, CurveTable]
+) -> dict[str, Variable]:
+    """The variables, and the standard normal one of each curve."""
+    own = {f"{name}_resistance": curve.resistance() for name, curve in curves.items()}
+    for name in own.keys() & variables.keys():
+        raise KeyedError("A fragility curve sets this itself. Remove it.", "variables", name)
+    return {**variables, **own}
+
+
+def curve_doubts(
+    name: str, table: CurveTable, load: Load, *, has_length: bool, is_designed: bool
+) -> Iterator[Doubt]:
+    """Warns where the result rests on what the curve does not say."""
+    path = ("mechanisms", name)
+    if has_length and table.correlation_length is None:
+        message = (
+            "The curve is taken to hold for the section's whole length. If it is that of one "
+            "cross-section, add a 'correlation_length' here."
+        )
+        yield Doubt(message, path)
+    if is_designed:
+        yield Doubt("The curve stays as it is when a design changes the shape.", path)
+
+    levels, beta = np.array(held_at_ends(list(zip(table.levels, table.beta, strict=True)))).T
+    water, weights = np.asarray(from_normal(load.annual, _SCORES)), np.exp(-(_SCORES**2) / 2)
+    i = np.clip(np.searchsorted(levels, water, side="right") - 1, 0, len(levels) - 2)
+    width = levels[i + 1] - levels[i]
+    share = np.where(
+        width > 0, (water - levels[i]) / np.where(width > 0, width, 1), water >= levels[i]
+    )
+    terms = weights * special.ndtr(-beta[i] - share * (beta[i + 1] - beta[i]))
+    low, high = min(table.levels), max(table.levels)
+    # Above the last level the curve is taken to rise, so that much of it is certain.
+    beyond = (
+        terms[water < low].sum() + (terms - weights * special.ndtr(-beta[-1]))[water > high].sum()
+    )
+    if beyond > _DOUBTFUL_SHARE * terms.sum():
+        message = (
+            f"{beyond / terms.sum():.0%} of this probability comes from extending the curve beyond "
+            f"its levels, {low:g} to {high:g} m. Check the datum, or give it a wider range."
+        )
+        yield Doubt(message, path)
+    leaves_zero = (beta[i] >= LARGEST_BETA) & (share > 0) & (share < 1)
+    hidden = (weights * share * special.ndtr(-beta[i + 1]))[leaves_zero].sum()
+    if hidden > _DOUBTFUL_SHARE * terms.sum():
+        message = (
+            "After a probability of exactly 0 the curve stays near 0 until just before its next "
+            f"level. A straight line there would add {hidden / weights.sum():.2g} per year. Add "
+            "levels in between, or repeat a level for a step."
+        )
+        yield Doubt(message, path)

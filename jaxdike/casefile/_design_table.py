@@ -1,0 +1,157 @@
+"""The [design] of a case file."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from ..dike import PartialFactors, Range, Task
+from ..mechanisms import DIMENSIONS, CrossSection, Quantity
+from ..tables import Doubt, KeyedError, KeyPath, Positive, Table, at
+from ._plausibility import check_constant
+
+_DEFAULT_STEPS = 8
+_FACTOR = Quantity("", (1, 3), hint="Give the least ratio of strength to load, such as 1.2.")
+PER_YEAR = Quantity(
+    "per year", (0, 0.1), hint="Give 1 / T for a return period T.", above=0, below=0.5
+)
+_USUAL = {
+    ("target",): PER_YEAR,
+    ("semi_probabilistic", "exceedance"): PER_YEAR,
+    ("semi_probabilistic", "freeboard"): Quantity("m", (0, 3), {"cm": 1e-2}, at_least=0),
+    ("semi_probabilistic", "piping"): _FACTOR,
+    ("semi_probabilistic", "stability"): _FACTOR,
+    ("risk", "discount_rate"): Quantity(
+        "per year", (0.001, 0.2), {"percent": 1e-2}, above=0, below=1
+    ),
+    ("risk", "damage"): Quantity(
+        "per m", (1e2, 1e8), hint="Give the damage of a flood over the length of the dike in m."
+    ),
+}
+
+
+class RangeTable(Table):
+    lower: float
+    upper: float
+    step: Positive | None = None
+
+
+class Prices(Table):
+    fill: Annotated[float, Field(ge=0)]
+    land: Annotated[float, Field(ge=0)]
+    source: str | None = None
+
+
+class SemiProbabilistic(Table):
+    exceedance: float | None = None
+    quantile: Annotated[float, Field(gt=0, le=0.5)] | None = None
+    freeboard: float | None = None
+    piping: Positive | None = None
+    stability: Positive | None = None
+    source: str | None = None
+
+
+class Risk(Table):
+    damage: Positive
+    discount_rate: float
+    source: str | None = None
+
+
+class DesignTable(Table):
+    target: float
+    band: Annotated[float, Field(gt=0, lt=1)] | None = None
+    height: RangeTable | None = None
+    inner_slope: RangeTable | None = None
+    berm_height: RangeTable | None = None
+    berm_width: RangeTable | None = None
+    prices: Prices
+    semi_probabilistic: SemiProbabilistic = SemiProbabilistic()
+    risk: Risk | None = None
+    source: str | None = None
+
+
+def read_design(
+    table: DesignTable | None, section: CrossSection | None
+) -> tuple[Task | None, list[Doubt]]:
+    """The task if there is one, and the warnings about it."""
+    if table is None:
+        return None, []
+    if section is None:
+        raise KeyedError("A design needs a shape to vary. Add a [cross_section] table.", "design")
+    doubts = _check_values(table)
+    ranges = {}
+    for name in DIMENSIONS:
+        if (given := getattr(table, name)) is not None:
+            ranges[name] = _range(name, given, doubts)
+    if all(r.lower == r.upper for r in ranges.values()):
+        raise KeyedError(
+            "Nothing is free to vary. Add a range such as "
+            "height = { lower = 3.0, upper = 5.0, step = 0.1 }.",
+            "design",
+        )
+    _check_berm(section, ranges)
+    if not table.prices.fill + table.prices.land:
+        raise KeyedError("Every section is free of cost. Give a price above 0.", "design", "prices")
+    factors = table.semi_probabilistic.model_dump(exclude_none=True, exclude={"source"})
+    with at("design"):
+        task = Task(
+            target=table.target,
+            ranges=ranges,
+            fill=table.prices.fill,
+            land=table.prices.land,
+            band=table.band,
+            factors=PartialFactors(**factors),
+            **(table.risk.model_dump(exclude={"source"}) if table.risk else {}),
+        )
+    return task, doubts
+
+
+def _check_values(table: DesignTable) -> list[Doubt]:
+    doubts = []
+    for keys, quantity in _USUAL.items():
+        value: object = table
+        for key in keys:
+            value = getattr(value, key, None)
+        doubts += check_value(quantity, value, ("design", *keys))
+    return doubts
+
+
+def check_value(quantity: Quantity, value: object, path: KeyPath) -> list[Doubt]:
+    """Refuses an impossible number, and doubts an unusual one. None passes."""
+    if not isinstance(value, float):
+        return []
+    if not quantity.allows(value):
+        remedy = f"Give a value that is {quantity.limits}."
+        if quantity.below == 1 <= value:
+            remedy = f"If it is in percent, write {value / 100:g}."
+        if quantity is PER_YEAR and value > 2:
+            remedy = f"If it is a return period, write {1 / value:.4g}."
+        raise KeyedError(f"{quantity.show(value)} is impossible. {remedy}", *path)
+    message = quantity.doubt(value)
+    return [Doubt(message, path)] if message else []
+
+
+def _range(name: str, given: RangeTable, doubts: list[Doubt]) -> Range:
+    lower, upper = given.lower, given.upper
+    if lower > upper:
+        raise KeyedError(
+            f"The bounds of '{name}' are in the wrong order: 'lower' is {lower:g} and 'upper' is "
+            f"{upper:g}. Swap them.",
+            *("design", name),
+        )
+    for key, value in (("lower", lower), ("upper", upper)):
+        doubts += check_constant(name, value, ("design", name, key))
+    if given.step and given.step > (upper - lower) * (1 + 1e-9) > 0:
+        message = f"The step of {given.step:g} is wider than the range. Check its unit."
+        doubts.append(Doubt(message, ("design", name, "step")))
+    return Range(lower, upper, given.step or (upper - lower) / _DEFAULT_STEPS or 1.0)
+
+
+def _check_berm(section: CrossSection, ranges: dict[str, Range]) -> None:
+    berm = ranges["berm_height"].upper if "berm_height" in ranges else section.berm_height
+    height = ranges["height"].lower if "height" in ranges else section.height
+    if berm > height:
+        raise KeyedError(
+            f"The berm can come above the crest: 'berm_height' reaches {berm:g} m, and 'height' "
+            f"can be as low as {height:g} m. Narrow one of the two.",
+            *("design", "berm_height" if "berm_height" in ranges else "height"),
+        )

@@ -1,0 +1,182 @@
+"""The [lifetime] of a case file."""
+
+import re
+from collections.abc import Collection, Iterator, Mapping
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from .._errors import shown, suggest
+from ..dike import Life, Loss, Mechanism
+from ..mechanisms import GEOMETRY, QUANTITIES, Quantity, Stability
+from ..tables import Doubt, KeyedError, Table, Variable, at
+from ._design_table import PER_YEAR, check_value
+from ._processes import ProcessReader
+
+RISE = "sea_level_rise"
+_RATE = Quantity("m per year", (-0.03, 0.03), {"mm": 1e-3, "cm": 1e-2})
+# The most that a process usually takes from a variable in a year.
+_USUAL_LOSS = {"crest_level": (0.25, "m"), "seepage_length": (5.0, "m")}
+
+
+class Repair(Table):
+    process: str
+    years: Annotated[list[Annotated[int, Field(ge=0)]], Field(min_length=1)]
+    share: Annotated[float, Field(ge=0, le=1)] = 1.0
+    source: str | None = None
+
+
+class LifetimeTable(Table):
+    years: Annotated[int, Field(ge=1, le=1000)]
+    threshold: float | None = None
+    sea_level_rise: Any = 0.0
+    annual: list[str] = []  # noqa: RUF012 (pydantic copies defaults)
+    processes: dict[str, dict[str, Any]] = {}  # noqa: RUF012
+    repairs: list[Repair] = []  # noqa: RUF012
+    source: str | None = None
+
+
+def read_lifetime(
+    table: LifetimeTable | None,
+    variables: Mapping[str, Variable],
+    shape: Collection[str],
+    mechanisms: Mapping[str, Mechanism],
+) -> tuple[Life | None, set[str], list[Doubt]]:
+    """The life if there is one, the variables that its processes read, and the warnings."""
+    if table is None:
+        return None, set(), []
+    doubts = check_value(PER_YEAR, table.threshold, ("lifetime", "threshold"))
+    with at("lifetime"):
+        changing = _changing(table.annual, variables)
+        reader = ProcessReader(
+            lasting=[name for name in (*variables, *shape) if name not in changing],
+            changing=changing,
+            constants={name: v.value for name, v in variables.items() if v.value is not None},
+        )
+        given = [*variables, *shape, "water_level"]
+        processes = {}
+        lowers: dict[str, str] = {}
+        for name, entries in table.processes.items():
+            with at("processes", name):
+                if name in (*given, RISE) or not re.fullmatch(r"[\w-]+", name):
+                    raise KeyedError(
+                        "Give the process a name of its own, of letters and digits, and name the "
+                        "variable in 'lowers'."
+                    )
+                processes[name], own = reader.process(name, entries)
+                for variable in own.values():
+                    _check_lowered(variable, given, shape, mechanisms)
+            lowers |= own
+            doubts += _process_doubts(name, processes[name], own, table.years)
+        used = {reader.outputs[n] for n in (*lowers, *reader.read) if n in reader.outputs}
+        for name in (name for name in processes if name not in used):
+            raise KeyedError(
+                'This process has no effect. Name what it acts on: lowers = "crest_level".',
+                *("processes", name),
+            )
+        life = Life(
+            rise=_rise(table, doubts),
+            processes=processes,
+            losses=tuple(
+                Loss(
+                    name, tuple(o for o in lowers if lowers[o] == name), _positive(name, mechanisms)
+                )
+                for name in dict.fromkeys(lowers.values())
+            ),
+            repairs=_repairs(table, doubts),
+            annual=tuple(name for name in table.annual if name != "water_level"),
+            threshold=table.threshold,
+        )
+    return life, reader.read, doubts
+
+
+def _changing(annual: list[str], variables: Mapping[str, Variable]) -> set[str]:
+    random = [name for name, variable in variables.items() if variable.distribution]
+    changing = {"water_level", *annual}
+    for name in annual:
+        if name not in (*random, "water_level"):
+            raise KeyedError(
+                f"'{name}' is not a variable with a distribution. {suggest(name, random)}", "annual"
+            )
+    for name in (name for name in random if name not in changing):
+        for parent in changing.intersection(variables[name].references.values()):
+            raise KeyedError(f"'{name}' depends on '{parent}'. List it here too.", "annual")
+    return changing
+
+
+def _check_lowered(
+    name: str, given: Collection[str], shape: Collection[str], mechanisms: Mapping[str, Mechanism]
+) -> None:
+    read = {other for m in mechanisms.values() for other in (*m.required, *m.optional)}
+    fixed = {"water_level", *((*GEOMETRY, "outer_slope") if shape else ())}
+    known = [other for other in given if other in read - fixed]
+    if name in known:
+        return
+    message = f"'{name}' is not a given variable that a mechanism reads. {suggest(name, known)}"
+    if name == "water_level":
+        message = f"A process cannot act on the water level. Give '{RISE}' under [lifetime]."
+    elif name in fixed:
+        message = "The shape stays as it is built. Lower 'crest_level' or 'seepage_length'."
+    raise KeyedError(message, "lowers")
+
+
+def _positive(name: str, mechanisms: Mapping[str, Mechanism]) -> bool:
+    slopes = (m for m in mechanisms.values() if isinstance(m, Stability))
+    keys = [key for slope in slopes for key, variable in slope.dike.named if variable == name]
+    if name in QUANTITIES:
+        return max(QUANTITIES[name].above, QUANTITIES[name].at_least) == 0
+    return any(key != "pore_pressure_error" for key in keys)
+
+
+def _process_doubts(
+    name: str, process: Any, lowers: Mapping[str, str], years: int
+) -> Iterator[Doubt]:
+    path = ("lifetime", "processes", name)
+    if process.start >= years:
+        message = "The process starts after the last year. Count years from now, which is 0."
+        yield Doubt(message, (*path, "start"))
+    for output, variable in lowers.items():
+        mean = getattr(process, "mean", None)
+        mean = mean[output.partition(".")[2]] if isinstance(mean, dict) else mean
+        most, unit = _USUAL_LOSS.get(variable, (np.inf, ""))
+        if hasattr(mean, "dtype") and float(mean) > most:  # type: ignore[arg-type]
+            message = f"'{variable}' loses {mean:.4g} {unit} a year. Check that this is in {unit}."
+            yield Doubt(message, (*path, "mean"))
+
+
+def _rise(table: LifetimeTable, doubts: list[Doubt]) -> np.ndarray:
+    given, years = table.sea_level_rise, np.arange(1, table.years + 1)
+    values = given if isinstance(given, list) else [given]
+    numbers = all(type(value) in (int, float) and abs(value) < 1e6 for value in values)
+    if not numbers or (isinstance(given, list) and len(given) != table.years):
+        raise KeyedError(
+            f"Found {shown(given)}. Give m per year, or a list of the rise since now in each of "
+            f"the {table.years} years.",
+            RISE,
+        )
+    rise = np.array(given, float) if isinstance(given, list) else given * years.astype(float)
+    if message := _RATE.doubt(rise[-1] / table.years):
+        doubts.append(Doubt(message, ("lifetime", RISE)))
+    return rise
+
+
+def _repairs(table: LifetimeTable, doubts: list[Doubt]) -> dict[str, dict[int, float]]:
+    plans: dict[str, dict[int, float]] = {}
+    for index, repair in enumerate(table.repairs):
+        name, path = repair.process, ("repairs", index)
+        if name not in table.processes:
+            remedy = suggest(name, table.processes)
+            raise KeyedError(f"There is no process '{name}'. {remedy}", *path, "process")
+        if table.processes[name]["kind"] in ("rectangular-wave", "poisson-pulse"):
+            raise KeyedError(f"'{name}' leaves no damage to repair. Remove this.", *path, "process")
+        plan = plans.setdefault(name, {})
+        for year in repair.years:
+            if year in plan:
+                message = f"'{name}' is repaired twice in year {year}. Keep one."
+                raise KeyedError(message, *path, "years")
+            plan[year] = repair.share
+        if max(repair.years) > table.years:
+            message = f"Year {max(repair.years)} is after the last. Count from now, which is 0."
+            doubts.append(Doubt(message, ("lifetime", *path, "years")))
+    return plans

@@ -1,0 +1,186 @@
+"""From a case file to a `Case` or a `Ring`."""
+
+import os
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError, shown
+from ..dike import Case, Mechanism, Ring
+from ..mechanisms import LENGTH
+from ..tables import Doubt, KeyedError, Positive, Table, Variable, at, build_variable, validate
+from ._along import check_along
+from ._correlations import Correlation, correlated_model
+from ._cross_section import CrossSectionTable, datum_doubts, read_cross_section, shape_variables
+from ._curve_table import curve_doubts, with_resistances
+from ._design_table import DesignTable, read_design
+from ._examples import find_case
+from ._letter_case import in_lower_case
+from ._lifetime_table import LifetimeTable, read_lifetime
+from ._linked_files import LinkedFiles
+from ._load import read_load
+from ._mechanisms import read_mechanisms
+from ._plausibility import check_variables
+from ._ring_reader import read_ring
+from ._toml import TomlFile
+from ._usage import check_usage, used_variables
+
+FORMAT = 1
+
+
+class CaseFile(Table):
+    """The top level. A table that takes several forms is left to the module that knows them."""
+
+    format: int
+    name: str | None = None
+    length: Positive | None = None
+    water_level: dict[str, Any]
+    variables: dict[str, Variable] = {}  # noqa: RUF012 (pydantic copies defaults)
+    correlations: list[Correlation] = []  # noqa: RUF012
+    mechanisms: dict[str, Any] = {}  # noqa: RUF012
+    cross_section: CrossSectionTable | None = None
+    design: DesignTable | None = None
+    lifetime: LifetimeTable | None = None
+    sections: None = None  # Never given here, but offered for a misspelt key.
+
+
+def load_case(case: str | os.PathLike[str]) -> Case | Ring:
+    """Reads a case file, or the shipped example of that name. With [[sections]] it is a `Ring`.
+
+    docs/case-files.md describes the format. Doubts about the values go to `Case.warnings`.
+
+    Raises:
+        InputError: for the first fault in the file, with its line, its key and the remedy.
+    """
+    path, label = find_case(case)
+    file = TomlFile(path, label)
+    loads: dict[str, Any] = {}
+
+    def read(data: dict[str, Any], optional: Collection[str]) -> tuple[Case, list[Doubt]]:
+        return _build(validate(CaseFile, data), file, path, optional, loads)
+
+    try:
+        file.data = in_lower_case(file.data)
+        _check_format(file.data)
+        linked = LinkedFiles(path.parent)
+        file.elsewhere = linked.places
+        linked.fill(file.data)
+        # A parameter that overflows is refused by its result, with its place.
+        with np.errstate(all="ignore"):
+            if "sections" in file.data:
+                ring = read_ring(file, path.stem, read)
+                return replace(ring, warnings=(*linked.notes, *ring.warnings))
+            section, doubts = read(file.data, ())
+        placed = (f"{file.place(p)}: {text}" for text, p in doubts)
+        return replace(section, warnings=(*linked.notes, *placed))
+    except KeyedError as error:
+        raise InputError(f"{file.place(error.path)}: {error.message}") from None
+
+
+def _check_format(data: Mapping[str, Any]) -> None:
+    # This goes before the schema, whose errors would mislead about a file in a newer format.
+    if "format" not in data:
+        raise KeyedError(f"'format' is missing. Put `format = {FORMAT}` on the first line.")
+    number = data["format"]
+    if type(number) is not int or number < 1:
+        raise KeyedError(f"Found {shown(number)}. Write `format = {FORMAT}`.", "format")
+    if number > FORMAT:
+        raise KeyedError(
+            f"The file is in format {number}, and this version of jaxdike reads format {FORMAT}. "
+            "Upgrade jaxdike.",
+            "format",
+        )
+
+
+def _build(
+    table: CaseFile, file: TomlFile, path: Path, optional: Collection[str], loads: dict[str, Any]
+) -> tuple[Case, list[Doubt]]:
+    """One section, without the `optional` variables that it does not use. `loads` is a cache."""
+    with at("mechanisms"):
+        settings, curves = read_mechanisms(table.mechanisms)
+    mechanisms: dict[str, Mechanism] = {}
+    for name in table.mechanisms:
+        with at("mechanisms", name):
+            mechanisms[name] = (
+                curves[name].build(name) if name in curves else settings[name].build()
+            )
+    table = table.model_copy(update={"variables": with_resistances(table.variables, curves)})
+
+    section, shape_doubts = read_cross_section(table.cross_section)
+    shape = shape_variables(section, table.variables, mechanisms)
+    task, design_doubts = read_design(table.design, section)
+
+    medians, value_doubts = check_variables(table.variables)
+    dormant = {name: why for s in settings.values() for name, why in s.dormant().items()}
+    life, also_read, life_doubts = read_lifetime(table.lifetime, table.variables, shape, mechanisms)
+    unused = set(optional) - used_variables(table.variables, mechanisms, shape, also_read)
+    kept = {name: variable for name, variable in table.variables.items() if name not in unused}
+    table = table.model_copy(update={"variables": kept})
+    value_doubts = [doubt for doubt in value_doubts if not unused.intersection(doubt.path[1:2])]
+    doubts = check_usage(table.variables, mechanisms, dormant, shape, also_read) + value_doubts
+
+    if (line := repr(table.water_level)) not in loads:
+        loads[line] = read_load(table.water_level)
+    load, medians["water_level"], load_doubts = loads[line]
+    doubts += load_doubts + shape_doubts + design_doubts + life_doubts
+    if section is not None:
+        medians |= {name: value for name, value in shape.items() if not callable(value)}
+        doubts += datum_doubts(section, medians)
+    doubts += [doubt for setting in settings.values() for doubt in setting.doubts(medians)]
+    doubts += _length_doubts(table)
+    for name, curve in curves.items():
+        doubts += curve_doubts(
+            name, curve, load, has_length=bool(table.length), is_designed=task is not None
+        )
+    if file.encoding_guessed and table.name and not table.name.isascii():
+        message = "This was read as Windows-1252. If it looks wrong, save the file as UTF-8."
+        doubts.append(Doubt(message, ("name",)))
+
+    variables = {name: build_variable(variable) for name, variable in table.variables.items()}
+    lengths = {n: v.correlation_length for n, v in table.variables.items() if v.correlation_length}
+    case = Case(
+        name=table.name or path.stem,
+        model=correlated_model(
+            {**variables, **shape, "water_level": load.annual}, table.correlations, unused
+        ),
+        load=load,
+        mechanisms=mechanisms,
+        length=table.length,
+        correlation_lengths=lengths,
+        residual_correlations={n: table.variables[n].residual_correlation or 0.0 for n in lengths},
+        cross_section=section,
+        design=task,
+        life=life,
+    )
+    check_along(case, table.correlations)
+    return case, doubts
+
+
+def _length_doubts(table: CaseFile) -> list[Doubt]:
+    varying: dict[tuple[str, ...], float] = {
+        ("variables", name, "correlation_length"): variable.correlation_length
+        for name, variable in table.variables.items()
+        if variable.correlation_length
+    }
+    doubts = [
+        Doubt(message, path)
+        for path, length in {("length",): table.length, **varying}.items()
+        if length and (message := LENGTH.doubt(length))
+    ]
+    if table.length and not varying:
+        message = (
+            "No variable has a 'correlation_length', so the soil is the same all along the dike "
+            "and the length has no effect on its probability. Add one to each variable that "
+            "varies along it."
+        )
+        doubts.append(Doubt(message, ("length",)))
+    if varying and not table.length:
+        message = (
+            "The case has no 'length', so the result is that of one cross-section. Add the "
+            "section's length in m at the top of the file."
+        )
+        doubts.append(Doubt(message, next(iter(varying))))
+    return doubts

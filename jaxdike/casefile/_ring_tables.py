@@ -1,0 +1,137 @@
+"""The [[sections]] of a ring, each laid over the settings at the top of the file."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from .._errors import shown
+from ..dike import MOST_SECTIONS
+from ..tables import KeyedError, KeyPath, at, refuse_unknown
+
+_KEYS = (
+    *("name", "length", "water_level", "variables", "correlations"),
+    *("mechanisms", "cross_section", "lifetime"),
+)
+# A table with one of these keys is a whole distribution. Any other changes the one at the top.
+_WHOLE = {"distribution", "value", "exceedance", "beta"}
+_ALONG = ("correlation_length", "residual_correlation")
+_SPREADS = {"std", "cov"}
+
+Data = dict[str, Any]
+
+
+def section_tables(data: Mapping[str, Any]) -> list[Data]:
+    """The entries of [[sections]], each with a name of its own and no unknown key."""
+    tables = data["sections"]
+    if not isinstance(tables, list) or not tables or not all(isinstance(t, dict) for t in tables):
+        message = f"Found {shown(tables)}. Start each section with [[sections]]."
+        raise KeyedError(message, "sections")
+    if len(tables) > MOST_SECTIONS:
+        message = f"Found {len(tables):,} sections, of {MOST_SECTIONS:,} at most. Join some."
+        raise KeyedError(message, "sections")
+    seen: dict[str, int] = {}
+    for index, table in enumerate(tables):
+        with at("sections", index):
+            name = table.get("name")
+            if not isinstance(name, str) or not name.strip():
+                found = "'name' is missing" if name is None else f"Found {shown(name)}"
+                raise KeyedError(f"{found}. Give the section a name, in quotes.", "name")
+            if (first := seen.setdefault(name.strip(), index)) != index:
+                message = f"Section {first + 1} is called {shown(name)} too. Rename one of them."
+                raise KeyedError(message, "name")
+            for key in table.keys() & {"design", "format"}:
+                raise KeyedError("This is for the whole ring. Move it above the sections.", key)
+            refuse_unknown(table, _KEYS)
+    return tables
+
+
+def without_marks(data: Mapping[str, Any]) -> tuple[Data, tuple[str, ...]]:
+    """The top of the file as that of one section, and the variables with `shared = true`."""
+    top = {key: value for key, value in data.items() if key != "sections"}
+    if not isinstance(top.get("variables"), dict):
+        return top, ()
+    top["variables"], shared = dict(top["variables"]), []
+    for name, variable in data["variables"].items():
+        if not isinstance(variable, dict) or "shared" not in variable:
+            continue
+        mark = variable["shared"]
+        with at("variables", name):
+            if not isinstance(mark, bool):
+                raise KeyedError(f"Found {shown(mark)}. Give true or false.", "shared")
+            if mark and "correlation_length" in variable:
+                message = "A shared variable has one value along the ring. Remove this or 'shared'."
+                raise KeyedError(message, "correlation_length")
+        top["variables"][name] = {key: v for key, v in variable.items() if key != "shared"}
+        shared += [name] if mark else []
+    return top, tuple(shared)
+
+
+def overlay(top: Data, own: Data, shared: tuple[str, ...]) -> Data:
+    """The complete case of one section."""
+    merged = top | own
+    for key in ("cross_section", "lifetime"):
+        if key in own:
+            merged[key] = _update(top.get(key), own[key])
+    if "water_level" in own:
+        merged["water_level"] = changed_distribution(top.get("water_level"), own["water_level"])
+    if isinstance(own.get("mechanisms"), dict):
+        defaults = _table(top, "mechanisms")
+        with at("mechanisms"):
+            off = [name for name, table in own["mechanisms"].items() if table is False]
+            refuse_unknown(off, defaults, "mechanism")
+        tables = _update(defaults, own["mechanisms"])
+        merged["mechanisms"] = {name: t for name, t in tables.items() if name not in off}
+    if isinstance(own.get("variables"), dict):
+        merged["variables"] = variables = dict(_table(top, "variables"))
+        for name, variable in own["variables"].items():
+            if name in shared:
+                message = "This is shared along the ring. Remove it here, or 'shared' at the top."
+                raise KeyedError(message, "variables", name)
+            if isinstance(variable, dict) and "shared" in variable:
+                message = "Give a shared variable under [variables], above the sections."
+                raise KeyedError(message, "variables", name, "shared")
+            variables[name] = changed_distribution(variables.get(name), variable)
+    return merged
+
+
+def origin(path: KeyPath, top: Data, own: Data) -> bool:
+    """Whether the key at `path` is the section's own, or missing, and not taken from the top."""
+    if path[:1] == ("correlations",):
+        return "correlations" in own
+    here, above = _depth(own, path), _depth(top, path)
+    return here >= above or path == ("variables",)
+
+
+def _depth(data: Any, path: KeyPath) -> int:
+    for depth, key in enumerate(path):
+        try:
+            data = data[key]
+        except (KeyError, IndexError, TypeError):
+            return depth
+    return len(path)
+
+
+def _table(top: Data, key: str) -> Data:
+    table = top.get(key, {})
+    if not isinstance(table, dict):
+        raise KeyedError(f"Found {shown(table)} at the top of the file. Give a table.", key)
+    return table
+
+
+def _update(default: Any, own: Any) -> Any:
+    if not (isinstance(default, dict) and isinstance(own, dict)):
+        return own
+    if own.keys() & _WHOLE:
+        return own
+    if own.keys() & _SPREADS:
+        default = {key: value for key, value in default.items() if key not in _SPREADS}
+    return default | {key: _update(default.get(key), value) for key, value in own.items()}
+
+
+def changed_distribution(default: Any, own: Any) -> Any:
+    """`own` if that is a whole distribution, and otherwise `default` with its changes."""
+    if not (isinstance(default, dict) and isinstance(own, dict)) or "value" in own:
+        return own
+    if "sea" in own and "sea" not in default:
+        return own
+    # Losing the correlation length with a new distribution would drop the length effect unseen.
+    return {key: default[key] for key in _ALONG if key in default} | _update(default, own)

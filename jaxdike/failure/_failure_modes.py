@@ -1,0 +1,153 @@
+"""Finds where each mechanism of each section fails, to steer the sampling of a ring.
+
+It is the cross-entropy method with unit variance (Rubinstein, "Optimization of computer simulation
+models with rare events", 1997). That needs no derivative, so a kink does not mislead it.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ._margins import Margins, Member
+
+_SAMPLES, _ELITE, _LEVELS = 512, 51, 20
+_POLISH, _SCOUTING = 3, 3.0
+# Beyond this distance a probability is below 1e-32.
+HORIZON = 12.0
+# A second way to fail counts if its beta is within this of the first's.
+_RIVAL = 1.5
+
+
+class Way(NamedTuple):
+    """The half-space direction . u > beta, which stands in for one way to fail."""
+
+    direction: np.ndarray
+    beta: float
+
+
+@dataclass
+class _Search:
+    """`free` marks the variables that move until failure is reached. Then all do."""
+
+    mechanism: int
+    centre: np.ndarray
+    free: np.ndarray
+    reach: float = HORIZON
+    arrivals: int = 0
+    beta: float = math.inf
+    levels: int = 0
+
+    @property
+    def spread(self) -> np.ndarray:
+        """A search among some of the variables first looks far around in those."""
+        scouting = self.levels == 0 and not self.free.all()
+        return _SCOUTING * self.free if scouting else np.ones(len(self.free))
+
+    @property
+    def active(self) -> bool:
+        return self.arrivals < _POLISH and bool(np.linalg.norm(self.centre) < self.reach)
+
+    def advance(self, u: np.ndarray, margins: np.ndarray) -> None:
+        margins = np.where(np.isnan(margins), np.inf, margins)
+        threshold = np.partition(margins, _ELITE)[_ELITE]
+        # On a plateau, the few samples that have left it show the way.
+        best = margins < threshold if margins.min() < threshold else margins <= threshold
+        scouting, self.levels = (self.spread != 1).any(), self.levels + 1
+        if scouting:
+            self.centre = u[best].mean(axis=0) * 2 / _SCOUTING
+            return
+        arrived = threshold < 0
+        u = u[margins < 0 if arrived else best]
+        logs = self.centre @ self.centre / 2 - u @ self.centre
+        weights = np.exp(logs - logs.max())
+        if arrived:
+            pf = weights.sum() * math.exp(logs.max()) / _SAMPLES
+            self.arrivals, self.beta = self.arrivals + 1, -special.ndtri(min(pf, 0.99))
+        weights /= weights.sum()
+        mean = weights @ u
+        # Noise in the variables that do not matter would only add variance.
+        matters = np.abs(mean) > min(2 * np.linalg.norm(weights), np.abs(mean).max() / 3)
+        self.centre = mean * matters * (self.free | (self.arrivals > 0))
+
+    def way(self) -> Way:
+        return Way(self.centre / (np.linalg.norm(self.centre) or 1.0), self.beta)
+
+
+def find_ways(
+    members: Sequence[Member], margins: Margins, rng: np.random.Generator
+) -> tuple[list[list[Way]], list[tuple[int, str]]]:
+    """The ways to fail of each section, and the (section, mechanism) where the search stalled."""
+    first = [
+        [
+            _Search(number, np.zeros(m.model.dimension), np.ones(m.model.dimension, bool))
+            for number, name in enumerate(m.limit_states)
+            if name not in m.design_points
+        ]
+        for m in members
+    ]
+    _run(members, first, margins, rng)
+    # A high flood on sound soil and an ordinary one on poor soil can be separate ways to fail.
+    others = [
+        [
+            _Search(s.mechanism, 0 * s.centre, free, min(s.beta + _RIVAL + 1, HORIZON))
+            for s in searches
+            for flood in [np.array([name == "water_level" for name in member.model.names])]
+            for free in (flood, ~flood)
+            if free.any()
+            and s.beta > 2
+            and abs(s.way().direction @ (s.way().direction * free)) < 0.8
+        ]
+        for member, searches in zip(members, first, strict=True)
+    ]
+    _run(members, others, margins, rng)
+
+    ways, stalled = [], []
+    for index, member in enumerate(members):
+        found: list[Way] = []
+        for number, name in enumerate(member.limit_states):
+            searches = [s for s in first[index] + others[index] if s.mechanism == number]
+            own = [search.way() for search in searches if search.arrivals]
+            for u in member.design_points.get(name, ()):
+                own.append(Way(u / (np.linalg.norm(u) or 1.0), float(np.linalg.norm(u))))
+            if not own and (not searches or np.linalg.norm(searches[0].centre) < HORIZON / 1.5):
+                stalled.append((index, name))
+            found += _distinct(own)
+        ways.append(found)
+    return ways, stalled
+
+
+def _run(
+    members: Sequence[Member],
+    searches: list[list[_Search]],
+    margins: Margins,
+    rng: np.random.Generator,
+) -> None:
+    def jobs() -> Iterator[tuple[int, np.ndarray, tuple[list[_Search], np.ndarray]]]:
+        for index in margins.order:
+            if active := [search for search in searches[index] if search.active]:
+                model = members[index].model
+                centres = np.array([search.centre for search in active])[:, None]
+                spreads = np.array([search.spread for search in active])[:, None]
+                u = centres + spreads * rng.standard_normal(
+                    (len(active), _SAMPLES, model.dimension)
+                )
+                factor = model.cholesky
+                yield index, u if factor is None else u @ np.transpose(factor), (active, u)
+
+    for _ in range(_LEVELS):
+        for values, (active, u) in margins(jobs()):
+            for search, points, value in zip(active, u, values, strict=True):
+                search.advance(points, value[:, search.mechanism])
+
+
+def _distinct(ways: list[Way]) -> list[Way]:
+    kept: list[Way] = []
+    for way in ways:
+        close = way.beta < min(other.beta for other in ways) + _RIVAL
+        if close and all(way.direction @ other.direction < 0.95 for other in kept):
+            kept.append(way)
+    return kept

@@ -1,0 +1,97 @@
+"""Importance sampling of one section's own variables, given those that the ring shares."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse, special
+
+from ..spatial import Field
+from ._failure_modes import HORIZON, Way
+from ._margins import Member
+
+# The spacing times the sharpness of a weak spot. A Gaussian process then loses 0.2%.
+_SPACING = 0.2
+_MOST_POINTS = 16_385
+# Shifting too far costs more than not far enough, and a half-space is only a rough fit.
+_CAUTION = 0.15
+
+
+class SectionSampler:
+    """Draws z at each of `points` along the section: z(x) = B v + r(x), with v shared.
+
+    Half the samples of r come from its own distribution, so no weight exceeds 2. The others are
+    shifted to one of the ways to fail, at a random point, by as much as v leaves to be done.
+
+    Attributes:
+        betas: Of each way to fail, and `loads` the part of its direction that lies in v.
+    """
+
+    def __init__(self, member: Member, ways: Sequence[Way], shared: Sequence[str]) -> None:
+        model, length = member.model, member.length or 0.0
+        along = member.correlation_lengths, member.residual_correlations
+        field = Field(model, *(along if length else ({}, {})))
+        self._field, self._length = field, length
+        self._picking = np.array([[a == b for b in shared] for a in model.names], float)
+        self._coupling = field.correlation @ self._picking
+
+        ways = ways or [Way(np.zeros(model.dimension), HORIZON)]
+        normals = np.array([way.direction for way in ways]) @ np.linalg.inv(field.cholesky)
+        self.betas = np.array([way.beta for way in ways])
+        self.loads = normals @ self._coupling
+        own = field.correlation - self._coupling @ self._coupling.T
+        spreads = np.sqrt(np.maximum(np.sum(normals @ own * normals, axis=1), 0))
+        self._gains = (spreads > 1e-3) / np.maximum(spreads, 1e-3)
+        self._scores = normals * self._gains[:, None]
+
+        self.points = self._count_points(normals) if field.varying.size else 1
+        distances = np.linspace(0, length, self.points)
+        covariances = own + np.array([field.covariance(d) for d in distances]) - field.correlation
+        self._profiles = np.einsum("jab,wb->wja", covariances, self._scores)
+        if self.points > 1:
+            self._prepare_grid()
+
+    def draw(self, v: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """z with axes (sample, point, variable), and each sample's weight."""
+        count = len(v)
+        needed = (self.betas - _CAUTION - v @ self.loads.T) * self._gains
+        shifts = np.clip(needed, 0, HORIZON)
+        shares = 0.7 * special.softmax(-(shifts**2) / 2, axis=1) + 0.3 / len(self.betas)
+        way = np.sum(shares.cumsum(axis=1)[:, :-1] < rng.random((count, 1)), axis=1)
+        shift = shifts[np.arange(count), way] * (rng.random(count) < 0.5)
+        offsets = np.abs(np.arange(self.points) - rng.integers(self.points, size=(count, 1)))
+
+        r = self._unshifted(count, rng)
+        r -= (r[:, 0] @ self._picking @ self._coupling.T)[:, None]
+        r += shift[:, None, None] * self._profiles[way[:, None], offsets]
+        scores = (r.reshape(-1, r.shape[-1]) @ self._scores.T).reshape(count, self.points, -1)
+        ratios = np.exp(shifts[:, None] * (scores - shifts[:, None] / 2)).mean(axis=1)
+        r += (v @ self._coupling.T)[:, None]
+        return r, 2 / (1 + np.sum(shares * ratios, axis=1))
+
+    def _count_points(self, normals: np.ndarray) -> int:
+        field = self._field
+        step = 0.01 * field.lengths[field.varying].min()
+        curvature = 2 * (field.correlation - field.covariance(step)) / step**2
+        slopes = np.sqrt(np.maximum(np.sum(normals @ curvature * normals, axis=1), 0))
+        sharpness = np.max(np.clip(self.betas, 2, 7) * slopes)
+        return min(2 * max(math.ceil(self._length * sharpness / _SPACING / 2), 4) + 1, _MOST_POINTS)
+
+    def _prepare_grid(self) -> None:
+        grid = self._field.grid(self._length, self.points)
+        kernel, index = np.asarray(grid.kernel, float), np.asarray(grid.index)
+        dimension, count = len(self._picking), len(grid.varying)
+        rows = np.arange(self.points)[:, None, None] * dimension + np.array(grid.varying)
+        rows, columns = np.broadcast_arrays(rows, index * count + np.arange(count))
+        shape = self.points * dimension, grid.nodes * count
+        smoothing = sparse.csr_array((kernel.ravel(), (rows.ravel(), columns.ravel())), shape)
+        self._smoothing = smoothing @ sparse.kron(sparse.eye(grid.nodes), np.asarray(grid.mixing))
+        self._constant = np.asarray(grid.constant, float)
+
+    def _unshifted(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        noise = rng.standard_normal((count, len(self._picking)))
+        if self.points == 1:
+            return (noise @ self._field.cholesky.T)[:, None]
+        smooth = self._smoothing @ rng.standard_normal((self._smoothing.shape[1], count))
+        z = np.ascontiguousarray(smooth.T).reshape(count, self.points, -1)
+        return z + (noise @ self._constant.T)[:, None]

@@ -1,0 +1,114 @@
+"""The limit states of many sections, with one compilation for each structure."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..probability import Model
+from ..reliability import sharded_map
+from ._groups import Group, group_alike
+
+# One call of the kernel takes `_TILES` tiles of `_ROWS` points, each tile from one section.
+_ROWS, _TILES = 1024, 8
+_BUFFER = 2**17
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Member:
+    """One section of a ring.
+
+    Attributes:
+        length: In m, or None for a single cross-section.
+        design_points: For a limit state whose ways to fail are known, one row of u for each.
+        cost: Of evaluating the limit states once, where that of piping is 1.
+    """
+
+    model: Model
+    limit_states: Mapping[str, Callable[..., Array]]
+    length: float | None = None
+    correlation_lengths: Mapping[str, float] = field(default_factory=dict)
+    residual_correlations: Mapping[str, float] = field(default_factory=dict)
+    design_points: Mapping[str, np.ndarray] = field(default_factory=dict)
+    cost: float = 1.0
+
+
+class Margins:
+    """Evaluates any number of points in any sections, in chunks of one shape."""
+
+    def __init__(self, members: Sequence[Member]) -> None:
+        self.groups = group_alike([(m.model, tuple(m.limit_states.values())) for m in members])
+        self._places = {
+            index: (number, row)
+            for number, group in enumerate(self.groups)
+            for row, index in enumerate(group.indices)
+        }
+        self.order = list(self._places)
+
+    def __call__(self, jobs: Iterable[tuple[int, np.ndarray, T]]) -> Iterator[tuple[np.ndarray, T]]:
+        """For each (section, z, tag): the margins, with mechanisms on the last axis, and the tag.
+
+        z holds correlated standard normals on its last axis. Jobs in `order` waste the least.
+        """
+        waiting, rows = [], 0
+        for job in jobs:
+            waiting.append(job)
+            rows += job[1][..., 0].size
+            if rows >= _BUFFER:
+                yield from self._flush(waiting)
+                waiting, rows = [], 0
+        yield from self._flush(waiting)
+
+    def _flush(self, jobs: list[tuple[int, np.ndarray, T]]) -> Iterator[tuple[np.ndarray, T]]:
+        by_group = defaultdict(list)
+        for index, z, tag in jobs:
+            number, row = self._places[index]
+            by_group[number].append((row, z, tag))
+        for number, own in by_group.items():
+            rows, points, tags = zip(*own, strict=True)
+            yield from zip(_in_tiles(self.groups[number], rows, points), tags, strict=True)
+
+
+def _in_tiles(group: Group, rows: Sequence[int], points: Sequence[np.ndarray]) -> list[np.ndarray]:
+    dimension = points[0].shape[-1]
+    sizes = np.array([z.size // dimension for z in points])
+    counts = -(-sizes // _ROWS)
+    starts = (np.cumsum(counts) - counts) * _ROWS
+    owners = np.pad(np.repeat(rows, counts), (0, -counts.sum() % _TILES), mode="edge")
+    flat = np.zeros((len(owners) * _ROWS, dimension))
+    for start, size, z in zip(starts, sizes, points, strict=True):
+        flat[start : start + size] = z.reshape(-1, dimension)
+    chunks = zip(
+        owners.reshape(-1, _TILES), flat.reshape(-1, _TILES, _ROWS, dimension), strict=True
+    )
+    running = [_chunk(group.take(owner), z) for owner, z in chunks]
+    margins = np.concatenate([np.asarray(part) for part in running]).reshape(len(flat), -1)
+    return [
+        margins[start : start + size].reshape(*z.shape[:-1], -1)
+        for start, size, z in zip(starts, sizes, points, strict=True)
+    ]
+
+
+def margins_at(section: Any, z: Array) -> Array:
+    """Each margin of a (model, limit states) at one point."""
+    model, limit_states = section
+    x = model.from_correlated(z)
+    return jnp.stack([limit_state(x) for limit_state in limit_states])
+
+
+def _tile(item: Any) -> Array:
+    section, z = item
+    return jax.lax.map(lambda point: margins_at(section, point), z, batch_size=128)
+
+
+@eqx.filter_jit
+def _chunk(sections: Any, z: Any) -> Array:
+    return sharded_map(_tile, (sections, z))

@@ -1,0 +1,204 @@
+"""A dike's cross-section, soils and water as a slope.
+
+x runs inland from the inner edge of the crest, and z up from the ground beside the dike.
+"""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..._errors import InputError
+from ...probability import namespace
+from ._slices import Profile, Strength
+from ._slope import Layer, Slope, checked, strength_of
+
+# A number, or the name of a variable.
+Setting = float | str
+Values = Mapping[str, Any]
+
+_WATER = ("outer_drop", "inner_drop", "aquifer_response")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Soil:
+    """A material of `Stability`. Each property is a number or the name of a variable.
+
+    The properties are those of `Layer`. A layer of the subsoil also has a `thickness` in m, and
+    `aquifer` marks the first that is in contact with the river.
+    """
+
+    unit_weight: Setting
+    cohesion: Setting
+    friction_angle: Setting
+    saturated_weight: Setting | None = None
+    ru: Setting = 0.0
+    thickness: Setting | None = None
+    aquifer: bool = False
+
+    def __post_init__(self) -> None:
+        for name, value in self.settings.items():
+            object.__setattr__(self, name, as_setting("Soil", name, value))
+
+    @property
+    def settings(self) -> dict[str, Setting]:
+        """The properties that are given."""
+        given = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "aquifer"}
+        return {name: value for name, value in given.items() if value is not None}
+
+
+def as_setting(owner: str, name: str, value: Setting) -> Setting:
+    if isinstance(value, str):
+        return value
+    try:
+        return float(checked(owner, name, value))
+    except TypeError:
+        raise InputError(
+            f"{owner}: {name} is traced. Give the name of a variable, and put the value in the "
+            "Model."
+        ) from None
+
+
+class Shape(NamedTuple):
+    """A dike without its strength. The layers are the berm, the dike and the subsoil.
+
+    `outline` holds the height, the x of the berm's inner corner, its edge and its toe, and the
+    depth of the foot of each layer of the subsoil.
+    """
+
+    profile: Profile
+    outline: Array
+    sound: Array
+
+
+# The settings that bear on the strength alone. All others bear on the slices.
+_STRENGTH = {"cohesion", "friction_angle", "pore_pressure_error", "model_factor"}
+
+
+class Dike(eqx.Module):
+    """The soils (berm, dike, subsoil) and settings that turn variables into a slope."""
+
+    soils: tuple[Soil, ...] = eqx.field(static=True)
+    settings: tuple[tuple[str, Setting], ...] = eqx.field(static=True)
+
+    @property
+    def subsoils(self) -> int:
+        return len(self.soils) - 2
+
+    @property
+    def named(self) -> list[tuple[str, str]]:
+        """Each property that a variable gives, with the name of that variable."""
+        of_soils = (pair for soil in self.soils for pair in soil.settings.items())
+        return [(key, v) for key, v in (*of_soils, *self.settings) if isinstance(v, str)]
+
+    def shapes(self, name: str) -> bool:
+        """Whether a variable that is read bears on the slices, and not on the strength alone."""
+        keys = {key for key, variable in self.named if variable == name}
+        return not keys or not keys <= _STRENGTH
+
+    @jax.jit
+    def shape(self, values: Values) -> Shape:
+        return _shape(self.soils, dict(self.settings), values)
+
+    @jax.jit
+    def strength(self, values: Values) -> tuple[Strength, Array]:
+        return _strength(self.soils, dict(self.settings), values)
+
+    def slope(self, values: Values) -> Slope:
+        profile, (strength, _) = self.shape(values).profile, self.strength(values)
+        xp, layers = namespace(values), profile.layers
+        points, (dry, wet, ru) = xp.asarray(profile.points), xp.asarray(profile.soil)
+        lines = points.swapaxes(0, 1) + xp.array([0, values["ground_level"]])
+        if xp is np:
+            # Without a berm its corners coincide, but for rounding.
+            lines = np.round(lines, 9)
+        angles = xp.degrees(xp.arctan(strength.friction))
+        rows = zip(lines[:layers], dry, xp.asarray(strength.cohesion), angles, ru, wet, strict=True)
+        aquifer: dict[str, Any] = {}
+        if profile.aquifer:
+            aquifer = {"head": lines[-1], "aquifer": profile.aquifer, "cover": profile.cover}
+        return Slope(
+            [Layer(*row) for row in rows],
+            lines[layers, 0, 1],
+            lines[layers + 1],
+            profile.water_weight,
+            pore_pressure_error=strength.pore_pressure_error,
+            **aquifer,
+        )
+
+
+def _look_up(setting: Setting, values: Values) -> Any:
+    return values[setting] if isinstance(setting, str) else setting
+
+
+def _array(nested: list[Any]) -> Array:
+    """`jnp.array` of scalars as one gather from the distinct ones, which compiles much faster."""
+    leaves = np.array(jax.tree.map(id, nested))
+    distinct = {id(leaf): leaf for leaf in jax.tree.leaves(nested)}
+    position = np.vectorize(list(distinct).index)(leaves)
+    return jnp.stack([jnp.asarray(leaf, float) for leaf in distinct.values()])[position]
+
+
+def _properties(soils: tuple[Soil, ...], names: tuple[str, ...], values: Values) -> Array:
+    rows = [[soil.settings.get(name, soil.unit_weight) for soil in soils] for name in names]
+    return _array([[_look_up(setting, values) for setting in row] for row in rows])
+
+
+def _strength(
+    soils: tuple[Soil, ...], settings: Mapping[str, Setting], values: Values
+) -> tuple[Strength, Array]:
+    """The strength, and the factor of safety that the model factor asks for."""
+    cohesion, angle = _properties(soils, ("cohesion", "friction_angle"), values)
+    error, factor = (_look_up(settings[k], values) for k in ("pore_pressure_error", "model_factor"))
+    return strength_of(cohesion, angle, jnp.asarray(error)), 1 / jnp.maximum(factor, 1e-3)
+
+
+def _shape(soils: tuple[Soil, ...], settings: Mapping[str, Setting], values: Values) -> Shape:
+    """The lines and weights of the dike, for the variables in `values`."""
+    v = {**values, **{key: _look_up(s, values) for key, s in settings.items() if key in _WATER}}
+    height, gradient, berm = v["height"], v["inner_slope"], v["berm_height"]
+    crest, outer_toe = -v["crest_width"], -v["crest_width"] - v["outer_width"]
+    foot, corner = height / gradient, (height - berm) / gradient
+    edge, toe = corner + v["berm_width"], foot + v["berm_width"]
+    thicknesses = (_look_up(soil.settings["thickness"], values) for soil in soils[2:])
+    depths = list(itertools.accumulate(jnp.maximum(t, 0) for t in thicknesses))
+    room = 2 * (height + depths[-1]) + toe
+    start, end = outer_toe - room, toe + room
+
+    # Water above the crest runs over it, which is another mechanism.
+    rise = v["water_level"] + v["level_error"] - v["ground_level"]
+    river = jnp.clip(rise, 0, height)
+    outer, inner = (jnp.clip(river - v[name], 0, height) for name in ("outer_drop", "inner_drop"))
+    shore = jnp.minimum(outer_toe + v["outer_width"] * river / height, crest - 0.01)
+    at_corner = jnp.minimum(inner * (1 - corner / toe), berm)
+
+    body = [(start, 0.0), (outer_toe, 0.0), (crest, height), (0.0, height)]
+    through = [(shore, river), (crest, outer), (0.0, inner), (corner, at_corner), (toe, 0.0)]
+    lines = [
+        [*body, (corner, berm), (edge, berm), (toe, 0.0), (end, 0.0)],
+        [*body, (foot, 0.0), (end, 0.0)],
+        *([(start, z), (end, z)] for z in (0.0, *(-depth for depth in depths))),
+        [(start, river), *through, (end, 0.0)],
+    ]
+    aquifer = next((i for i, soil in enumerate(soils) if soil.aquifer), None)
+    if aquifer:
+        head = v["aquifer_response"] * jnp.maximum(rise, 0)
+        lines.append([(start, head), (end, head)])
+    profile = Profile(
+        points=_array([[line[min(i, len(line) - 1)] for line in lines] for i in range(8)]),
+        soil=_properties(soils, ("unit_weight", "saturated_weight", "ru"), values),
+        water_weight=v["water_weight"],
+        wet=True,
+        cover=min(2, (aquifer or 3) - 1),
+        aquifer=aquifer,
+    )
+    sound = (height > 0) & (gradient > 0)
+    for length in (berm, height - berm, v["berm_width"], v["crest_width"], v["outer_width"]):
+        sound &= length >= 0
+    return Shape(profile, jnp.stack([height, corner, edge, toe, *depths]), sound)

@@ -1,0 +1,76 @@
+"""Importance sampling from a mixture of normal distributions."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from ..._errors import InputError
+from ...probability import Model, is_traced
+from .._kernels import execute
+from .._problem import LimitState, prepare
+from .._result import Result
+from ..sampling import (
+    Importance,
+    Seed,
+    chunk_size,
+    make_budget,
+    mixture_around,
+    sample,
+    sobol_net,
+    spreading_pays,
+)
+from ..search import locate, starts_for
+
+
+def importance_sampling(
+    limit_state: LimitState,
+    model: Model,
+    *,
+    args: tuple[Any, ...] = (),
+    samples: int | None = None,
+    target_cov: float | None = None,
+    max_samples: int | None = None,
+    seed: Seed = 0,
+    centres: ArrayLike | None = None,
+) -> Result:
+    """Sample around the design points, and weigh each sample by how much that favoured it.
+
+    A way to fail that lies far from every centre is sampled too rarely to show, in the estimate
+    or in its c.o.v. `failure_probability` looks for those first.
+
+    Args:
+        limit_state: `limit_state(x, *args)` of the dict of variables; negative at failure.
+        model: The variables.
+        args: Further arguments of the limit state. New values compile nothing.
+        samples: A fixed number of samples.
+        target_cov: Or the c.o.v. to stop at; 0.05 if neither is given.
+        max_samples: The limit on the way to `target_cov`; 10 million by default.
+        seed: An integer or a JAX key.
+        centres: Points of independent standard normal space, shape (count, dimension), such as
+            `Result.u`. By default, all the design points that FORM finds.
+    """
+    problem = prepare(limit_state, model, args)
+    budget = make_budget(samples, target_cov, max_samples, patience=2**17)
+    if centres is None:
+        mixture = execute(locate, problem, starts_for(problem)).mixture
+    else:
+        mixture = mixture_around(_checked_centres(centres, model.dimension))
+    net = sobol_net(model.dimension + 1) if spreading_pays(model.dimension, budget) else None
+    sampler = Importance(chunk_size(model.dimension, budget), net, mixture)
+    return sample(problem, sampler, budget, seed)
+
+
+def _checked_centres(centres: ArrayLike, dimension: int) -> Array:
+    traced = is_traced(centres)
+    points = (jnp if traced else np).atleast_2d((jnp if traced else np).asarray(centres, float))
+    if points.ndim != 2 or points.shape[1] != dimension or not len(points):
+        raise InputError(
+            f"centres has shape {points.shape}. Give one row per centre, with a column for each "
+            f"of the model's {dimension} random variables."
+        )
+    if not traced and not np.isfinite(points).all():
+        raise InputError("centres holds NaN or infinity. Give finite points of normal space.")
+    return points

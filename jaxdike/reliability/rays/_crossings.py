@@ -1,0 +1,256 @@
+"""Finds every point where a ray passes between safe, failed and NaN.
+
+All rays are scanned with the limit state's value and slope. An interval is open if its ends are in
+different states, or if their slopes point to a dip that could reach zero. The open intervals of
+all rays are packed into blocks, so that rays without any cost nothing more. Each is then narrowed
+by Newton's method inside its bracket, and split whenever both halves are open.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._devices import Split, sharded
+from .._kernels import Margin, loop, repeat, single_precision
+from ..sampling import NAN, state_of
+from ._rays import Rays, Space
+
+INTERVALS_PER_PASS = 4
+_RAYS_PER_LANE = 4
+_MOST_STEPS = 80
+_MOST_SPLITS = 12
+_GOLDEN = 0.6180339887498949
+
+Total = TypeVar("Total")
+
+
+class Probe(NamedTuple):
+    """The limit state at a radius. Kernels keep the three stacked, which compiles faster."""
+
+    radius: Array
+    z: Array
+    slope: Array
+
+
+class Crossings(NamedTuple):
+    """A block of crossings. An entry whose two states are equal is padding."""
+
+    ray: Array
+    radius: Array
+    slope: Array
+    before: Array
+    after: Array
+
+
+class _Block(NamedTuple):
+    """Open intervals, one to a lane, each being narrowed to its first crossing.
+
+    Attributes:
+        aim: The radius to probe next and the length of that step, or the root and its slope.
+        rest: Where the search goes on afterwards, towards `end`; NaN if nothing is left.
+    """
+
+    ray: Array
+    low: Array
+    high: Array
+    end: Array
+    rest: Array
+    aim: Array
+    busy: Array
+    going: Array
+    steps: Array
+    splits: Array
+
+
+def find_crossings(
+    margin: Margin,
+    space: Space,
+    rays: Rays,
+    reach: Array,
+    passes: Array,
+    collect: Callable[[Total, Crossings], Total],
+    total: Total,
+) -> tuple[Array, Total]:
+    """Fold `collect` over all crossings out to `reach`, with `passes` scans to cover that length.
+
+    Returns the state in which each ray starts, and the total.
+    """
+
+    def one_pass(index: Array, carry: tuple[Array, Total]) -> tuple[Array, Total]:
+        scan = _scan(margin, space, rays, index, reach, passes)
+        rank, blocks, start = _rank(scan, index, carry[0])
+
+        def one_block(number: Array, total: Total) -> Total:
+            block = _pack(scan, rank, number)
+            own_rays = _take(rays, block.ray)
+
+            def step(block: _Block) -> _Block:
+                return _narrow(block, _probe(margin, space, own_rays, block.aim))
+
+            def one_crossing(carry: tuple[_Block, Total]) -> tuple[_Block, Total]:
+                found, block = _harvest(loop(lambda block: block.going, step, carry[0]))
+                return block, collect(carry[1], found)
+
+            return loop(lambda carry: carry[0].going, one_crossing, (block, total))[1]
+
+        return start, repeat(blocks, one_block, carry[1])
+
+    unknown: Any = np.zeros(rays.direction.shape[1], np.int32)
+    return repeat(passes, one_pass, (unknown, total))
+
+
+def _along(margin: Margin, space: Space, ray: Rays, radius: Array) -> tuple[Array, Array]:
+    return jax.jvp(lambda r: margin(space.point(ray, r)), (radius,), (jnp.ones_like(radius),))
+
+
+@sharded(jax.jit)
+def _scan(
+    split: Split,
+    margin: Margin,
+    space: Space,
+    rays: Rays,
+    index: Array,
+    reach: Array,
+    passes: Array,
+) -> Probe:
+    node = index * INTERVALS_PER_PASS + jnp.arange(INTERVALS_PER_PASS + 1)[:, None]
+    last = passes * INTERVALS_PER_PASS
+    # Each ray has its nodes at other radii, so that no radius goes unseen by all of them.
+    stagger = (np.arange(rays.direction.shape[1]) * _GOLDEN) % 1 - 0.5
+    radii = (node + jnp.where((node > 0) & (node < last), stagger, 0)) * reach / last
+    # Just off the origin, a slope is one-sided and exponential space is finite.
+    radii = jnp.maximum(radii, 1e-5 if single_precision() else 1e-8)
+    at = jax.vmap(lambda ray, radius: _along(margin, space, ray, radius), in_axes=(-1, 0))
+    return Probe(radii, *split(jax.vmap(at, in_axes=(None, 0)), rays, radii, axis=-1))
+
+
+@sharded(jax.jit)
+def _probe(
+    split: Split, margin: Margin, space: Space, rays: Rays, aim: Array
+) -> tuple[Array, Array]:
+    at = jax.vmap(lambda ray, radius: _along(margin, space, ray, radius), in_axes=(-1, 0))
+    return split(at, rays, aim[0], axis=-1)
+
+
+@jax.jit
+def _take(rays: Rays, index: Array) -> Rays:
+    return jax.tree.map(lambda a: a[..., index], rays)
+
+
+@jax.jit
+def _rank(scan: Probe, index: Array, start: Array) -> tuple[Array, Array, Array]:
+    """The running count of open intervals, the number of blocks, and the rays' first states."""
+    is_open = _is_open(Probe(*(a[:-1] for a in scan)), Probe(*(a[1:] for a in scan)), True)
+    rank = jnp.cumsum(is_open.ravel(), dtype=jnp.int32)
+    start = jnp.where(index == 0, state_of(scan.z[0]), start)
+    return rank, -(-rank[-1] // (start.size // _RAYS_PER_LANE)), start
+
+
+@jax.jit
+def _pack(scan: Probe, rank: Array, number: Array) -> _Block:
+    count = scan.z.shape[1]
+    lanes = count // _RAYS_PER_LANE
+    wanted = (number * lanes + jnp.arange(1, lanes + 1)).astype(jnp.int32)
+    node, ray = jnp.divmod(jnp.minimum(jnp.searchsorted(rank, wanted), rank.size - 1), count)
+    low, high = (jnp.stack([a[i, ray] for a in scan]) for i in (node, node + 1))
+    return _begin(ray, low, high, wanted <= rank[-1], jnp.int32(0))
+
+
+def _begin(ray: Array, low: Array, end: Array, busy: Array, splits: Array) -> _Block:
+    aim = _next_radius(Probe(*low), Probe(*end), jnp.inf)
+    high, rest = jnp.where(busy, end, low), jnp.full_like(low, jnp.nan)
+    return _Block(ray, low, high, end, rest, aim, busy, busy.any(), jnp.int32(0), splits)
+
+
+@jax.jit
+def _harvest(block: _Block) -> tuple[Crossings, _Block]:
+    found = Crossings(
+        block.ray, block.aim[0], block.aim[1], state_of(block.low[1]), state_of(block.high[1])
+    )
+    more = ~jnp.isnan(block.rest[0])
+    return found, _begin(
+        block.ray, jnp.where(more, block.rest, block.end), block.end, more, block.splits + 1
+    )
+
+
+@jax.jit
+def _narrow(block: _Block, probed: tuple[Array, Array]) -> _Block:
+    tolerance, narrowest = (1e-3, 1e-5) if single_precision() else (1e-4, 1e-11)
+    dips = block.splits < _MOST_SPLITS
+    middle = Probe(block.aim[0], *probed)
+    left, right = (
+        _is_open(Probe(*block.low), middle, dips),
+        _is_open(middle, Probe(*block.high), dips),
+    )
+    low = jnp.where(block.busy & ~left, jnp.stack(middle), block.low)
+    high = jnp.where(block.busy & left, jnp.stack(middle), block.high)
+
+    newton = middle.radius - middle.z / middle.slope
+    # A narrow bracket may lie in a thin band, where the slope changes fast.
+    scale = jnp.minimum(jnp.minimum(middle.radius, 1), 10 * (high[0] - low[0]))
+    settled = (
+        (jnp.abs(newton - middle.radius) < tolerance * scale)
+        & (low[0] <= newton)
+        & (newton <= high[0])
+        & _is_monotone(Probe(*low), Probe(*high))
+    )
+    busy = block.busy & (left | right) & ~settled & (high[0] - low[0] > narrowest)
+    busy &= block.steps < _MOST_STEPS
+    root = jnp.stack([jnp.where(settled, newton, middle.radius), middle.slope])
+    aim = _next_radius(Probe(*low), Probe(*high), block.aim[1])
+    return block._replace(
+        low=low,
+        high=high,
+        rest=jnp.where(block.busy & left & right, jnp.stack(middle), block.rest),
+        aim=jnp.where(busy, aim, jnp.where(block.busy, root, block.aim)),
+        busy=busy,
+        going=busy.any(),
+        steps=block.steps + 1,
+    )
+
+
+def _next_radius(low: Probe, high: Probe, last_step: Any) -> Array:
+    """Newton's step from the nearer end, or the bottom of a dip, or else the midpoint."""
+    width = high.radius - low.radius
+    forward, backward = (
+        jnp.where((step > 0) & (step < width), step, jnp.inf)
+        for step in (-low.z / low.slope, high.z / high.slope)
+    )
+    length = jnp.minimum(forward, backward)
+    use_newton = _is_monotone(low, high) & (length < last_step / 2)
+    newton = jnp.where(forward < backward, low.radius + forward, high.radius - backward)
+
+    tangents_meet = (high.z - low.z - high.slope * width) / ((low.slope - high.slope) * width)
+    valley = (low.z * low.slope < 0) & (high.z * high.slope > 0) & jnp.isfinite(tangents_meet)
+    share = jnp.where(valley, jnp.clip(tangents_meet, 0.2, 0.8), 0.5)
+    split = jnp.stack([low.radius + share * width, width])
+    return jnp.where(use_newton, jnp.stack([newton, length]), split)
+
+
+def _is_monotone(low: Probe, high: Probe) -> Array:
+    """Whether the sign changes, and the cubic through both ends crosses zero only once.
+
+    The condition is that of Fritsch and Carlson, Monotone Piecewise Cubic Interpolation, 1980.
+    """
+    secant = (high.z - low.z) / (high.radius - low.radius)
+    a, b = low.slope / secant, high.slope / secant
+    return ((low.z < 0) != (high.z < 0)) & (a >= 0) & (a <= 3) & (b >= 0) & (b <= 3)
+
+
+def _is_open(low: Probe, high: Probe, dips: Any) -> Array:
+    state = state_of(low.z)
+    sign = jnp.where(low.z < 0, -1, 1)
+    width = high.radius - low.radius
+    left, right = sign * low.z, sign * high.z
+    fall, rise = -sign * low.slope * width, sign * high.slope * width
+    turns = (
+        ((fall > 0) & (rise > 0))
+        | (fall > 3 * jnp.maximum(left - right, 0))
+        | (rise > 3 * jnp.maximum(right - left, 0))
+    )
+    within_reach = (2 * fall > left) | (2 * rise > right)
+    return (state != state_of(high.z)) | (dips & (state != NAN) & turns & within_reach)

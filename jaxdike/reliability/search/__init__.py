@@ -1,0 +1,16 @@
+"""Searches for design points."""
+
+from ._adaptation import ROUNDS, adapt, refit
+from ._design_points import STARTS, DesignPoints, locate, starts_for
+from ._exploration import (
+    Survey,
+    cloud_within,
+    explore,
+    failures,
+    mixture_on,
+    mixture_with_spots,
+    overlooked,
+)
+from ._search import Found
+from ._smooth_form import only_derivative, smooth_form
+from ._spot_check import check_sample, spot_check

@@ -1,0 +1,190 @@
+"""Searches from several starts, and sorts out which design points they found.
+
+A search follows slopes, so it does not see a way to fail that is inactive along its path. A wide
+cloud of probes does: one that fails where no design point explains it starts another search.
+"""
+
+import dataclasses
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ...probability import log_ndtr
+from .._kernels import Margin, execute, frozen, loop, select, single_precision, values
+from .._problem import Problem
+from .._system import System
+from ..sampling import Mixture, whole_number
+from ._search import Found, nothing_found, search
+from ._spot_check import check_sample
+
+STARTS = 9
+_SAME_POINT = 0.3
+_MOST_ROUNDS = 3
+_WORTH_KEEPING = 1e-3
+_WIDE_SHARE = 0.3
+
+
+class DesignPoints(NamedTuple):
+    """One entry per start.
+
+    Attributes:
+        distance: From the origin; infinite for a search that never reached the other side.
+        distinct: True for the best of the searches that ended at the same point.
+        shares: Each distinct point's first-order probability, over that of the nearest.
+        mixture: Unit normals on the distinct points, for sampling. If those leave failures or NaN
+            unexplained, a wide normal takes the place of the least of them.
+    """
+
+    found: Found
+    u: Array
+    distance: Array
+    distinct: Array
+    best: Array
+    shares: Array
+    mixture: Mixture
+
+
+@functools.cache
+def default_starts(dimension: int, count: int = STARTS) -> np.ndarray:
+    """A point next to the origin, then pairs of opposite points at right angles to each other.
+
+    The first is off the origin so that it does not run along a line of symmetry to a saddle.
+    """
+    generator = np.random.default_rng(0)
+    frames = [
+        np.linalg.qr(generator.standard_normal((dimension, min(dimension, count))))[0].T
+        for _ in range(count // dimension + 1)
+    ]
+    directions = np.concatenate(frames)[:count]
+    if dimension == 2:
+        angles = 0.3 + np.pi * np.arange(count) / max(count // 2, 1)
+        directions = np.column_stack([np.cos(angles), np.sin(angles)])
+    radius = min(2.5 * np.sqrt(dimension), 8.0)
+    pairs = np.stack([directions, -directions], axis=1).reshape(-1, dimension)
+    return np.concatenate([0.01 * directions[-1:], radius * pairs])[:count]
+
+
+def starts_for(problem: Problem, count: int = STARTS) -> Any:
+    """The default starts, and for a system the design point of each of its branches."""
+    starts = default_starts(problem.dimension, int(whole_number("starts", count, 1, 1024)))
+    system = problem.limit_state
+    if not isinstance(system, System) or not system.in_series:
+        return starts
+    branches = (dataclasses.replace(problem, limit_state=part) for part in system.branches())
+    return jnp.vstack([starts, *(execute(_nearest, branch, starts) for branch in branches)])
+
+
+def _nearest(margin: Margin, starts: Array) -> Array:
+    points = search_from(margin, starts)
+    return points.u[points.best]
+
+
+def search_from(margin: Margin, starts: Array) -> DesignPoints:
+    """Search from every start, and nowhere else."""
+    return _sort_out(search(*frozen((margin, starts))))
+
+
+class _Round(NamedTuple):
+    """`log_total` is the logarithm of the first-order probability of all points so far."""
+
+    points: DesignPoints
+    starts: Array
+    log_total: Array
+    number: Array
+    going: Array
+
+
+def locate(margin: Margin, starts: Array) -> DesignPoints:
+    """Search from every start, and then from the failures that those leave unexplained.
+
+    Nothing here carries a derivative.
+    """
+    if len(starts) == 1:
+        return search_from(margin, starts)
+    margin, starts = frozen((margin, starts))
+
+    def one_round(last: _Round) -> _Round:
+        points = search_from(margin, last.starts)
+        probes = _probes(points, check_sample(starts.shape[1]))
+        return _follow_up(last, points, probes, values(margin, probes))
+
+    first: Any = np.asarray(-np.inf), np.asarray(0), np.asarray(True)
+    blank = _Round(_sort_out(jax.device_put(nothing_found(*starts.shape))), starts, *first)
+    return loop(lambda last: last.going, one_round, jax.device_put(blank)).points
+
+
+def _nearest_distance(points: DesignPoints) -> Array:
+    """With nothing found, a distance that most failures of interest lie within."""
+    distance = points.distance[points.best]
+    return jnp.where(jnp.isfinite(distance), distance, 6)
+
+
+@jax.jit
+def _probes(points: DesignPoints, normal: Array) -> Array:
+    """So wide that, in any dimension, some tens lie beyond each plane as near as the best."""
+    return normal * jnp.maximum((_nearest_distance(points) + 0.5) / 2, 1)
+
+
+@jax.jit
+def _follow_up(last: _Round, points: DesignPoints, probes: Array, z: Array) -> _Round:
+    count, nearest = len(points.u), _nearest_distance(points)
+    explains = points.u @ probes >= 0.8 * points.distance[:, None] ** 2
+    unexplained = ~(explains & points.distinct[:, None]).any(axis=0)
+    square = jnp.sum(probes**2, axis=0)
+    # In few dimensions a probe's distance tells whether its part of the domain can matter.
+    unexplained &= square < (nearest + 2) ** 2 * max(len(probes) / 3, 1)
+    leads = unexplained & ~jnp.isnan(z) & ((z < 0) == (points.found.side[0] > 0))
+
+    def pick(left: Array, kept: Array) -> tuple[Array, tuple[Array, Array]]:
+        lead = probes[:, jnp.argmin(jnp.where(left, square, jnp.inf))]
+        taken = ~kept & left.any()
+        return left & ~(taken & (lead @ probes >= 0.7 * lead @ lead)), (lead, taken)
+
+    fresh, taken = jax.lax.scan(pick, leads, points.shares > _WORTH_KEEPING)[1]
+    known = jnp.where(points.distinct[:, None], points.u, points.u[points.best])
+    log_total = jnp.log(points.shares.sum()) + log_ndtr(-nearest)
+    gained = (last.number == 0) | (log_total > last.log_total + 0.01)
+    going = taken.any() & gained & (last.number + 1 < _MOST_ROUNDS)
+
+    mixture, spare = points.mixture, jnp.arange(count + 1) == jnp.argmin(points.shares)
+    wide = (leads | (unexplained & jnp.isnan(z))).any() & points.distinct.any()
+    weights = jnp.where(spare, 0, mixture.weights)
+    weights = jnp.where(spare, _WIDE_SHARE, (1 - _WIDE_SHARE) * weights / weights.sum())
+    widened = Mixture(
+        jnp.where(spare[:, None], 0, mixture.centres),
+        jnp.where(spare, jnp.sqrt(1 + nearest**2 / len(probes)), mixture.scales),
+        weights,
+    )
+    points = points._replace(mixture=select(wide, widened, mixture))
+    starts = jnp.where(taken[:, None], fresh, known)
+    return _Round(points, starts, log_total, last.number + 1, going)
+
+
+@jax.jit
+def _sort_out(found: Found) -> DesignPoints:
+    # A search that passed a nearer failure, which no design point explains, has not finished.
+    square, seen = jnp.sum(found.u**2, axis=1), jnp.sum(found.nearest_beyond**2, axis=1)
+    explained = found.converged & (found.nearest_beyond @ found.u.T >= 0.9 * square)
+    passed = (seen < 0.98 * square - 1e-3) & ~explained.any(axis=1)
+    found = found._replace(converged=found.converged & ~passed)
+    u = jnp.where(found.converged[:, None], found.u, found.nearest_beyond)
+    distance = jnp.linalg.norm(u, axis=1)
+    reached = jnp.isfinite(distance)
+    u = jnp.where(reached[:, None], u, 0)
+
+    # An unfinished search counts as the best only if it is clearly nearer than a finished one.
+    rank = distance + jnp.where(found.converged, 0, 2e-2 if single_precision() else 2e-3)
+    index = jnp.arange(len(u))
+    better = (rank < rank[:, None]) | ((rank == rank[:, None]) & (index < index[:, None]))
+    # A point that lies well beyond a better one's tangent plane adds nothing to it.
+    shadowed = u @ u.T > distance**2 - _SAME_POINT**2 / 2
+    distinct = reached & ~(better & shadowed).any(axis=1)
+    best = jnp.argmin(rank)
+    log_tail = log_ndtr(-jnp.where(reached, distance, 0))
+    shares = jnp.where(distinct, jnp.exp(log_tail - log_tail[best]), 0)
+    # The root gives lesser points more than their share, in case first order underrates them.
+    return DesignPoints(found, u, distance, distinct, best, shares, Mixture.around(u, shares**0.5))

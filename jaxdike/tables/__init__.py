@@ -1,0 +1,32 @@
+"""Readers of CSV, xlsx and other tools' files. `study` offers the public ones."""
+
+from ._file_options import CurveFile, FileTable, LineFile
+from ._line_files import MAX_LEVELS, Line, exceedance_line, fragility_line, held_at_ends
+from ._readers import (
+    read_discharge,
+    read_fragility,
+    read_sections,
+    read_surveys,
+    read_variables,
+    read_water_level,
+)
+from ._record import recording
+from ._schema import (
+    TOP_LEVEL_VALUES,
+    AnyTable,
+    Doubt,
+    KeyedError,
+    KeyPath,
+    Positive,
+    Table,
+    at,
+    dotted,
+    refuse_unknown,
+    remedy_for_key,
+    validate,
+)
+from ._section_files import section_tables_in
+from ._survey_files import survey_table
+from ._text import decode, read_text
+from ._variable_files import variable_tables
+from ._variables import Conditional, Variable, build_variable

@@ -1,0 +1,118 @@
+"""A table with a row for each section of a ring."""
+
+import re
+from collections.abc import Collection
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from .._errors import InputError, shown, suggest
+from ..dike import MOST_SECTIONS
+from ..mechanisms import GEOMETRY, QUANTITIES
+from ._cells import Row
+from ._file_options import FileTable
+from ._numbers import is_unit
+from ._sheet import Column, Layout, Sheet, by_alias, letters, read_sheet
+from ._variable_files import KEYS, REMARKS, Entries, parameter, put
+
+_PLAIN = by_alias(
+    {
+        "name": "name section section_name naam vak vaknaam dijkvak",
+        "length": "length section_length lengte vaklengte",
+        "remark": REMARKS,
+    }
+)
+_KEY = by_alias(KEYS | {"file": "file bestand"})
+
+
+def section_tables_in(
+    path: Path, options: FileTable, variables: Collection[str] = (), has_shape: bool = True
+) -> Entries:
+    """The entries of [[sections]], by name.
+
+    `variables` are the names that the case adds to the standard ones. Without `has_shape`, a
+    header such as `inner_slope` is a variable.
+    """
+    names = {letters(name): name for name in (*QUANTITIES, *variables)}
+    layout = Layout(partial(_role, names, has_shape), (["name"],), "'name' and another column")
+    table = read_sheet(path, layout, options.sheet, options.decimal)
+    if len(table.rows) > MOST_SECTIONS:
+        raise InputError(f"{table.place()}: This is over the limit of {MOST_SECTIONS:,} sections.")
+    _check_headers(table, names.values())
+    entries, length = Entries({}, {}, table.notes), table.column("length")
+    for row in table.rows:
+        name = table.text(row, table.column("name"))
+        with table.at(row):
+            if not name:
+                raise InputError("The section has no name. Give it one.")
+            if name in entries.tables:
+                raise InputError(f"{shown(name)} is in {entries.places[name]} too. Rename one.")
+            if letters(name) in ("total", "totaal", "sum", "som"):
+                raise InputError("This looks like a sum, not a section. Remove or rename it.")
+        entries.tables[name] = {"name": name} | _section(table, row, path.parent)
+        entries.places[name] = table.place(row)
+        if len(row.cells) == 1 or (length and not table.text(row, length)):
+            table.notes.append(
+                f"{table.place(row)}: {shown(name)} has no {'length' if length else 'values'}, "
+                "so it takes what the case file gives for all sections."
+            )
+    if table.grid.encoding_guessed and not "".join(entries.tables).isascii():
+        table.notes.append(
+            f"{path}: This was read as Windows-1252. If names look wrong, save it as UTF-8."
+        )
+    return entries
+
+
+def _role(names: dict[str, str], has_shape: bool, header: str) -> str | None:
+    """The dotted key in [[sections]] that a header stands for."""
+    if role := _PLAIN(header):
+        return role
+    if found := re.fullmatch(r"mechanisms\.([\w-]+)\.file", header, re.IGNORECASE):
+        return f"mechanisms.{found[1].lower()}.file"
+    words = re.split(r"[\s._]+", header.lower()[:200])
+    if words[:2] == ["cross", "section"]:
+        words, has_shape = words[2:], True
+    elif words[0] == "variables":
+        words, has_shape = words[1:], False
+    for count in range(len(words), 0, -1):
+        name, rest = names.get(letters("".join(words[:count]))), "".join(words[count:])
+        key = _KEY(rest) if rest else ""
+        if name is None or key is None:
+            continue
+        if has_shape and name in GEOMETRY:
+            return None if key else f"cross_section.{name}"
+        start = name if name == "water_level" else f"variables.{name}"
+        return f"{start}.{key or 'value'}"
+    return None
+
+
+def _check_headers(table: Sheet, names: Collection[str]) -> None:
+    for column in table.columns:
+        if column.role not in (None, "remark"):
+            table.column(str(column.role))
+        elif column.role is None and (
+            column.title or any(table.text(r, column) for r in table.rows)
+        ):
+            unit = "Put a unit in brackets. " * is_unit(re.split(r"[\s_]", column.name)[-1])
+            raise InputError(
+                f"{table.place(None, column)}: Unknown header. {unit}Name a column of free text "
+                f"'note'. {suggest(column.name.partition('.')[0], ['length', *names])}"
+            )
+
+
+def _section(table: Sheet, row: Row, folder: Path) -> dict[str, Any]:
+    section: dict[str, Any] = {}
+    for column in table.columns:
+        if column.role not in (None, "name", "remark") and table.text(row, column):
+            keys = str(column.role).split(".")
+            put(section, keys, _value(table, row, column, keys, folder))
+    return section
+
+
+def _value(table: Sheet, row: Row, column: Column, keys: list[str], folder: Path) -> Any:
+    if keys[-1] == "file":
+        return str((folder / table.text(row, column).replace("\\", "/")).absolute())
+    if keys[0] == "length":
+        return table.number(row, column, "m")
+    name, *key = keys if keys[0] == "water_level" else keys[1:]
+    return parameter(table, row, column, name, ".".join(key) or "value")

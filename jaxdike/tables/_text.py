@@ -1,0 +1,78 @@
+"""The one place where a user's file becomes text."""
+
+import codecs
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from .._errors import InputError
+from ._record import record
+
+MAX_BYTES = 10_000_000
+
+# UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+class Decoded(NamedTuple):
+    """`guessed` says that the file was taken for Windows-1252, so accents may be wrong."""
+
+    text: str
+    guessed: bool
+
+
+def read_bytes(path: Path) -> bytes:
+    """The content of a file of at most `MAX_BYTES`."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(
+            f"{path}: Cannot read this file ({error.strerror}). Check its path and permissions."
+        ) from None
+    except ValueError:
+        raise InputError(f"{str(path)!r} is not a valid path. Check its characters.") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(
+            f"{path}: The file is larger than the limit of {MAX_BYTES // 10**6} MB. "
+            "Check that it is the right one."
+        )
+    record(path, data)
+    return data
+
+
+def read_text(path: Path) -> Decoded:
+    """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with "\\n" between its lines."""
+    data = read_bytes(path)
+    text, encoding = decode(data)
+    if text is None or "\0" in text:
+        raise InputError(f"{path}: This is not a text file. Save it as plain text, in UTF-8.")
+    # Ctrl-Z ends a file that went through the DOS `copy` command.
+    text = text.lstrip("\ufeff").removesuffix("\x1a")
+    return Decoded(re.sub(r"\r{0,2}\n|\r", "\n", text), guessed=encoding == "cp1252")
+
+
+def decode(data: bytes) -> tuple[str | None, str | None]:
+    for encoding in _candidates(data):
+        try:
+            return data.decode(encoding), encoding
+        except UnicodeDecodeError:
+            continue
+    return None, None
+
+
+def _candidates(data: bytes) -> tuple[str, ...]:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return (encoding,)
+    # Without a mark, UTF-16 shows in the zero byte beside each Latin letter.
+    even, odd = data[0::2].count(0), data[1::2].count(0)
+    if max(even, odd) > len(data) / 4:
+        return ("utf-16-le" if odd > even else "utf-16-be",)
+    return ("utf-8", "cp1252")
