@@ -14,7 +14,7 @@ from scipy import special
 from benchmarks.timing import describe_machine, in_new_process, seconds
 from jaxdike.design._correction import Correction
 from jaxdike.design._grid import points, spread, sweep
-from jaxdike.design._problem import Problem
+from jaxdike.design._problem import SectionProblem
 from jaxdike.study import design, load_case
 from jaxdike.study._design import design_problem
 
@@ -28,7 +28,7 @@ def whole_command(case: str) -> None:
     design(load_case(case))
 
 
-def grid_of(problem: Problem, heights: int = 1) -> dict[str, np.ndarray]:
+def grid_of(problem: SectionProblem, heights: int = 1) -> dict[str, np.ndarray]:
     """The case's grid, with `heights` times as many values of its first dimension."""
     axes = {name: r.values() for name, r in problem.task.ranges.items()}
     name, values = next(iter(axes.items()))
@@ -39,7 +39,7 @@ def peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / MEGABYTE
 
 
-def growth(problem: Problem) -> None:
+def growth(problem: SectionProblem) -> None:
     problem.first_order({name: r.lower for name, r in problem.task.ranges.items()})
     for times in (1, 10):
         axes = grid_of(problem, times)
@@ -48,7 +48,7 @@ def growth(problem: Problem) -> None:
         print(f"Grid of {count:,}, warm: {elapsed:.1f} s, peak memory {peak_megabytes():.0f} MB")
 
 
-def against_a_grid(problem: Problem) -> None:
+def against_a_grid(problem: SectionProblem) -> None:
     """Both on uncorrected FORM, and the optimiser from its default starts."""
     task = problem.task
     optimizer = problem.optimizer(Correction(np.ones(len(problem.mechanisms))))

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..dike import Mechanism
 from ..mechanisms import ADDED, GEOMETRY, CrossSection
-from ..tables import Doubt, KeyedError, Table, Variable, at
+from ..tables import KeyedError, KeyedWarning, Table, Variable, at
 from ._plausibility import check_constant
 
 _PATH = ("cross_section",)
@@ -23,14 +23,16 @@ class CrossSectionTable(Table):
     source: str | None = None
 
 
-def read_cross_section(table: CrossSectionTable | None) -> tuple[CrossSection | None, list[Doubt]]:
+def read_cross_section(
+    table: CrossSectionTable | None,
+) -> tuple[CrossSection | None, list[KeyedWarning]]:
     """The section if there is one, and the warnings about its dimensions."""
     if table is None:
         return None, []
     values = {name: getattr(table, name) for name in GEOMETRY}
-    doubts = [d for name, v in values.items() for d in check_constant(name, v, (*_PATH, name))]
+    warnings = [d for name, v in values.items() for d in check_constant(name, v, (*_PATH, name))]
     with at(*_PATH, "berm_height"):
-        return CrossSection(**values), doubts
+        return CrossSection(**values), warnings
 
 
 def shape_variables(
@@ -76,18 +78,18 @@ def _outer_slope(x: Mapping[str, Any]) -> Any:
     return x["height"] / x["outer_width"]
 
 
-def datum_doubts(section: CrossSection, typical: Mapping[str, float]) -> Iterator[Doubt]:
+def datum_warnings(section: CrossSection, typical: Mapping[str, float]) -> Iterator[KeyedWarning]:
     """Warnings for a section that does not stand where its water is."""
     depth = typical["water_level"] - section.ground_level
     if not -_LARGEST_USUAL_GAP < depth < section.height:
         where = "above the crest" if depth > 0 else f"{-depth:.4g} m below the ground"
-        yield Doubt(
+        yield KeyedWarning(
             f"In an ordinary year the water stands {where}. Give 'ground_level' above the datum of "
             "the water level, and 'height' above the ground.",
             _PATH,
         )
     elif abs(gap := typical.get("inner_level", section.ground_level) - section.ground_level) > 5:
-        yield Doubt(
+        yield KeyedWarning(
             f"This differs {abs(gap):.4g} m from 'ground_level'. Give both above the same datum.",
             ("variables", "inner_level"),
         )

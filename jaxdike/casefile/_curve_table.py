@@ -10,11 +10,11 @@ from scipy import special
 from ..loads import Load
 from ..mechanisms import Tabulated
 from ..reliability import LARGEST_BETA, Fragility
-from ..tables import MAX_LEVELS, Doubt, KeyedError, Positive, Table, Variable, held_at_ends
+from ..tables import MAX_LEVELS, KeyedError, KeyedWarning, Positive, Table, Variable, held_at_ends
 from ._plausibility import from_normal
 
 _SCORES = np.linspace(-8.0, 8.0, 3201)
-_DOUBTFUL_SHARE = 0.05
+_WARNING_SHARE = 0.05
 _Column = Annotated[list[float], Field(min_length=2, max_length=MAX_LEVELS + 2)]
 
 
@@ -54,9 +54,9 @@ def with_resistances(
     return {**variables, **own}
 
 
-def curve_doubts(
+def curve_warnings(
     name: str, table: CurveTable, load: Load, *, has_length: bool, is_designed: bool
-) -> Iterator[Doubt]:
+) -> Iterator[KeyedWarning]:
     """Warns where the result rests on what the curve does not say."""
     path = ("mechanisms", name)
     if has_length and table.correlation_length is None:
@@ -64,9 +64,9 @@ def curve_doubts(
             "The curve is taken to hold for the section's whole length. If it is that of one "
             "cross-section, add a 'correlation_length' here."
         )
-        yield Doubt(message, path)
+        yield KeyedWarning(message, path)
     if is_designed:
-        yield Doubt("The curve stays as it is when a design changes the shape.", path)
+        yield KeyedWarning("The curve stays as it is when a design changes the shape.", path)
 
     levels, beta = np.array(held_at_ends(list(zip(table.levels, table.beta, strict=True)))).T
     water, weights = np.asarray(from_normal(load.annual, _SCORES)), np.exp(-(_SCORES**2) / 2)
@@ -81,18 +81,18 @@ def curve_doubts(
     beyond = (
         terms[water < low].sum() + (terms - weights * special.ndtr(-beta[-1]))[water > high].sum()
     )
-    if beyond > _DOUBTFUL_SHARE * terms.sum():
+    if beyond > _WARNING_SHARE * terms.sum():
         message = (
             f"{beyond / terms.sum():.0%} of this probability comes from extending the curve beyond "
             f"its levels, {low:g} to {high:g} m. Check the datum, or give it a wider range."
         )
-        yield Doubt(message, path)
+        yield KeyedWarning(message, path)
     leaves_zero = (beta[i] >= LARGEST_BETA) & (share > 0) & (share < 1)
     hidden = (weights * share * special.ndtr(-beta[i + 1]))[leaves_zero].sum()
-    if hidden > _DOUBTFUL_SHARE * terms.sum():
+    if hidden > _WARNING_SHARE * terms.sum():
         message = (
             "After a probability of exactly 0 the curve stays near 0 until just before its next "
             f"level. A straight line there would add {hidden / weights.sum():.2g} per year. Add "
             "levels in between, or repeat a level for a step."
         )
-        yield Doubt(message, path)
+        yield KeyedWarning(message, path)

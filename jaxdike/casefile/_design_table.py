@@ -6,7 +6,7 @@ from pydantic import Field
 
 from ..dike import PartialFactors, Range, Task
 from ..mechanisms import DIMENSIONS, CrossSection, Quantity
-from ..tables import Doubt, KeyedError, KeyPath, Positive, Table, at
+from ..tables import KeyedError, KeyedWarning, KeyPath, Positive, Table, at
 from ._plausibility import check_constant
 
 _DEFAULT_STEPS = 8
@@ -71,17 +71,17 @@ class DesignTable(Table):
 
 def read_design(
     table: DesignTable | None, section: CrossSection | None
-) -> tuple[Task | None, list[Doubt]]:
+) -> tuple[Task | None, list[KeyedWarning]]:
     """The task if there is one, and the warnings about it."""
     if table is None:
         return None, []
     if section is None:
         raise KeyedError("A design needs a shape to vary. Add a [cross_section] table.", "design")
-    doubts = _check_values(table)
+    warnings = _check_values(table)
     ranges = {}
     for name in DIMENSIONS:
         if (given := getattr(table, name)) is not None:
-            ranges[name] = _range(name, given, doubts)
+            ranges[name] = _range(name, given, warnings)
     if all(r.lower == r.upper for r in ranges.values()):
         raise KeyedError(
             "Nothing is free to vary. Add a range such as "
@@ -102,21 +102,21 @@ def read_design(
             factors=PartialFactors(**factors),
             **(table.risk.model_dump(exclude={"source"}) if table.risk else {}),
         )
-    return task, doubts
+    return task, warnings
 
 
-def _check_values(table: DesignTable) -> list[Doubt]:
-    doubts = []
+def _check_values(table: DesignTable) -> list[KeyedWarning]:
+    warnings = []
     for keys, quantity in _USUAL.items():
         value: object = table
         for key in keys:
             value = getattr(value, key, None)
-        doubts += check_value(quantity, value, ("design", *keys))
-    return doubts
+        warnings += check_value(quantity, value, ("design", *keys))
+    return warnings
 
 
-def check_value(quantity: Quantity, value: object, path: KeyPath) -> list[Doubt]:
-    """Refuses an impossible number, and doubts an unusual one. None passes."""
+def check_value(quantity: Quantity, value: object, path: KeyPath) -> list[KeyedWarning]:
+    """Refuses an impossible number, and warns of an unusual one. None passes."""
     if not isinstance(value, float):
         return []
     if not quantity.allows(value):
@@ -126,11 +126,11 @@ def check_value(quantity: Quantity, value: object, path: KeyPath) -> list[Doubt]
         if quantity is PER_YEAR and value > 2:
             remedy = f"If it is a return period, write {1 / value:.4g}."
         raise KeyedError(f"{quantity.show(value)} is impossible. {remedy}", *path)
-    message = quantity.doubt(value)
-    return [Doubt(message, path)] if message else []
+    message = quantity.warning(value)
+    return [KeyedWarning(message, path)] if message else []
 
 
-def _range(name: str, given: RangeTable, doubts: list[Doubt]) -> Range:
+def _range(name: str, given: RangeTable, warnings: list[KeyedWarning]) -> Range:
     lower, upper = given.lower, given.upper
     if lower > upper:
         raise KeyedError(
@@ -139,10 +139,10 @@ def _range(name: str, given: RangeTable, doubts: list[Doubt]) -> Range:
             *("design", name),
         )
     for key, value in (("lower", lower), ("upper", upper)):
-        doubts += check_constant(name, value, ("design", name, key))
+        warnings += check_constant(name, value, ("design", name, key))
     if given.step and given.step > (upper - lower) * (1 + 1e-9) > 0:
         message = f"The step of {given.step:g} is wider than the range. Check its unit."
-        doubts.append(Doubt(message, ("design", name, "step")))
+        warnings.append(KeyedWarning(message, ("design", name, "step")))
     return Range(lower, upper, given.step or (upper - lower) / _DEFAULT_STEPS or 1.0)
 
 

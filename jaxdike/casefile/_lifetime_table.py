@@ -10,7 +10,7 @@ from pydantic import Field
 from .._errors import shown, suggest
 from ..dike import Life, Loss, Mechanism
 from ..mechanisms import GEOMETRY, QUANTITIES, Quantity, Stability
-from ..tables import Doubt, KeyedError, Table, Variable, at
+from ..tables import KeyedError, KeyedWarning, Table, Variable, at
 from ._design_table import PER_YEAR, check_value
 from ._processes import ProcessReader
 
@@ -42,11 +42,11 @@ def read_lifetime(
     variables: Mapping[str, Variable],
     shape: Collection[str],
     mechanisms: Mapping[str, Mechanism],
-) -> tuple[Life | None, set[str], list[Doubt]]:
+) -> tuple[Life | None, set[str], list[KeyedWarning]]:
     """The life if there is one, the variables that its processes read, and the warnings."""
     if table is None:
         return None, set(), []
-    doubts = check_value(PER_YEAR, table.threshold, ("lifetime", "threshold"))
+    warnings = check_value(PER_YEAR, table.threshold, ("lifetime", "threshold"))
     with at("lifetime"):
         changing = _changing(table.annual, variables)
         reader = ProcessReader(
@@ -68,7 +68,7 @@ def read_lifetime(
                 for variable in own.values():
                     _check_lowered(variable, given, shape, mechanisms)
             lowers |= own
-            doubts += _process_doubts(name, processes[name], own, table.years)
+            warnings += _process_warnings(name, processes[name], own, table.years)
         used = {reader.outputs[n] for n in (*lowers, *reader.read) if n in reader.outputs}
         for name in (name for name in processes if name not in used):
             raise KeyedError(
@@ -76,7 +76,7 @@ def read_lifetime(
                 *("processes", name),
             )
         life = Life(
-            rise=_rise(table, doubts),
+            rise=_rise(table, warnings),
             processes=processes,
             losses=tuple(
                 Loss(
@@ -84,11 +84,11 @@ def read_lifetime(
                 )
                 for name in dict.fromkeys(lowers.values())
             ),
-            repairs=_repairs(table, doubts),
+            repairs=_repairs(table, warnings),
             annual=tuple(name for name in table.annual if name != "water_level"),
             threshold=table.threshold,
         )
-    return life, reader.read, doubts
+    return life, reader.read, warnings
 
 
 def _changing(annual: list[str], variables: Mapping[str, Variable]) -> set[str]:
@@ -129,23 +129,23 @@ def _positive(name: str, mechanisms: Mapping[str, Mechanism]) -> bool:
     return any(key != "pore_pressure_error" for key in keys)
 
 
-def _process_doubts(
+def _process_warnings(
     name: str, process: Any, lowers: Mapping[str, str], years: int
-) -> Iterator[Doubt]:
+) -> Iterator[KeyedWarning]:
     path = ("lifetime", "processes", name)
     if process.start >= years:
         message = "The process starts after the last year. Count years from now, which is 0."
-        yield Doubt(message, (*path, "start"))
+        yield KeyedWarning(message, (*path, "start"))
     for output, variable in lowers.items():
         mean = getattr(process, "mean", None)
         mean = mean[output.partition(".")[2]] if isinstance(mean, dict) else mean
         most, unit = _USUAL_LOSS.get(variable, (np.inf, ""))
         if hasattr(mean, "dtype") and float(mean) > most:  # type: ignore[arg-type]
             message = f"'{variable}' loses {mean:.4g} {unit} a year. Check that this is in {unit}."
-            yield Doubt(message, (*path, "mean"))
+            yield KeyedWarning(message, (*path, "mean"))
 
 
-def _rise(table: LifetimeTable, doubts: list[Doubt]) -> np.ndarray:
+def _rise(table: LifetimeTable, warnings: list[KeyedWarning]) -> np.ndarray:
     given, years = table.sea_level_rise, np.arange(1, table.years + 1)
     values = given if isinstance(given, list) else [given]
     numbers = all(type(value) in (int, float) and abs(value) < 1e6 for value in values)
@@ -156,12 +156,12 @@ def _rise(table: LifetimeTable, doubts: list[Doubt]) -> np.ndarray:
             RISE,
         )
     rise = np.array(given, float) if isinstance(given, list) else given * years.astype(float)
-    if message := _RATE.doubt(rise[-1] / table.years):
-        doubts.append(Doubt(message, ("lifetime", RISE)))
+    if message := _RATE.warning(rise[-1] / table.years):
+        warnings.append(KeyedWarning(message, ("lifetime", RISE)))
     return rise
 
 
-def _repairs(table: LifetimeTable, doubts: list[Doubt]) -> dict[str, dict[int, float]]:
+def _repairs(table: LifetimeTable, warnings: list[KeyedWarning]) -> dict[str, dict[int, float]]:
     plans: dict[str, dict[int, float]] = {}
     for index, repair in enumerate(table.repairs):
         name, path = repair.process, ("repairs", index)
@@ -178,5 +178,5 @@ def _repairs(table: LifetimeTable, doubts: list[Doubt]) -> dict[str, dict[int, f
             plan[year] = repair.share
         if max(repair.years) > table.years:
             message = f"Year {max(repair.years)} is after the last. Count from now, which is 0."
-            doubts.append(Doubt(message, ("lifetime", *path, "years")))
+            warnings.append(KeyedWarning(message, ("lifetime", *path, "years")))
     return plans

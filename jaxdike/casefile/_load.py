@@ -4,7 +4,15 @@ from collections.abc import Mapping
 
 from ..loads import Load
 from ..probability import Distribution
-from ..tables import Doubt, KeyedError, Variable, at, build_variable, refuse_unknown, validate
+from ..tables import (
+    KeyedError,
+    KeyedWarning,
+    Variable,
+    at,
+    build_variable,
+    refuse_unknown,
+    validate,
+)
 from ._plausibility import check_quantity, span
 from ._water_level import SeaAndRiver, read_sea_and_river
 
@@ -14,7 +22,7 @@ _THOUSAND_YEARS = 3.09  # in standard deviations of a normal variable
 _LARGEST_USUAL_RISE = 15.0  # m
 
 
-def read_load(table: Mapping[str, object]) -> tuple[Load, float, list[Doubt]]:
+def read_load(table: Mapping[str, object]) -> tuple[Load, float, list[KeyedWarning]]:
     """The load, the median of its annual maximum in m, and the warnings about it."""
     with at(*_PATH):
         if table.keys() & _ONLY_SEA_AND_RIVER:
@@ -25,14 +33,14 @@ def read_load(table: Mapping[str, object]) -> tuple[Load, float, list[Doubt]]:
             assert isinstance(annual, Distribution)
             load = Load(annual)
         levels = span(load.annual, _THOUSAND_YEARS)
-    doubts = check_quantity("water_level", variable, levels, _PATH) if variable else []
-    if not doubts and levels.high - levels.median > _LARGEST_USUAL_RISE:
+    warnings = check_quantity("water_level", variable, levels, _PATH) if variable else []
+    if not warnings and levels.high - levels.median > _LARGEST_USUAL_RISE:
         message = (
             f"The level of once in 1,000 years is {levels.high - levels.median:.4g} m above that "
             "of an ordinary year. Check that the parameters are in m."
         )
-        doubts.append(Doubt(message, _PATH))
-    return load, levels.median, doubts
+        warnings.append(KeyedWarning(message, _PATH))
+    return load, levels.median, warnings
 
 
 def _one_variable(table: Mapping[str, object]) -> Variable:

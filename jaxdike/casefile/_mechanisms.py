@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 
 from ..dike import Mechanism
 from ..mechanisms import CONDITIONS, GRAVITY, RESISTANCES, Overflow, Overtopping, Piping
-from ..tables import Doubt, KeyedError, Table, at, refuse_unknown, validate
+from ..tables import KeyedError, KeyedWarning, Table, at, refuse_unknown, validate
 from ._curve_table import CurveTable
 from ._stability import StabilitySettings
 
@@ -25,7 +25,7 @@ class MechanismTable(Table):
         """The variables that only other settings would use, each with the setting."""
         return {}
 
-    def doubts(self, typical: Mapping[str, float]) -> Iterator[Doubt]:
+    def warnings(self, typical: Mapping[str, float]) -> Iterator[KeyedWarning]:
         """Warnings about the variables together, from the typical value of each that is given."""
         return iter(())
 
@@ -48,16 +48,16 @@ class PipingTable(MechanismTable):
                 settings.setdefault(name, f'"{condition}" in `requires`')
         return settings
 
-    def doubts(self, typical: Mapping[str, float]) -> Iterator[Doubt]:
+    def warnings(self, typical: Mapping[str, float]) -> Iterator[KeyedWarning]:
         if "cover_thickness" not in typical and typical.get("cover_reduction") != 0:
-            yield Doubt(
+            yield KeyedWarning(
                 "No 'cover_thickness' is given, so piping counts on no cover layer. Add it under "
                 "[variables], as 0 if there is none.",
                 ("mechanisms", "piping"),
             )
         head = typical["water_level"] - typical.get("inner_level", 0.0)
         if abs(head) > _LARGEST_USUAL_HEAD:
-            yield Doubt(
+            yield KeyedWarning(
                 f"In an ordinary year the water level differs {abs(head):.4g} m from "
                 "'inner_level'. Give both in m, above the same datum.",
                 ("water_level",),
@@ -68,8 +68,8 @@ class OverflowTable(MechanismTable):
     def build(self) -> Overflow:
         return Overflow()
 
-    def doubts(self, typical: Mapping[str, float]) -> Iterator[Doubt]:
-        return _freeboard_doubts(typical)
+    def warnings(self, typical: Mapping[str, float]) -> Iterator[KeyedWarning]:
+        return _freeboard_warnings(typical)
 
 
 class OvertoppingTable(MechanismTable):
@@ -85,32 +85,32 @@ class OvertoppingTable(MechanismTable):
     def dormant(self) -> dict[str, str]:
         return {n: f'resistance = "{kind}"' for kind, names in RESISTANCES.items() for n in names}
 
-    def doubts(self, typical: Mapping[str, float]) -> Iterator[Doubt]:
-        yield from _freeboard_doubts(typical)
+    def warnings(self, typical: Mapping[str, float]) -> Iterator[KeyedWarning]:
+        yield from _freeboard_warnings(typical)
         if typical["wave_height"] <= 0:
             return
         slope = typical.get("outer_slope") or typical["height"] / typical["outer_width"]
         steepness = 2 * math.pi * typical["wave_height"] / (GRAVITY * typical["wave_period"] ** 2)
         if steepness > _STEEPEST_WAVE:
-            yield Doubt(
+            yield KeyedWarning(
                 f"The waves have a steepness of {steepness:.2g}, and would break before the dike. "
                 "Check the period, in s, and the height, in m.",
                 ("variables", "wave_period"),
             )
         if (breaker := slope / math.sqrt(steepness)) > _LARGEST_BREAKER:
-            yield Doubt(
+            yield KeyedWarning(
                 f"The breaker parameter is {breaker:.3g}. Above {_LARGEST_BREAKER} the rule does "
                 "not hold, and may give too little discharge. Check the slope and the period.",
                 ("mechanisms", "overtopping"),
             )
 
 
-def _freeboard_doubts(typical: Mapping[str, float]) -> Iterator[Doubt]:
+def _freeboard_warnings(typical: Mapping[str, float]) -> Iterator[KeyedWarning]:
     if "crest_level" not in typical:
         return
     freeboard = typical["crest_level"] - typical["water_level"]
     if not 0 < freeboard < _LARGEST_USUAL_HEAD:
-        yield Doubt(
+        yield KeyedWarning(
             f"In an ordinary year the water stands {abs(freeboard):.4g} m "
             f"{'below' if freeboard > 0 else 'above'} the crest. Give both levels in m, above "
             "the same datum.",

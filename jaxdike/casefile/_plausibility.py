@@ -10,7 +10,7 @@ import numpy as np
 from .._errors import InputError, suggest
 from ..mechanisms import QUANTITIES
 from ..probability import Distribution
-from ..tables import Conditional, Doubt, KeyedError, KeyPath, Variable, at, build_variable
+from ..tables import Conditional, KeyedError, KeyedWarning, KeyPath, Variable, at, build_variable
 
 # In standard deviations of a normal variable. Beyond it lies 1e-9, below what dikes are held to.
 _TAIL = 6.0
@@ -40,33 +40,37 @@ def from_normal(distribution: Distribution, u: np.ndarray) -> jax.Array:
     return distribution.from_normal(u)
 
 
-def check_variables(variables: Mapping[str, Variable]) -> tuple[dict[str, float], list[Doubt]]:
+def check_variables(
+    variables: Mapping[str, Variable],
+) -> tuple[dict[str, float], list[KeyedWarning]]:
     """The median of each entry of [variables], and the warnings about them.
 
     A parameter that is another variable is held at that variable's median.
     """
     spans: dict[str, Span] = {}
-    doubts: list[Doubt] = []
+    warnings: list[KeyedWarning] = []
     for name in _parents_first(variables):
         path = ("variables", name)
         with at(*path):
             built = build_variable(variables[name])
             if isinstance(built, Conditional):
                 given_medians = built({parent: s.median for parent, s in spans.items()})
-                doubts += _unsafe_parameters(built, spans, path)
+                warnings += _unsafe_parameters(built, spans, path)
                 spans[name] = span(given_medians)
             else:
                 spans[name] = span(built)
-        doubts += check_quantity(name, variables[name], spans[name], path)
-    return {name: s.median for name, s in spans.items()}, doubts
+        warnings += check_quantity(name, variables[name], spans[name], path)
+    return {name: s.median for name, s in spans.items()}, warnings
 
 
-def check_constant(name: str, value: float, path: KeyPath) -> list[Doubt]:
+def check_constant(name: str, value: float, path: KeyPath) -> list[KeyedWarning]:
     """`check_quantity` for a number that stands outside [variables]."""
     return check_quantity(name, Variable(value=value), span(value), path)
 
 
-def check_quantity(name: str, variable: Variable, values: Span, path: KeyPath) -> list[Doubt]:
+def check_quantity(
+    name: str, variable: Variable, values: Span, path: KeyPath
+) -> list[KeyedWarning]:
     """At most one warning, since a slip in one parameter makes the others look odd too."""
     quantity = QUANTITIES.get(name)
     if quantity is None:
@@ -79,27 +83,27 @@ def check_quantity(name: str, variable: Variable, values: Span, path: KeyPath) -
             f"{quantity.show(typical)} is impossible. Give a value that is {quantity.limits}.",
             *path,
         )
-    if message := quantity.doubt(typical):
-        return [Doubt(message, path)]
+    if message := quantity.warning(typical):
+        return [KeyedWarning(message, path)]
     if isinstance(variable.cov, float) and variable.cov > quantity.usual_cov:
         message = (
             f"A coefficient of variation of {variable.cov:g} is unusually large. If it is in "
             f"percent, write {variable.cov / 100:g}."
         )
-        return [Doubt(message, (*path, "cov"))]
+        return [KeyedWarning(message, (*path, "cov"))]
     largest_std = quantity.usual_std or quantity.usual_cov * typical
     if isinstance(variable.std, float) and variable.std > largest_std:
         message = (
             f"A standard deviation of {quantity.show(variable.std)} is unusually large. Give it in "
             "the unit of the mean, or use 'cov' for a coefficient of variation."
         )
-        return [Doubt(message, (*path, "std"))]
+        return [KeyedWarning(message, (*path, "std"))]
     if not all(map(quantity.allows, values)):
         message = (
             f"The value must be {quantity.limits}, but this distribution goes beyond that with a "
             "probability above 1e-9. Use a lognormal one, or add truncate = { lower = ... }."
         )
-        return [Doubt(message, path)]
+        return [KeyedWarning(message, path)]
     return []
 
 
@@ -125,14 +129,14 @@ def _parents_first(variables: Mapping[str, Variable]) -> list[str]:
 
 def _unsafe_parameters(
     variable: Conditional, spans: Mapping[str, Span], path: KeyPath
-) -> Iterator[Doubt]:
+) -> Iterator[KeyedWarning]:
     medians = {name: s.median for name, s in spans.items()}
     for key, parent in variable.references:
         try:
             for extreme in (spans[parent].low, spans[parent].high):
                 variable({**medians, parent: extreme})
         except InputError:
-            yield Doubt(
+            yield KeyedWarning(
                 f"'{parent}' reaches {extreme:.3g} with a probability of 1e-9, which this "
                 f"parameter cannot be. Truncate '{parent}', or make it lognormal.",
                 (*path, key),

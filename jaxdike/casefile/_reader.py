@@ -11,11 +11,20 @@ import numpy as np
 from .._errors import InputError, shown
 from ..dike import Case, Mechanism, Ring
 from ..mechanisms import LENGTH
-from ..tables import Doubt, KeyedError, Positive, Table, Variable, at, build_variable, validate
+from ..tables import (
+    KeyedError,
+    KeyedWarning,
+    Positive,
+    Table,
+    Variable,
+    at,
+    build_variable,
+    validate,
+)
 from ._along import check_along
 from ._correlations import Correlation, correlated_model
-from ._cross_section import CrossSectionTable, datum_doubts, read_cross_section, shape_variables
-from ._curve_table import curve_doubts, with_resistances
+from ._cross_section import CrossSectionTable, datum_warnings, read_cross_section, shape_variables
+from ._curve_table import curve_warnings, with_resistances
 from ._design_table import DesignTable, read_design
 from ._examples import find_case
 from ._letter_case import in_lower_case
@@ -50,7 +59,7 @@ class CaseFile(Table):
 def load_case(case: str | os.PathLike[str]) -> Case | Ring:
     """Reads a case file, or the shipped example of that name. With [[sections]] it is a `Ring`.
 
-    docs/case-files.md describes the format. Doubts about the values go to `Case.warnings`.
+    docs/case-files.md describes the format. Warnings about the values go to `Case.warnings`.
 
     Raises:
         InputError: for the first fault in the file, with its line, its key and the remedy.
@@ -59,7 +68,7 @@ def load_case(case: str | os.PathLike[str]) -> Case | Ring:
     file = TomlFile(path, label)
     loads: dict[str, Any] = {}
 
-    def read(data: dict[str, Any], optional: Collection[str]) -> tuple[Case, list[Doubt]]:
+    def read(data: dict[str, Any], optional: Collection[str]) -> tuple[Case, list[KeyedWarning]]:
         return _build(validate(CaseFile, data), file, path, optional, loads)
 
     try:
@@ -73,8 +82,8 @@ def load_case(case: str | os.PathLike[str]) -> Case | Ring:
             if "sections" in file.data:
                 ring = read_ring(file, path.stem, read)
                 return replace(ring, warnings=(*linked.notes, *ring.warnings))
-            section, doubts = read(file.data, ())
-        placed = (f"{file.place(p)}: {text}" for text, p in doubts)
+            section, warnings = read(file.data, ())
+        placed = (f"{file.place(p)}: {text}" for text, p in warnings)
         return replace(section, warnings=(*linked.notes, *placed))
     except KeyedError as error:
         raise InputError(f"{file.place(error.path)}: {error.message}") from None
@@ -97,7 +106,7 @@ def _check_format(data: Mapping[str, Any]) -> None:
 
 def _build(
     table: CaseFile, file: TomlFile, path: Path, optional: Collection[str], loads: dict[str, Any]
-) -> tuple[Case, list[Doubt]]:
+) -> tuple[Case, list[KeyedWarning]]:
     """One section, without the `optional` variables that it does not use. `loads` is a cache."""
     with at("mechanisms"):
         settings, curves = read_mechanisms(table.mechanisms)
@@ -109,35 +118,39 @@ def _build(
             )
     table = table.model_copy(update={"variables": with_resistances(table.variables, curves)})
 
-    section, shape_doubts = read_cross_section(table.cross_section)
+    section, shape_warnings = read_cross_section(table.cross_section)
     shape = shape_variables(section, table.variables, mechanisms)
-    task, design_doubts = read_design(table.design, section)
+    task, design_warnings = read_design(table.design, section)
 
-    medians, value_doubts = check_variables(table.variables)
+    medians, value_warnings = check_variables(table.variables)
     dormant = {name: why for s in settings.values() for name, why in s.dormant().items()}
-    life, also_read, life_doubts = read_lifetime(table.lifetime, table.variables, shape, mechanisms)
+    life, also_read, life_warnings = read_lifetime(
+        table.lifetime, table.variables, shape, mechanisms
+    )
     unused = set(optional) - used_variables(table.variables, mechanisms, shape, also_read)
     kept = {name: variable for name, variable in table.variables.items() if name not in unused}
     table = table.model_copy(update={"variables": kept})
-    value_doubts = [doubt for doubt in value_doubts if not unused.intersection(doubt.path[1:2])]
-    doubts = check_usage(table.variables, mechanisms, dormant, shape, also_read) + value_doubts
+    value_warnings = [
+        warning for warning in value_warnings if not unused.intersection(warning.path[1:2])
+    ]
+    warnings = check_usage(table.variables, mechanisms, dormant, shape, also_read) + value_warnings
 
     if (line := repr(table.water_level)) not in loads:
         loads[line] = read_load(table.water_level)
-    load, medians["water_level"], load_doubts = loads[line]
-    doubts += load_doubts + shape_doubts + design_doubts + life_doubts
+    load, medians["water_level"], load_warnings = loads[line]
+    warnings += load_warnings + shape_warnings + design_warnings + life_warnings
     if section is not None:
         medians |= {name: value for name, value in shape.items() if not callable(value)}
-        doubts += datum_doubts(section, medians)
-    doubts += [doubt for setting in settings.values() for doubt in setting.doubts(medians)]
-    doubts += _length_doubts(table)
+        warnings += datum_warnings(section, medians)
+    warnings += [warning for setting in settings.values() for warning in setting.warnings(medians)]
+    warnings += _length_warnings(table)
     for name, curve in curves.items():
-        doubts += curve_doubts(
+        warnings += curve_warnings(
             name, curve, load, has_length=bool(table.length), is_designed=task is not None
         )
     if file.encoding_guessed and table.name and not table.name.isascii():
         message = "This was read as Windows-1252. If it looks wrong, save the file as UTF-8."
-        doubts.append(Doubt(message, ("name",)))
+        warnings.append(KeyedWarning(message, ("name",)))
 
     variables = {name: build_variable(variable) for name, variable in table.variables.items()}
     lengths = {n: v.correlation_length for n, v in table.variables.items() if v.correlation_length}
@@ -156,19 +169,19 @@ def _build(
         life=life,
     )
     check_along(case, table.correlations)
-    return case, doubts
+    return case, warnings
 
 
-def _length_doubts(table: CaseFile) -> list[Doubt]:
+def _length_warnings(table: CaseFile) -> list[KeyedWarning]:
     varying: dict[tuple[str, ...], float] = {
         ("variables", name, "correlation_length"): variable.correlation_length
         for name, variable in table.variables.items()
         if variable.correlation_length
     }
-    doubts = [
-        Doubt(message, path)
+    warnings = [
+        KeyedWarning(message, path)
         for path, length in {("length",): table.length, **varying}.items()
-        if length and (message := LENGTH.doubt(length))
+        if length and (message := LENGTH.warning(length))
     ]
     if table.length and not varying:
         message = (
@@ -176,11 +189,11 @@ def _length_doubts(table: CaseFile) -> list[Doubt]:
             "and the length has no effect on its probability. Add one to each variable that "
             "varies along it."
         )
-        doubts.append(Doubt(message, ("length",)))
+        warnings.append(KeyedWarning(message, ("length",)))
     if varying and not table.length:
         message = (
             "The case has no 'length', so the result is that of one cross-section. Add the "
             "section's length in m at the top of the file."
         )
-        doubts.append(Doubt(message, next(iter(varying))))
-    return doubts
+        warnings.append(KeyedWarning(message, next(iter(varying))))
+    return warnings

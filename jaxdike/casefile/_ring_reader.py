@@ -6,12 +6,12 @@ from typing import Any
 
 from .._errors import InputError, listed, shown
 from ..dike import Case, Ring
-from ..tables import Doubt, KeyedError, KeyPath
+from ..tables import KeyedError, KeyedWarning, KeyPath
 from ._ring_tables import Data, origin, overlay, section_tables, without_marks
 from ._toml import TomlFile
 
 # Reads one section, and leaves out those of the named variables that it has no use for.
-Reader = Callable[[Data, Collection[str]], tuple[Case, list[Doubt]]]
+Reader = Callable[[Data, Collection[str]], tuple[Case, list[KeyedWarning]]]
 
 _SEA_AND_RIVER = (
     "One flood is taken to reach all sections at the same return period. If the sea threatens "
@@ -32,29 +32,29 @@ def read_ring(file: TomlFile, title: str, read: Reader) -> Ring:
     def place(path: KeyPath, index: int) -> KeyPath:
         return ("sections", index, *path) if origin(path, top, tables[index]) else path
 
-    def section(index: int, optional: set[str]) -> tuple[Case, list[Doubt]]:
+    def section(index: int, optional: set[str]) -> tuple[Case, list[KeyedWarning]]:
         own = tables[index]
         try:
             merged = overlay(top, own, shared)
             given = own.get("variables")
-            case, doubts = read(merged, optional - set(given if isinstance(given, dict) else ()))
+            case, warnings = read(merged, optional - set(given if isinstance(given, dict) else ()))
             _check_shared(case, merged, shared)
         except KeyedError as error:
             where = file.place(place(error.path, index))
             raise InputError(f"{where} (section {shown(own['name'])}): {error.message}") from None
-        return case, doubts
+        return case, warnings
 
     found = [section(index, defaults) for index in range(len(tables))]
     if unused := defaults.difference(*(case.model.variables for case, _ in found)):
         # As in a single section, that is an error or a warning.
         found[0] = section(0, defaults - unused)
 
-    names: dict[Doubt, list[str]] = defaultdict(list)
-    for index, (case, doubts) in enumerate(found):
-        for message, path in doubts:
-            names[Doubt(message, place(path, index))].append(case.name)
+    names: dict[KeyedWarning, list[str]] = defaultdict(list)
+    for index, (case, warnings) in enumerate(found):
+        for message, path in warnings:
+            names[KeyedWarning(message, place(path, index))].append(case.name)
     if len(tidal := [case.name for case, _ in found if case.load.block is not None]) > 1:
-        names[Doubt(_SEA_AND_RIVER, place(("water_level",), 0))] = tidal
+        names[KeyedWarning(_SEA_AND_RIVER, place(("water_level",), 0))] = tidal
     random = {name for case, _ in found for name in case.model.names}
     return Ring(
         name=name or title,
@@ -62,8 +62,8 @@ def read_ring(file: TomlFile, title: str, read: Reader) -> Ring:
         shared=tuple(name for name in shared if name in random),
         design=found[0][0].design,
         warnings=tuple(
-            f"{file.place(doubt.path)} ({listed(where)}): {doubt.message}"
-            for doubt, where in names.items()
+            f"{file.place(warning.path)} ({listed(where)}): {warning.message}"
+            for warning, where in names.items()
         ),
     )
 

@@ -8,7 +8,7 @@ from pydantic import Field, PlainValidator
 
 from .._errors import shown
 from ..mechanisms import SOIL_QUANTITIES, Soil, Stability, as_setting
-from ..tables import Doubt, KeyedError, KeyPath, Table, at
+from ..tables import KeyedError, KeyedWarning, KeyPath, Table, at
 
 
 def _number_or_name(value: Any) -> float | str:
@@ -66,7 +66,7 @@ class StabilitySettings(Table):
             **given,
         )
 
-    def doubts(self, typical: Mapping[str, float]) -> Iterator[Doubt]:
+    def warnings(self, typical: Mapping[str, float]) -> Iterator[KeyedWarning]:
         """A variable may have any name, so its value is judged by the property that it gives."""
         for path, setting in self._settings():
             value = typical.get(setting) if isinstance(setting, str) else setting
@@ -77,8 +77,8 @@ class StabilitySettings(Table):
             with at(*place):
                 as_setting(f"The variable '{setting}'", key, value)
             undrained = key == "friction_angle" and value == 0
-            if not undrained and (message := SOIL_QUANTITIES[key].doubt(value)):
-                yield Doubt(source + message, place)
+            if not undrained and (message := SOIL_QUANTITIES[key].warning(value)):
+                yield KeyedWarning(source + message, place)
 
     def _settings(self) -> Iterator[tuple[KeyPath, float | str]]:
         tables: list[tuple[KeyPath, Table | None]] = [((), self)]

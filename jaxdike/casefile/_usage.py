@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 from .._errors import suggest
 from ..dike import Mechanism
 from ..mechanisms import ADDED, QUANTITIES
-from ..tables import TOP_LEVEL_VALUES, Doubt, KeyedError, Variable, remedy_for_key
+from ..tables import TOP_LEVEL_VALUES, KeyedError, KeyedWarning, Variable, remedy_for_key
 
 
 def check_usage(
@@ -15,7 +15,7 @@ def check_usage(
     dormant: Mapping[str, str],
     shape: Collection[str] = (),
     also_read: Collection[str] = (),
-) -> list[Doubt]:
+) -> list[KeyedWarning]:
     """Refuses unknown and missing variables, and warns of those that the settings leave unused.
 
     An unknown variable is most likely a misspelt optional one, whose default would silently take
@@ -54,7 +54,7 @@ def check_usage(
                 "variables",
             )
     return [
-        Doubt(f"This has no effect without {dormant[name]}.", ("variables", name))
+        KeyedWarning(f"This has no effect without {dormant[name]}.", ("variables", name))
         for name in variables
         if name in dormant and name not in used
     ]

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from ._correction import Correction, scale
-from ._grid import Grid, points, spread
-from ._problem import CONFIDENCE, Candidate, Problem
+from ._grid import DesignGrid, points, spread
+from ._problem import CONFIDENCE, Candidate, SectionProblem
 from .optimiser import CostOfSafety, Optimizer, Optimum
 
 _GRID_ROUNDS, _OPTIMUM_ROUNDS = 8, 6
@@ -24,12 +24,12 @@ _TARGET_FACTORS = np.array([10.0, 1.0, 0.1, 0.01])
 class GridSearch(NamedTuple):
     """The grid, its cheapest accepted sections with the first one sampled, and the correction."""
 
-    grid: Grid
+    grid: DesignGrid
     cheapest: tuple[Candidate, ...]
     correction: Correction
 
 
-def search_grid(problem: Problem) -> GridSearch:
+def search_grid(problem: SectionProblem) -> GridSearch:
     """Samples the section that looks best, corrects the grid by it, and looks again."""
     task, names = problem.task, list(problem.mechanisms)
     axes = {name: r.values() for name, r in task.ranges.items()}
@@ -64,7 +64,7 @@ def search_grid(problem: Problem) -> GridSearch:
     cheapest = [
         sampled.get(i) or problem.describe(points(axes, i), pf[i], parts[i]) for i in chosen
     ]
-    grid = Grid(
+    grid = DesignGrid(
         axes,
         cost.reshape(task.shape),
         np.where(converged, pf, np.nan).reshape(task.shape),
@@ -97,7 +97,7 @@ class Solution:
         return -special.ndtri(scale(np.asarray(pf), 1 / self.bias))
 
 
-def find_optimum(problem: Problem, found: GridSearch) -> Solution:
+def find_optimum(problem: SectionProblem, found: GridSearch) -> Solution:
     """Optimises corrected FORM, samples the answer, and aims again by what that shows."""
     target, starts = problem.task.target, _starts(found.grid, problem.task.target)
     correction, optimizer, cov, bias = found.correction, None, problem.target_cov, 1.0
@@ -132,7 +132,7 @@ def find_optimum(problem: Problem, found: GridSearch) -> Solution:
     return replace(best, analyses=analyses)
 
 
-def cost_of_safety(solution: Solution, grid: Grid, target: float) -> CostOfSafety:
+def cost_of_safety(solution: Solution, grid: DesignGrid, target: float) -> CostOfSafety:
     """The least cost at targets around `target`, as far as the bounds reach. It is not sampled."""
     targets = target * _TARGET_FACTORS
     reach = grid.pf[grid.converged].min(initial=target)
@@ -149,7 +149,7 @@ def _log_odds_slope(beta: np.ndarray) -> np.ndarray:
     return -(beta**2) / 2 - special.log_ndtr(beta) - special.log_ndtr(-beta)
 
 
-def _starts(grid: Grid, target: float) -> list[dict[str, float]]:
+def _starts(grid: DesignGrid, target: float) -> list[dict[str, float]]:
     """The best section of the grid, and those among the good ones that are least like it."""
     pf = np.where(grid.converged, grid.pf, 1.0).ravel()
     ranked = np.lexsort((grid.cost.ravel(), np.maximum(pf, target)))

@@ -14,7 +14,7 @@ from ._kernel import analyse, chunk_size
 
 
 @dataclass(frozen=True)
-class Grid:
+class DesignGrid:
     """All sections of the grid. Each array has one axis for each entry of `axes`, in that order.
 
     Attributes:

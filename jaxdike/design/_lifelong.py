@@ -9,7 +9,7 @@ from ..deterioration import Lifetime
 from ..dike import Life, shares_by_year
 from ..failure import Sampled, sample_section
 from ..probability import Model
-from ._problem import CONFIDENCE, Problem
+from ._problem import CONFIDENCE, SectionProblem
 
 _FIRST_PATHS, _MOST_PATHS = 4096, 500_000
 # A year this far below the worst need not be known well.
@@ -19,7 +19,7 @@ _FAR, _FAR_COV, _FAR_PATHS = 3.0, 0.1, 65_536
 
 
 @dataclass(kw_only=True)
-class LifelongProblem(Problem):
+class LifelongProblem(SectionProblem):
     """FORM sees the few years that may be the worst, and sampling sees them all.
 
     Attributes:

@@ -70,7 +70,7 @@ class Candidate:
 
 
 @dataclass(kw_only=True)
-class Problem:
+class SectionProblem:
     """`along` holds the keywords of a `Section`, if the target is for a whole length.
 
     `earlier` are other states of the dike that must meet the target too. They have the structure

@@ -1,4 +1,4 @@
-"""Reliability over the years: pilot runs that steer the sampling, and the run that counts."""
+"""Reliability over the years: pilot runs that fit the proposal, and the run that counts."""
 
 import dataclasses
 from collections.abc import Iterable, Iterator, Mapping
@@ -25,9 +25,9 @@ from ._critical_load import DIVISIONS
 from ._lifetime_inputs import Trend, drivers, make_ageing
 from ._lifetime_kernel import Chunk, Plan, Proposal, run_chunk
 from ._lifetime_problem import Ageing
-from ._lifetime_result import MOST_MISSED, Lifetime, doubts, summarise
+from ._lifetime_result import MOST_MISSED, Lifetime, shortcomings, summarise
 from ._lifetime_tally import Totals
-from ._proposal import Steering, design_points
+from ._proposal import AdaptiveProposal, design_points
 from .processes import Process
 
 _METHODS = ("integration", "counting")
@@ -149,7 +149,7 @@ class _Run:
         driving = np.asarray(drivers(self.ageing), bool)
         for divisions in DIVISIONS:
             plain = Proposal(None, None)
-            proposal = plain if self.plan.counting else self._steer(driving, divisions)
+            proposal = plain if self.plan.counting else self._fit_proposal(driving, divisions)
             totals = self._sample(proposal, divisions, keep)
             if not _scan_is_coarse(totals):
                 break
@@ -160,22 +160,24 @@ class _Run:
         chunk = run_chunk(self.ageing, self.plan, proposal, self.levels, self.key, *numbers)
         return jax.tree.map(np.asarray, chunk)
 
-    def _steer(self, driving: np.ndarray, divisions: int) -> Proposal:
+    def _fit_proposal(self, driving: np.ndarray, divisions: int) -> Proposal:
         ageing, size = self.ageing, self.plan.size
         axes = np.eye(len(driving)) if ageing.factor is None else ageing.factor
         axes = axes[: len(driving), : len(driving)][driving]
 
-        def steerings(stages: list[Any], axes: np.ndarray) -> tuple[Steering, Steering]:
-            return Steering("lasting", ageing, stages, axes), Steering(
+        def proposals(
+            stages: list[Any], axes: np.ndarray
+        ) -> tuple[AdaptiveProposal, AdaptiveProposal]:
+            return AdaptiveProposal("lasting", ageing, stages, axes), AdaptiveProposal(
                 "annual", ageing, stages, axes[:0]
             )
 
-        lasting, annual = steerings([], axes[:0])
+        lasting, annual = proposals([], axes[:0])
         proposal = Proposal(lasting.mixture(), annual.mixture())
         if not ageing.lasting and not ageing.annual:
             return proposal
         stages = design_points(ageing, self._chunk(proposal, divisions, _PILOT, size))
-        lasting, annual = steerings(stages, axes)
+        lasting, annual = proposals(stages, axes)
         # The search does not see through a process, so what drives one is always fitted.
         count = max(_PILOT_PATHS // size, 1) if driving.any() else 1
         index = _PILOT + 1
@@ -206,7 +208,9 @@ class _Run:
             if divisions < DIVISIONS[-1] and _scan_is_coarse(totals):
                 break
             if target:
-                none, imprecise, few, *_ = (where.any() for where, _ in doubts(totals, target))
+                none, imprecise, few, *_ = (
+                    where.any() for where, _ in shortcomings(totals, target)
+                )
                 waiting = none and (self.plan.counting or totals.count < self.budget.patience)
                 if not (imprecise or few or waiting):
                     break

@@ -87,7 +87,7 @@ class Ageing(eqx.Module):
 
     @property
     def branches(self) -> list[LimitState]:
-        """The alternative ways to fail, at any depth."""
+        """The alternative failure modes, at any depth."""
         system = self.problem.limit_state
         return list(system.branches()) if isinstance(system, System) else [system]
 

@@ -1,4 +1,4 @@
-"""What `lifetime` returns, and the doubts that go with it."""
+"""What `lifetime` returns, and the warnings that go with it."""
 
 import dataclasses
 from typing import Any
@@ -31,7 +31,7 @@ class Lifetime:
         nan_share: The probability that the limit state is NaN. It is not part of `annual_pf`.
         trusted: False for each year whose figures must not be used as they are.
         converged: Whether all years are trusted, here and in `without`.
-        warnings: Every cause for doubt, in words.
+        warnings: Every warning, in words.
         samples: The number of paths behind the estimates.
         shares: For each part of a series, P(the part fails | the series fails) in that year.
         fragility: A curve for each year, if `levels` were given.
@@ -122,7 +122,7 @@ class SampledFragility(Fragility):
         return (f"Too few paths fail, or the limit state is NaN, at the levels {listed}.",)
 
 
-def doubts(totals: Totals, target_cov: float) -> list[tuple[np.ndarray, str]]:
+def shortcomings(totals: Totals, target_cov: float) -> list[tuple[np.ndarray, str]]:
     """Each cause not to trust a year: where it holds, and its text, with {years} left open."""
     pf, cov = totals.annual.estimate()
     nan, found = totals.mean("nan"), pf > 0
@@ -170,7 +170,7 @@ def summarise(ageing: Ageing, totals: Totals, levels: np.ndarray, target_cov: fl
     cumulative, cumulative_cov = totals.cumulative.estimate()
     crossings, nan = np.cumsum(annual), totals.mean("nan")
     outcrossing = -np.expm1(-crossings)
-    causes = doubts(totals, target_cov)
+    causes = shortcomings(totals, target_cov)
     trusted = ~np.any([where for where, _ in causes], axis=0)
     warnings = [text.format(years=name_years(where)) for where, text in causes if where.any()]
     if nan.any() and not (nan > _MOST_NAN * annual).any():

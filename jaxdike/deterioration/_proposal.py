@@ -85,7 +85,7 @@ def design_points(ageing: Ageing, pilot: Chunk) -> list[Centres]:
         for name, paths in pilot.states.items()
     )
     branches, dimension = len(ageing.branches), len(ageing.lasting) + len(ageing.annual) + 1
-    # More variables can hide more ways to fail, as the sections of a ring do.
+    # More variables can hide more failure modes, as the sections of a ring do.
     count = max(2, int(np.clip(4 * dimension, *_STARTS)) // branches)
     starts = rng.normal(size=(branches, _STAGES, count, dimension))
     starts *= np.geomspace(0.5, 4, count)[:, None]
@@ -116,7 +116,7 @@ def merge(points: np.ndarray, shares: np.ndarray, radius: float, add: bool) -> C
     return np.reshape(centres, (len(centres), points.shape[1])), np.array(totals)
 
 
-class Steering:
+class AdaptiveProposal:
     """The mixture for the lasting or the annual variables, which pilot runs can improve."""
 
     def __init__(self, kind: str, ageing: Ageing, stages: list[Centres], axes: np.ndarray) -> None:

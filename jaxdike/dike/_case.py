@@ -42,7 +42,7 @@ class Case:
         cross_section: the dike's shape, if it is given. `model` holds it too, as constants.
         design: what `design` is to find, if it is given.
         life: how the section ages, if that is given. `model` is the section without any damage.
-        warnings: doubts about the input, such as a likely slip in a unit.
+        warnings: warnings about the input, such as a likely slip in a unit.
     """
 
     name: str

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from ..deterioration import Lifetime, Paths, Process, lifetime, simulate
-from ..loads import LOAD, Tabulated
+from ..loads import LOAD, QuantileTable
 from ..mechanisms import is_costly
 from ..probability import Model, Normal
 from ..reliability import series
@@ -93,7 +93,7 @@ class Life:
             variables[loss.variable] = loss
         if self.rise.any():
             levels = np.asarray(variables[LOAD].from_normal(_SCORES))
-            variables[LOAD] = Tabulated(_SCORES, levels + self.rise[year - 1])
+            variables[LOAD] = QuantileTable(_SCORES, levels + self.rise[year - 1])
         pairs = {(self.renamed(a), self.renamed(b)): r for (a, b), r in model.correlation.items()}
         return Model(variables, correlation=pairs)
 

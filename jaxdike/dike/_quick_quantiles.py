@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from ..loads import Tabulated
+from ..loads import QuantileTable
 from ..probability import Beta, Gamma, Model
 
 _KNOTS = np.linspace(-16.0, 16.0, 513)
@@ -24,7 +24,7 @@ def with_quick_quantiles(model: Model) -> Model:
             continue
         values = _from_normal(variable, _KNOTS)
         if np.isfinite(values).all():
-            table, exact = Tabulated(_KNOTS, values), _from_normal(variable, _CHECKED)
+            table, exact = QuantileTable(_KNOTS, values), _from_normal(variable, _CHECKED)
             if np.allclose(table.from_normal(_CHECKED), exact, rtol=_TOLERANCE, atol=0):
                 tables[name] = table
     return model.replace(tables) if tables else model

@@ -22,7 +22,7 @@ class Ring:
             They are independent of each other and of the flood, but a section may correlate its
             own variables with them.
         design: what `design` is to find for the whole ring, if it is given.
-        warnings: doubts about the input of all sections.
+        warnings: warnings about the input of all sections.
     """
 
     name: str

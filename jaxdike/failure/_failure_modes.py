@@ -1,4 +1,4 @@
-"""Finds where each mechanism of each section fails, to steer the sampling of a ring.
+"""Finds where each mechanism of each section fails, to centre the proposal of a ring's sampling.
 
 It is the cross-entropy method with unit variance (Rubinstein, "Optimization of computer simulation
 models with rare events", 1997). That needs no derivative, so a kink does not mislead it.
@@ -18,12 +18,12 @@ _SAMPLES, _ELITE, _LEVELS = 512, 51, 20
 _POLISH, _SCOUTING = 3, 3.0
 # Beyond this distance a probability is below 1e-32.
 HORIZON = 12.0
-# A second way to fail counts if its beta is within this of the first's.
-_RIVAL = 1.5
+# A second failure mode counts if its beta is within this of the first's.
+_BETA_WINDOW = 1.5
 
 
-class Way(NamedTuple):
-    """The half-space direction . u > beta, which stands in for one way to fail."""
+class FailureMode(NamedTuple):
+    """The half-space direction . u > beta, which stands in for one failure mode."""
 
     direction: np.ndarray
     beta: float
@@ -73,14 +73,14 @@ class _Search:
         matters = np.abs(mean) > min(2 * np.linalg.norm(weights), np.abs(mean).max() / 3)
         self.centre = mean * matters * (self.free | (self.arrivals > 0))
 
-    def way(self) -> Way:
-        return Way(self.centre / (np.linalg.norm(self.centre) or 1.0), self.beta)
+    def mode(self) -> FailureMode:
+        return FailureMode(self.centre / (np.linalg.norm(self.centre) or 1.0), self.beta)
 
 
-def find_ways(
+def find_modes(
     members: Sequence[Member], margins: Margins, rng: np.random.Generator
-) -> tuple[list[list[Way]], list[tuple[int, str]]]:
-    """The ways to fail of each section, and the (section, mechanism) where the search stalled."""
+) -> tuple[list[list[FailureMode]], list[tuple[int, str]]]:
+    """The failure modes of each section, and the (section, mechanism) where the search stalled."""
     first = [
         [
             _Search(number, np.zeros(m.model.dimension), np.ones(m.model.dimension, bool))
@@ -90,34 +90,34 @@ def find_ways(
         for m in members
     ]
     _run(members, first, margins, rng)
-    # A high flood on sound soil and an ordinary one on poor soil can be separate ways to fail.
+    # A high flood on sound soil and an ordinary one on poor soil can be separate failure modes.
     others = [
         [
-            _Search(s.mechanism, 0 * s.centre, free, min(s.beta + _RIVAL + 1, HORIZON))
+            _Search(s.mechanism, 0 * s.centre, free, min(s.beta + _BETA_WINDOW + 1, HORIZON))
             for s in searches
             for flood in [np.array([name == "water_level" for name in member.model.names])]
             for free in (flood, ~flood)
             if free.any()
             and s.beta > 2
-            and abs(s.way().direction @ (s.way().direction * free)) < 0.8
+            and abs(s.mode().direction @ (s.mode().direction * free)) < 0.8
         ]
         for member, searches in zip(members, first, strict=True)
     ]
     _run(members, others, margins, rng)
 
-    ways, stalled = [], []
+    modes, stalled = [], []
     for index, member in enumerate(members):
-        found: list[Way] = []
+        found: list[FailureMode] = []
         for number, name in enumerate(member.limit_states):
             searches = [s for s in first[index] + others[index] if s.mechanism == number]
-            own = [search.way() for search in searches if search.arrivals]
+            own = [search.mode() for search in searches if search.arrivals]
             for u in member.design_points.get(name, ()):
-                own.append(Way(u / (np.linalg.norm(u) or 1.0), float(np.linalg.norm(u))))
+                own.append(FailureMode(u / (np.linalg.norm(u) or 1.0), float(np.linalg.norm(u))))
             if not own and (not searches or np.linalg.norm(searches[0].centre) < HORIZON / 1.5):
                 stalled.append((index, name))
             found += _distinct(own)
-        ways.append(found)
-    return ways, stalled
+        modes.append(found)
+    return modes, stalled
 
 
 def _run(
@@ -144,10 +144,10 @@ def _run(
                 search.advance(points, value[:, search.mechanism])
 
 
-def _distinct(ways: list[Way]) -> list[Way]:
-    kept: list[Way] = []
-    for way in ways:
-        close = way.beta < min(other.beta for other in ways) + _RIVAL
-        if close and all(way.direction @ other.direction < 0.95 for other in kept):
-            kept.append(way)
+def _distinct(modes: list[FailureMode]) -> list[FailureMode]:
+    kept: list[FailureMode] = []
+    for mode in modes:
+        close = mode.beta < min(other.beta for other in modes) + _BETA_WINDOW
+        if close and all(mode.direction @ other.direction < 0.95 for other in kept):
+            kept.append(mode)
     return kept

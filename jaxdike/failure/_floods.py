@@ -15,7 +15,7 @@ import numpy as np
 from scipy import special
 
 from ..reliability import generator
-from ._failure_modes import find_ways
+from ._failure_modes import find_modes
 from ._given_flood import SectionSampler
 from ._margins import Margins, Member
 
@@ -75,8 +75,8 @@ class RingSampler:
 
     def __init__(self, members: Sequence[Member], shared: Sequence[str], seed: int) -> None:
         self.members, self.rng, self.margins = members, generator(seed), Margins(members)
-        ways, self.stalled = find_ways(members, self.margins, self.rng)
-        self.samplers = [SectionSampler(m, w, shared) for m, w in zip(members, ways, strict=True)]
+        modes, self.stalled = find_modes(members, self.margins, self.rng)
+        self.samplers = [SectionSampler(m, w, shared) for m, w in zip(members, modes, strict=True)]
         self.names = list(dict.fromkeys(name for m in members for name in m.limit_states))
 
         betas = [np.maximum(sampler.betas, 0) for sampler in self.samplers]

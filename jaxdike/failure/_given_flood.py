@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse, special
 
 from ..spatial import Field
-from ._failure_modes import HORIZON, Way
+from ._failure_modes import HORIZON, FailureMode
 from ._margins import Member
 
 # The spacing times the sharpness of a weak spot. A Gaussian process then loses 0.2%.
@@ -15,19 +15,21 @@ _SPACING = 0.2
 _MOST_POINTS = 16_385
 # Shifting too far costs more than not far enough, and a half-space is only a rough fit.
 _CAUTION = 0.15
+# The share of the shifted samples that is spread evenly, in case first order underrates a mode.
+_EVEN_SHARE = 0.3
 
 
 class SectionSampler:
     """Draws z at each of `points` along the section: z(x) = B v + r(x), with v shared.
 
     Half the samples of r come from its own distribution, so no weight exceeds 2. The others are
-    shifted to one of the ways to fail, at a random point, by as much as v leaves to be done.
+    shifted to one of the failure modes, at a random point, by as much as v leaves to be done.
 
     Attributes:
-        betas: Of each way to fail, and `loads` the part of its direction that lies in v.
+        betas: Of each failure mode, and `loads` the part of its direction that lies in v.
     """
 
-    def __init__(self, member: Member, ways: Sequence[Way], shared: Sequence[str]) -> None:
+    def __init__(self, member: Member, modes: Sequence[FailureMode], shared: Sequence[str]) -> None:
         model, length = member.model, member.length or 0.0
         along = member.correlation_lengths, member.residual_correlations
         field = Field(model, *(along if length else ({}, {})))
@@ -35,9 +37,9 @@ class SectionSampler:
         self._picking = np.array([[a == b for b in shared] for a in model.names], float)
         self._coupling = field.correlation @ self._picking
 
-        ways = ways or [Way(np.zeros(model.dimension), HORIZON)]
-        normals = np.array([way.direction for way in ways]) @ np.linalg.inv(field.cholesky)
-        self.betas = np.array([way.beta for way in ways])
+        modes = modes or [FailureMode(np.zeros(model.dimension), HORIZON)]
+        normals = np.array([mode.direction for mode in modes]) @ np.linalg.inv(field.cholesky)
+        self.betas = np.array([mode.beta for mode in modes])
         self.loads = normals @ self._coupling
         own = field.correlation - self._coupling @ self._coupling.T
         spreads = np.sqrt(np.maximum(np.sum(normals @ own * normals, axis=1), 0))
@@ -56,14 +58,15 @@ class SectionSampler:
         count = len(v)
         needed = (self.betas - _CAUTION - v @ self.loads.T) * self._gains
         shifts = np.clip(needed, 0, HORIZON)
-        shares = 0.7 * special.softmax(-(shifts**2) / 2, axis=1) + 0.3 / len(self.betas)
-        way = np.sum(shares.cumsum(axis=1)[:, :-1] < rng.random((count, 1)), axis=1)
-        shift = shifts[np.arange(count), way] * (rng.random(count) < 0.5)
+        likely = special.softmax(-(shifts**2) / 2, axis=1)
+        shares = (1 - _EVEN_SHARE) * likely + _EVEN_SHARE / len(self.betas)
+        mode = np.sum(shares.cumsum(axis=1)[:, :-1] < rng.random((count, 1)), axis=1)
+        shift = shifts[np.arange(count), mode] * (rng.random(count) < 0.5)
         offsets = np.abs(np.arange(self.points) - rng.integers(self.points, size=(count, 1)))
 
         r = self._unshifted(count, rng)
         r -= (r[:, 0] @ self._picking @ self._coupling.T)[:, None]
-        r += shift[:, None, None] * self._profiles[way[:, None], offsets]
+        r += shift[:, None, None] * self._profiles[mode[:, None], offsets]
         scores = (r.reshape(-1, r.shape[-1]) @ self._scores.T).reshape(count, self.points, -1)
         ratios = np.exp(shifts[:, None] * (scores - shifts[:, None] / 2)).mean(axis=1)
         r += (v @ self._coupling.T)[:, None]

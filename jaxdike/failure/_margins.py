@@ -28,7 +28,7 @@ class Member:
 
     Attributes:
         length: In m, or None for a single cross-section.
-        design_points: For a limit state whose ways to fail are known, one row of u for each.
+        design_points: For a limit state whose failure modes are known, one row of u for each.
         cost: Of evaluating the limit states once, where that of piping is 1.
     """
 

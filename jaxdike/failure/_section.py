@@ -26,7 +26,7 @@ class Part(NamedTuple):
 
     Attributes:
         result: Its probability.
-        centres: A point in u for each way to fail.
+        centres: A point in u for each failure mode.
         limit_state: The mechanism, or its `reduced` form if it is costly.
     """
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._errors import InputError
 from ..probability import Distribution
-from ._distributions import BlockMaximum, Tabulated
+from ._distributions import BlockMaximum, QuantileTable
 from ._lines import Line, RiverDischarge, SeaLevel, number
 from ._load import Load
 from ._quadrature import Integral, tables
@@ -50,7 +50,7 @@ def bilinear(
             "blocks of two days make 182.5."
         )
     parameters = {**sea.parameters, **river.parameters}
-    per_block, annual = (Tabulated(*table) for table in _tables(sea, river, level, blocks))
+    per_block, annual = (QuantileTable(*table) for table in _tables(sea, river, level, blocks))
     block = {
         **parameters,
         SEA: _Given(sea, blocks),

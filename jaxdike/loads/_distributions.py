@@ -42,7 +42,7 @@ class BlockMaximum(Distribution):
         return self.line.value(y - jnp.log(self.blocks), self.parameters, jnp)
 
 
-class Tabulated(Distribution):
+class QuantileTable(Distribution):
     """A level as a rising function of a standard normal u: cubic in each cell, straight outside.
 
     The slope is continuous, which a search for a design point needs.

@@ -7,7 +7,7 @@ from ._overtopping import RESISTANCES, Overtopping, overtopping_discharge
 from ._piping import CONDITIONS, Piping
 from ._quantities import LENGTH, QUANTITIES, SOIL_QUANTITIES, Quantity
 from ._sellmeijer import GRAVITY, sellmeijer_1988, sellmeijer_2011
-from ._stability import _RIVALS, Reduced, Stability, _rivals, _Searched
+from ._stability import _CANDIDATES, Reduced, Stability, _candidates, _Searched
 from ._tabulated import Tabulated
 from .slope import (
     BishopResult,

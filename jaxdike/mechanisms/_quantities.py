@@ -41,7 +41,7 @@ class Quantity:
     def show(self, value: float) -> str:
         return f"{value:.4g} {self.unit}".strip()
 
-    def doubt(self, value: float) -> str | None:
+    def warning(self, value: float) -> str | None:
         """A warning for an unusual value, with the unit that it is probably in."""
         low, high = self.usual
         if low <= value <= high:

@@ -16,10 +16,10 @@ from ..reliability import Flag, Result, Seed, raised, sample_costly
 from ._inputs import Values, read
 from ._sellmeijer import WATER_WEIGHT
 from .slope import (
+    Candidates,
     Choice,
     Circle,
     Dike,
-    Rivals,
     Setting,
     Slope,
     Soil,
@@ -27,7 +27,7 @@ from .slope import (
     as_setting,
     checked,
     chosen_arc,
-    find_rivals,
+    find_candidates,
     least_margin,
     margin_on,
 )
@@ -42,7 +42,7 @@ _DEFAULTS = {
 }
 # The width in beta of the softened minimum, at a softness of 1.
 _SOFTEST = 0.1
-_RIVALS = 5
+_CANDIDATES = 5
 
 
 class Stability(eqx.Module):
@@ -143,13 +143,13 @@ class Stability(eqx.Module):
         The `reduced` limit state is a control variate, so some thousands of searches are enough.
         """
         self._check_model(model)
-        rivals = _rivals(self, model, _RIVALS)
+        candidates = _candidates(self, model, _CANDIDATES)
         # Where the median fails, failure lies around the origin and not around the design point.
-        centres = np.nan_to_num(np.where(np.asarray(rivals.beta)[:, None] > 0, rivals.u, 0))
-        cheap = Reduced(self, rivals.choices)
+        centres = np.nan_to_num(np.where(np.asarray(candidates.beta)[:, None] > 0, candidates.u, 0))
+        cheap = Reduced(self, candidates.choices)
         result = sample_costly(_Searched(self), cheap, model, centres, target_cov, seed)
-        doubt = raised({Flag.SEARCH_UNFINISHED: ~rivals.converged})
-        return dataclasses.replace(result, _flags=result._flags | doubt)
+        flag = raised({Flag.SEARCH_UNFINISHED: ~candidates.converged})
+        return dataclasses.replace(result, _flags=result._flags | flag)
 
     def reduced(self, model: Model) -> "Reduced":
         """A cheap limit state: the least margin of the five circles that compete in this model.
@@ -158,7 +158,7 @@ class Stability(eqx.Module):
         worse, so it errs on the unsafe side there.
         """
         self._check_model(model)
-        return Reduced(self, _rivals(self, model, _RIVALS).choices)
+        return Reduced(self, _candidates(self, model, _CANDIDATES).choices)
 
     def _read(self, x: Values) -> dict[str, Array]:
         values = read("Stability", x, (*self.required, *self.optional), self.optional)
@@ -229,8 +229,8 @@ class _Searched(eqx.Module):
 
 
 @eqx.filter_jit
-def _rivals(stability: Stability, model: Model, count: int) -> Rivals:
-    return find_rivals(stability.dike, stability._read, model, count, window=np.inf)
+def _candidates(stability: Stability, model: Model, count: int) -> Candidates:
+    return find_candidates(stability.dike, stability._read, model, count, window=np.inf)
 
 
 @jax.jit
@@ -239,10 +239,10 @@ def _betas(
 ) -> tuple[Array, Array]:
     def at(level: Array) -> tuple[Array, Array]:
         given = model.replace({"water_level": level})
-        rivals = find_rivals(stability.dike, stability._read, given, 3)
+        candidates = find_candidates(stability.dike, stability._read, given, 3)
         width = jnp.maximum(_SOFTEST * softness, 1e-6)
-        least = rivals.beta[0]
-        rounding = width * jax.nn.logsumexp((least - rivals.beta) / width)
-        return least - jnp.where(softness > 0, rounding, 0), rivals.converged
+        least = candidates.beta[0]
+        rounding = width * jax.nn.logsumexp((least - candidates.beta) / width)
+        return least - jnp.where(softness > 0, rounding, 0), candidates.converged
 
     return jax.vmap(at)(levels)

@@ -17,7 +17,7 @@ from ._kernels import single_precision
 from ._quadrature import LARGEST_BETA, interpolate, load_nodes
 from ._result import Result
 
-_DOUBTFUL_SHARE = 0.05
+_WARNING_SHARE = 0.05
 
 
 class Fragility(eqx.Module):
@@ -89,13 +89,13 @@ class Fragility(eqx.Module):
         """
         if not isinstance(load, Distribution):
             raise InputError(f"The load is {load!r}. Give a distribution, such as jd.Gumbel(...).")
-        pf, doubts = _integrate(self, load)
+        pf, amounts = _integrate(self, load)
         if not is_traced(pf):
             for name, curve in (self.parts or {"": self}).items():
-                doubts = _integrate(curve, load)[1] if self.parts else doubts
-                for doubt, text in zip(np.asarray(doubts), _DOUBTS, strict=True):
-                    if not doubt <= _DOUBTFUL_SHARE * float(pf):
-                        start = f"{name}: " * bool(name) + f"{doubt:.2g} of {float(pf):.3g} {text}"
+                amounts = _integrate(curve, load)[1] if self.parts else amounts
+                for amount, text in zip(np.asarray(amounts), _WARNINGS, strict=True):
+                    if not amount <= _WARNING_SHARE * float(pf):
+                        start = f"{name}: " * bool(name) + f"{amount:.2g} of {float(pf):.3g} {text}"
                         warnings.warn(start, RuntimeWarning, stacklevel=2)
         return pf
 
@@ -106,7 +106,7 @@ class Fragility(eqx.Module):
         return {name: pf / jnp.where(total > 0, total, 1) for name, pf in own.items()}
 
 
-_DOUBTS = (
+_WARNINGS = (
     "comes from beyond the levels of the fragility curve. Give it a wider range.",
     "depends on the shape of the fragility curve between its levels. Put them closer together.",
     "comes from next to levels where the fragility curve did not converge. See its warnings.",
@@ -144,7 +144,7 @@ def series_beta(betas: Array) -> Array:
 
 @jax.jit
 def _integrate(curve: Fragility, load: Distribution) -> tuple[Array, Array]:
-    """The integral, and how much of it each of the three doubts touches."""
+    """The integral, and how much of it each of the three warnings is about."""
     order = jnp.argsort(curve.levels, stable=True)
     levels, beta = curve.levels[order], curve.beta[order]
     # Each interval gets panels of its own, since beta may fall by tens across it.

@@ -87,7 +87,7 @@ class Result(eqx.Module):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Every cause for doubt, in words. Read it outside `jit` and `vmap`."""
+        """Every warning, in words. Read it outside `jit` and `vmap`."""
         flags = np.asarray(self._flags)
         texts = []
         for flag in Flag:

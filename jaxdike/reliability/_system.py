@@ -34,7 +34,7 @@ class System(eqx.Module):
                 yield from part.walk(f"{path}{name}/")
 
     def branches(self) -> Iterator[LimitState]:
-        """The alternative ways to fail: parts of series, and of their parts in turn."""
+        """The alternative failure modes: parts of series, and of their parts in turn."""
         if not self.in_series:
             yield self
             return

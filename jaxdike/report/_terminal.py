@@ -20,7 +20,7 @@ _LEGEND = (
     "The failure probability is that of the direct simulation. Eq. 14 is the approximation of van "
     "Noortwijk et al. (1999), from the probabilities of one and two subsections of length x*. It "
     "counts a section shorter than x* as one cross-section. The outcrossing formula takes the "
-    "limit state as linear, with one way to fail."
+    "limit state as linear, with one failure mode."
 )
 Row = tuple[str, str]
 

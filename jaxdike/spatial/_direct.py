@@ -12,7 +12,7 @@ from jax import Array
 from scipy import special
 
 from ..reliability import Split, sharded
-from ._field import Grid
+from ._field import FieldGrid
 from ._section import Failures, Response, weighted_mean
 
 # The first spacing times `Field.sharpness`. A Gaussian process then loses 0.2% between the points.
@@ -70,7 +70,7 @@ def simulate(failures: Failures, pf: float, cov: float, target_cov: float) -> Si
         points = min(2 * points - 1, _MAX_POINTS)
 
     spacing = section.length / (points - 1)
-    warnings = [failures.doubt(pf, cov)]
+    warnings = [failures.warning(pf, cov)]
     if run.too_coarse:
         warnings.append(
             f"Points {spacing:.3g} m apart miss up to {run.loss:.1%} of the section's "
@@ -133,7 +133,7 @@ def _run(failures: Failures, points: int, target_cov: float, tolerance: float) -
 
 @sharded(eqx.filter_jit)
 def _count(
-    split: Split, response: Response, grid: Grid, z: Any, anchors: Any, noise: Any
+    split: Split, response: Response, grid: FieldGrid, z: Any, anchors: Any, noise: Any
 ) -> tuple[Array, Array, Array]:
     """For each section: how many points fail, whether an even one does, and whether any is NaN."""
     points = jnp.arange(len(grid.kernel))

@@ -65,7 +65,7 @@ class Field:
         excess = (z.T * weights) @ z / weights.sum() - self.correlation
         return math.sqrt(max(np.sum(curvature * excess), 0.0))
 
-    def grid(self, length: float, points: int) -> "Grid":
+    def grid(self, length: float, points: int) -> "FieldGrid":
         """The field at evenly spaced points, both ends included."""
         lengths = self.lengths[self.varying]
         noise = self._noise[np.ix_(self.varying, self.varying)]
@@ -83,7 +83,7 @@ class Field:
         index = np.rint(positions / steps).astype(int) + np.arange(band)[:, None]
         kernel = np.exp(-2 * (((index - band // 2) * steps - positions) / lengths) ** 2)
         kernel /= np.linalg.norm(kernel, axis=1, keepdims=True)
-        return Grid(
+        return FieldGrid(
             constant=jnp.asarray(self._shares[0][:, None] * _root(self._noise)),
             mixing=jnp.asarray(_root(noise)),
             kernel=jnp.asarray(kernel * self._shares[1][self.varying]),
@@ -94,7 +94,7 @@ class Field:
         )
 
 
-class Grid(eqx.Module):
+class FieldGrid(eqx.Module):
     """A linear map from white noise to z at each point. Its cost is linear in the length."""
 
     constant: Array

@@ -70,7 +70,7 @@ def cross_section(
     target_cov: float,
     seed: int | Array,
 ) -> tuple[Result, list[np.ndarray]]:
-    """`failure_probability` of one cross-section, and a point in u for each way to fail."""
+    """`failure_probability` of one cross-section, and a point in u for each failure mode."""
     budget = make_budget(None, target_cov, None, patience=FIRST_ATTEMPT)
     result, survey = estimate(prepare(limit_state, model, args), budget, as_key(seed))
     return result, [] if survey.from_within else list(survey.centres)

@@ -141,7 +141,7 @@ def chain(failures: Failures, pairs: Pairs, p1: float, cov: float, target_cov: f
         iterations=iterations,
         p1=p1,
         p2=p2,
-        warnings=tuple(filter(None, [failures.doubt(p1, cov)])),
+        warnings=tuple(filter(None, [failures.warning(p1, cov)])),
     )
 
 

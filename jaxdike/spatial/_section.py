@@ -125,7 +125,7 @@ class Failures:
                 yield z[:size], weights[:size]
                 z, weights = z[size:], weights[size:]
 
-    def doubt(self, pf: float, cov: float) -> str | None:
+    def warning(self, pf: float, cov: float) -> str | None:
         """A warning if the samples so far do not add up to the cross-section's probability."""
         count, total, squares = self._sums
         error = math.hypot(math.sqrt(squares) / count, pf * cov)
@@ -133,7 +133,7 @@ class Failures:
             return None
         return (
             f"The failures sampled for the length effect add up to {total / count:.3g}, not to "
-            f"the cross-section's {pf:.3g}. One of the two misses a way to fail."
+            f"the cross-section's {pf:.3g}. One of the two misses a failure mode."
         )
 
     def _sample(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, dict]:

@@ -192,7 +192,7 @@ class _Period:
         )
 
     def _at_point(self, name: str, limit_state: Callable) -> tuple[Outcome, list[Any]]:
-        """The figures of one cross-section, and its ways to fail."""
+        """The figures of one cross-section, and its failure modes."""
         self.progress(f"{name} per {self.name}: FORM")
         first_order = form(limit_state, self.model)
         self.progress(f"{name} per {self.name}: sampling")

@@ -188,7 +188,7 @@ class Assessment:
         length: Of the section in m, or None for a single cross-section.
         year: The figures per year.
         block: The figures per block of time, where the load has blocks.
-        input_warnings: Doubts about the case itself.
+        input_warnings: Warnings about the case itself.
     """
 
     name: str

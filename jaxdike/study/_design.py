@@ -7,7 +7,7 @@ from typing import Any, overload
 from .._errors import InputError
 from ..design import (
     LifelongProblem,
-    Problem,
+    SectionProblem,
     cost_of_safety,
     find_optimum,
     search_grid,
@@ -107,12 +107,12 @@ def design(
         risk_optimum=risk,
         risk_search=risk_search,
         semi_probabilistic=by_factors,
-        input_warnings=(*case.warnings, *_lifetime_doubts(case, problem)),
+        input_warnings=(*case.warnings, *_lifetime_warnings(case, problem)),
         years=case.life.years if case.life else None,
     )
 
 
-def _lifetime_doubts(case: Case, problem: Problem) -> Iterator[str]:
+def _lifetime_warnings(case: Case, problem: SectionProblem) -> Iterator[str]:
     if case.life is None or case.design is None:
         return
     if case.design.damage is not None:
@@ -128,7 +128,7 @@ def design_problem(
     seed: int = 0,
     target_cov: float = 0.01,
     progress: Callable[[str], None] | None = None,
-) -> Problem:
+) -> SectionProblem:
     """The case as the searches take it."""
     if case.design is None or case.cross_section is None:
         raise InputError(
@@ -156,7 +156,7 @@ def design_problem(
         "progress": progress or (lambda step: None),
     }
     if life is None:
-        return Problem(model=model, task=case.design, **common)
+        return SectionProblem(model=model, task=case.design, **common)
     for key in ("correlation_lengths", "residual_correlations"):
         along[key] = {life.renamed(name): value for name, value in getattr(case, key).items()}
     damage = life.damage(life.paths(model, seed))

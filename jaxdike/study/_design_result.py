@@ -6,7 +6,7 @@ from typing import Any
 
 from scipy import special
 
-from ..design import Candidate, CostOfSafety, Grid, Optimum
+from ..design import Candidate, CostOfSafety, DesignGrid, Optimum
 from ..dike import Task
 from ._heading import heading
 
@@ -30,7 +30,7 @@ class Design:
         risk_optimum: The section of least cost plus expected damage, if the case gives a damage.
         risk_search: The optimiser's own report of it.
         semi_probabilistic: The cheapest section by partial factors, if the bounds hold one.
-        input_warnings: Doubts about the case itself.
+        input_warnings: Warnings about the case itself.
         years: The life in each year of which the target must be met, if the case gives one.
     """
 
@@ -38,7 +38,7 @@ class Design:
     seed: int
     length: float | None
     task: Task
-    grid: Grid
+    grid: DesignGrid
     cheapest: tuple[Candidate, ...]
     optimum: Candidate
     search: Optimum

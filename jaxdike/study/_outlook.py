@@ -25,7 +25,7 @@ class Outlook:
         result: The probabilities with their errors, and a fragility curve for each year.
         shares: For each mechanism, the probability that it fails given that the section does.
         paths: Unweighted sample paths of the processes, if there are any.
-        input_warnings: Doubts about the case itself.
+        input_warnings: Warnings about the case itself.
     """
 
     name: str

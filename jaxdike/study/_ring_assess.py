@@ -8,7 +8,7 @@ import numpy as np
 from .._errors import listed
 from ..dike import Case, Ring, with_quick_quantiles
 from ..failure import Member, RingSampler, Tally
-from ..mechanisms import _RIVALS, Reduced, Stability, _rivals
+from ..mechanisms import _CANDIDATES, Reduced, Stability, _candidates
 from ..reliability import Result, directional, form
 from ._ring_assessment import MOST_VARIABLES, RingAssessment, RingPart, ranked
 from ._ring_checks import missed_circles, whole_ring
@@ -32,7 +32,7 @@ def assess_ring(
         members.append(member)
         unfinished += [] if finished else [section.name]
     shared = ("water_level", *ring.shared)
-    progress("finding the ways to fail")
+    progress("finding the failure modes")
     sampler = RingSampler(members, shared, seed)
     tally = sampler.run(target_cov, progress)
 
@@ -95,12 +95,12 @@ def _member(case: Case) -> tuple[Member, bool]:
     limit_states, points, finished = dict(case.mechanisms), {}, True
     for name, mechanism in case.mechanisms.items():
         if isinstance(mechanism, Stability):
-            rivals = _rivals(mechanism, model, _RIVALS)
+            candidates = _candidates(mechanism, model, _CANDIDATES)
             limit_states[name], finished = (
-                Reduced(mechanism, rivals.choices),
-                bool(rivals.converged),
+                Reduced(mechanism, candidates.choices),
+                bool(candidates.converged),
             )
-            beta, u = np.asarray(rivals.beta), np.asarray(rivals.u)
+            beta, u = np.asarray(candidates.beta), np.asarray(candidates.u)
             points[name] = np.where(beta[:, None] > 0, u, 0)[np.isfinite(u).all(axis=1)]
     along = case.length, case.correlation_lengths, case.residual_correlations
     return Member(
@@ -155,7 +155,7 @@ def _faults(
         names = list(dict.fromkeys(ring.sections[index].name for index, _ in sampler.stalled))
         mechanisms = " or ".join(dict.fromkeys(name for _, name in sampler.stalled))
         yield (
-            f"The search found no way to fail by {mechanisms} in {listed(names)}, and cannot rule "
+            f"The search found no failure mode by {mechanisms} in {listed(names)}, and cannot rule "
             "one out. Check the variables there, or turn the mechanism off."
         )
     if tally.undefined.value > _MOST_UNDEFINED * pf:
@@ -191,5 +191,5 @@ def _form_flag(first_order: Result, pf: float) -> str | None:
 
 
 def _differs(rays: Result, pf: float, cov: float) -> bool:
-    """Whether the rays found more than the sampling. They may well miss a narrow way to fail."""
+    """Whether the rays found more than the sampling. They may well miss a narrow failure mode."""
     return float(rays.pf) > pf * (1.05 + 5 * math.hypot(cov, float(rays.cov)))

@@ -42,7 +42,7 @@ def design_ring(
         optimum=optimum,
         equal_share=equal_share,
         analyses=designer.search.analyses,
-        input_warnings=(*ring.warnings, *_doubts(ring, task)),
+        input_warnings=(*ring.warnings, *_warnings(ring, task)),
     )
 
 
@@ -68,7 +68,7 @@ def _task(ring: Ring) -> Task:
     return ring.design
 
 
-def _doubts(ring: Ring, task: Task) -> Iterator[str]:
+def _warnings(ring: Ring, task: Task) -> Iterator[str]:
     if task.damage is not None:
         yield "A ring has no risk-based optimum, so [design.risk] is not used."
     if ring.sections[0].length is None:

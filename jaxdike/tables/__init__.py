@@ -14,8 +14,8 @@ from ._record import recording
 from ._schema import (
     TOP_LEVEL_VALUES,
     AnyTable,
-    Doubt,
     KeyedError,
+    KeyedWarning,
     KeyPath,
     Positive,
     Table,

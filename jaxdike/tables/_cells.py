@@ -32,7 +32,7 @@ class Row(NamedTuple):
     cells: list[Cell]
 
 
-class Grid(NamedTuple):
+class CellGrid(NamedTuple):
     """The rows that hold anything, of one sheet or of one way to split a text."""
 
     label: str
@@ -42,7 +42,7 @@ class Grid(NamedTuple):
     encoding_guessed: bool = False
 
 
-def read_grids(path: Path, sheet: str | None) -> Iterator[Grid]:
+def read_grids(path: Path, sheet: str | None) -> Iterator[CellGrid]:
     """Each sheet of a workbook, or each way to split a text, the most likely first."""
     data = read_bytes(path)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
@@ -56,10 +56,10 @@ def read_grids(path: Path, sheet: str | None) -> Iterator[Grid]:
     lines = text.split("\n")
     _check_size(str(path), sum(1 for line in lines if line.strip(" \t;,")), 0, 0)
     for delimiter in (d for d in _DELIMITERS if d in text):
-        yield Grid(str(path), _delimited(path, text, delimiter), None, delimiter, guessed)
+        yield CellGrid(str(path), _delimited(path, text, delimiter), None, delimiter, guessed)
     for split in (re.compile(r"\s{2,}").split, re.compile(_WORD).findall):
         rows = (Row(n, _tidy(split(line.strip()))) for n, line in enumerate(lines, 1) if line)
-        yield Grid(str(path), [row for row in rows if row.cells], None, " ", guessed)
+        yield CellGrid(str(path), [row for row in rows if row.cells], None, " ", guessed)
 
 
 def _delimited(path: Path, text: str, delimiter: str) -> list[Row]:
@@ -95,7 +95,7 @@ def _check_size(place: str, rows: int, columns: int, cells: int) -> None:
             raise InputError(f"{place}: This is over the limit of {most:,} {what}. Remove some.")
 
 
-def _sheets(path: Path, data: bytes, wanted: str | None) -> list[Grid]:
+def _sheets(path: Path, data: bytes, wanted: str | None) -> list[CellGrid]:
     import openpyxl
 
     try:
@@ -127,7 +127,7 @@ def _sheets(path: Path, data: bytes, wanted: str | None) -> list[Grid]:
     return grids
 
 
-def _sheet(label: str, values: Any, formulas: Any) -> Grid:
+def _sheet(label: str, values: Any, formulas: Any) -> CellGrid:
     # Some programs state a sheet's size wrongly, and rows beyond it would be lost.
     values.reset_dimensions()
     formulas.reset_dimensions()
@@ -138,7 +138,7 @@ def _sheet(label: str, values: Any, formulas: Any) -> Grid:
             rows.append(Row(number, cells))
         count += len(pair[0])
         _check_size(label, number if number > _LAST_SHEET_ROW else len(rows), len(cells), count)
-    return Grid(label, rows, values.title)
+    return CellGrid(label, rows, values.title)
 
 
 def _cell(cell: Any, written: Any) -> Cell:

@@ -25,7 +25,7 @@ class KeyedError(InputError):
         self.path = path
 
 
-class Doubt(NamedTuple):
+class KeyedWarning(NamedTuple):
     """A warning about the value at `path`."""
 
     message: str

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .._errors import InputError, shown
-from ._cells import Cell, Grid, Row, read_grids
+from ._cells import Cell, CellGrid, Row, read_grids
 from ._numbers import decimal_mark, is_number, is_unit, parse_number, unit_factor
 
 _HEADER_WITHIN = 200  # rows
@@ -60,7 +60,7 @@ def by_alias(aliases: Mapping[str, str]) -> Callable[[str], str | None]:
 class Sheet:
     """A table: its `rows` of data, the rows `above` its header, and `notes` for the user."""
 
-    grid: Grid
+    grid: CellGrid
     columns: list[Column]
     rows: list[Row]
     above: list[Row]
@@ -194,7 +194,7 @@ def is_comment(row: Row) -> bool:
     return first.startswith(_COMMENT) and not (len(row.cells) > 1 and _ERROR.fullmatch(first))
 
 
-def _titles(row: Row, grid: Grid) -> list[str]:
+def _titles(row: Row, grid: CellGrid) -> list[str]:
     """The cells as text. A header may stand in a comment."""
     titles = [str(cell) for cell in row.cells]
     if titles[0].startswith(_COMMENT):
@@ -214,7 +214,7 @@ def _column(position: int, title: str, layout: Layout) -> Column:
     return Column(position, title, name, unit, layout.role(name))
 
 
-def _with_header(grid: Grid, layout: Layout) -> Sheet | None:
+def _with_header(grid: CellGrid, layout: Layout) -> Sheet | None:
     found: tuple[int, list[Column]] | None = None
     for index, row in enumerate(grid.rows[:_HEADER_WITHIN]):
         if any(map(is_number, row.cells)):
@@ -256,7 +256,7 @@ def _known(columns: list[Column]) -> int:
     return sum(column.role is not None for column in columns)
 
 
-def _units(row: Row, grid: Grid) -> list[str] | None:
+def _units(row: Row, grid: CellGrid) -> list[str] | None:
     """The units in a row that holds nothing else."""
     titles = _titles(row, grid)
     if all(_BRACKETS.fullmatch(t) or (is_unit(t) and not is_number(t)) for t in titles):
@@ -264,7 +264,7 @@ def _units(row: Row, grid: Grid) -> list[str] | None:
     return None
 
 
-def _without_header(grid: Grid) -> Sheet | None:
+def _without_header(grid: CellGrid) -> Sheet | None:
     rows = [row for row in grid.rows if not is_comment(row)]
     pairs = (i for i, r in enumerate(rows) if len(r.cells) == 2 and all(map(is_number, r.cells)))
     if (start := next(pairs, None)) is None:

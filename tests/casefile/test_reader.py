@@ -106,7 +106,7 @@ def test_the_manuals_examples(edited):
 def test_every_variable_of_piping_has_a_unit_and_a_usual_default():
     piping = load_case("piping").mechanisms["piping"]
     assert {*piping.required, *piping.optional} <= set(QUANTITIES)
-    assert not any(QUANTITIES[name].doubt(value) for name, value in piping.optional.items())
+    assert not any(QUANTITIES[name].warning(value) for name, value in piping.optional.items())
 
 
 def test_table_of_levels_is_log_linear_between_and_beyond(edited):

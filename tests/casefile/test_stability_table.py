@@ -33,6 +33,6 @@ def test_errors_name_their_key(layer, words):
 
 
 def test_a_slip_in_a_unit_gets_a_warning_but_undrained_soil_does_not():
-    (doubt,) = table({"friction_angle": 0.3}).doubts({"c": 5.0})
-    assert "radians" in doubt.message
-    assert not list(table({"friction_angle": 0}).doubts({"c": 5.0}))
+    (warning,) = table({"friction_angle": 0.3}).warnings({"c": 5.0})
+    assert "radians" in warning.message
+    assert not list(table({"friction_angle": 0}).warnings({"c": 5.0}))

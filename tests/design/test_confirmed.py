@@ -9,7 +9,7 @@ from scipy import optimize, stats
 import jaxdike as jd
 from jaxdike.design import CrossSection
 from jaxdike.design._confirmed import find_optimum, search_grid
-from jaxdike.design._problem import Problem
+from jaxdike.design._problem import SectionProblem
 from jaxdike.dike._task import Range, Task
 from jaxdike.failure._section import sample_section
 from jaxdike.loads import Load
@@ -59,7 +59,7 @@ def problem(doubtful=0.0, **more):
     ranges = {"height": Range(2.0, 4.0, 0.15), "berm_width": Range(0.1, 4.0, 0.5)}
     task = Task(target=TARGET, ranges=ranges, fill=20.0, land=30.0, **more)
     mechanisms = {"linear": Linear(np.array(doubtful))}
-    return Problem(model=MODEL, mechanisms=mechanisms, section=SECTION, task=task)
+    return SectionProblem(model=MODEL, mechanisms=mechanisms, section=SECTION, task=task)
 
 
 def test_what_is_reported_meets_the_target_although_form_is_three_times_too_low():

@@ -14,7 +14,7 @@ from jaxdike.deterioration import GammaProcess, Process, lifetime
 from jaxdike.deterioration._lifetime_inputs import make_ageing
 from jaxdike.deterioration._lifetime_kernel import Plan, Proposal, run_chunk
 from jaxdike.deterioration._lifetime_tally import Moments, any_year
-from jaxdike.deterioration._proposal import Steering
+from jaxdike.deterioration._proposal import AdaptiveProposal
 from jaxdike.reliability._problem import prepare
 
 YEARS = 20
@@ -311,7 +311,9 @@ GAMMA = GammaProcess(mean=0.01, std=0.02)
 def test_the_kernel_lowers_for_cuda():
     problem = prepare(jd.series(settling), MODEL, ())
     ageing = make_ageing(problem, "sea", {"settlement": GAMMA}, 5, ["rate"], 0.01, None)
-    proposal = Proposal(*(Steering(kind, ageing, [], []).mixture() for kind in Proposal._fields))
+    proposal = Proposal(
+        *(AdaptiveProposal(kind, ageing, [], []).mixture() for kind in Proposal._fields)
+    )
     arrays, rest = eqx.partition(ageing, eqx.is_array)
 
     def kernel(arrays, key, n):

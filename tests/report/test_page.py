@@ -17,7 +17,7 @@ from typer.testing import CliRunner
 
 from jaxdike import Fragility, Lifetime, cli, report
 from jaxdike.design import CrossSection
-from jaxdike.design._grid import Grid
+from jaxdike.design._grid import DesignGrid
 from jaxdike.design._problem import Candidate
 from jaxdike.design.optimiser._optimum import Optimum
 from jaxdike.design.optimiser._optimum import Path as Steps
@@ -98,7 +98,7 @@ def design(converged, slopes=(0.2, 0.3, 0.4)):
         **dict.fromkeys(("length", "cost_of_safety", "risk_optimum", "risk_search")),
         **{"name": NAME, "seed": 77, "task": TASK, "analyses": 5, "input_warnings": ()},
         **{"cheapest": (best,), "optimum": best, "semi_probabilistic": None, "ratios": {}},
-        grid=Grid(axes, height / slope, pf, {}, pf > 2e-6),
+        grid=DesignGrid(axes, height / slope, pf, {}, pf > 2e-6),
         search=Optimum({}, 40.0, 3.5, None, converged, True, 1.0, {}, 5, (), (steps,)),
     )
 

@@ -95,7 +95,7 @@ def test_nothing_varies_so_length_does_not_matter():
 def test_a_cross_section_that_the_samples_do_not_confirm_is_not_converged():
     result = run(5.0, 50.0, cov=0.05, pf=2 * special.ndtr(-5.0))
     assert not result.converged
-    assert "misses a way to fail" in result.warnings[0]
+    assert "misses a failure mode" in result.warnings[0]
 
 
 def test_too_few_points_are_reported(monkeypatch):

@@ -36,7 +36,7 @@ def least_cost(target: np.ndarray) -> View:
 
 
 def failure(analysis: Analysis) -> tuple[float, np.ndarray]:
-    """P = 1 - prod Phi(beta_i), for independent ways to fail, and its gradient."""
+    """P = 1 - prod Phi(beta_i), for independent failure modes, and its gradient."""
     betas, gradients = _indices(analysis)
     with np.errstate(all="ignore"):
         holds = log_ndtr(betas)

@@ -59,10 +59,10 @@ class Optimizer:
         for view, outcomes in zip(views, found, strict=True):
             own = choose(outcomes).point
             seen = [view(choose(others).point.analysis) for others in found]
-            rivals = [p for p in seen if usable(p) and p.violation == 0]
-            rival = min(rivals, key=lambda p: p.value, default=own)
-            if rival.value < own.value - 1e-4 * abs(own.value):
-                outcomes += self._analyst.run([search(view, [rival.x], [0.0], self._max_steps)])
+            candidates = [p for p in seen if usable(p) and p.violation == 0]
+            cheapest = min(candidates, key=lambda p: p.value, default=own)
+            if cheapest.value < own.value - 1e-4 * abs(own.value):
+                outcomes += self._analyst.run([search(view, [cheapest.x], [0.0], self._max_steps)])
         spent = self._analyst.analyses - before
         optima = tuple(report(outcomes, self._bounds, spent) for outcomes in found)
         return CostOfSafety(
@@ -79,8 +79,8 @@ class Optimizer:
         """The design with the least cost + damage * P * sum_{t=1..horizon} (1 + discount_rate)^-t.
 
         P is the annual probability of failure, Phi(-beta). Several indices count as independent
-        ways to fail in one year. `damage` is in the unit of the cost, `discount_rate` is a fraction
-        per year, and `horizon` is in years; without one the sum is 1 / discount_rate.
+        failure modes in one year. `damage` is in the unit of the cost, `discount_rate` is a
+        fraction per year, and `horizon` is in years; without one the sum is 1 / discount_rate.
         """
         loss = present_loss(damage, discount_rate, horizon)
         before = self._analyst.analyses

@@ -133,7 +133,7 @@ def _path(steps: list[Analysis], bounds: Bounds) -> Path:
 
 
 def report(outcomes: Sequence[Outcome], bounds: Bounds, analyses: int) -> Optimum:
-    """The best of the searches, with the reasons to doubt it."""
+    """The best of the searches, with its warnings."""
     best = choose(outcomes)
     analysis, active = best.point.analysis, _active_bounds(best)
     design = bounds.named(bounds.values(analysis.x))

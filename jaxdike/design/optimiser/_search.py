@@ -21,8 +21,16 @@ _TOLERANCE = 1e-6
 _SOFT_TOLERANCE = 2e-3
 _SOFT_STEPS = 8
 # A search is believed if, without curvature, a move of _REACH promises less than this share.
-_DOUBT = 1e-3
+_STATIONARY = 1e-3
 _REACH = 0.02
+# The usual trust-region rule: a step that gains this share of its promise widens the region.
+_SUFFICIENT_DECREASE, _WIDENING = 0.4, 2.5
+# In the unit box: a first step may cross a quarter of it, and a new softness moves the optimum.
+_FIRST_RADIUS, _RESTART_RADIUS, _SMALLEST_RADIUS = 0.25, 0.05, 1e-13
+# A penalty is exact only above the multipliers. It changes slowly, so that steps stay comparable.
+_PENALTY_MARGIN, _PENALTY_RISE, _PENALTY_FALL, _LARGEST_PENALTY = 1.3, 10, 5, 1e6
+# A shortfall in beta up to this is noise, which one more step may cross.
+_NOISE = 2e-3
 
 View = Callable[[Analysis], Point]
 
@@ -60,7 +68,7 @@ class _Search:
 
     def __init__(self, view: View, here: Point) -> None:
         self.view, self.here, self.path = view, here, [here.analysis]
-        self.radius = 0.25
+        self.radius = _FIRST_RADIUS
         self.prices = np.zeros(here.shortfall.size)
         self.pairs: deque[tuple[Point, Point]] = deque(maxlen=MEMORY)
         self.span = float(np.abs(here.gradient).sum()) or abs(here.value) or 1.0
@@ -76,18 +84,18 @@ class _Search:
         """Steps until nothing is left to gain. False if it was stopped before that."""
         tolerance = _SOFT_TOLERANCE if softness else _TOLERANCE
         seen = deque([self.here], maxlen=2 * MEMORY)
-        doubted: Point | None = None
-        while steps > 0 and self.radius > 1e-13:
+        stalled: Point | None = None
+        while steps > 0 and self.radius > _SMALLEST_RADIUS:
             here = self.here
             if not softness:
                 self._remember(here)
-            most = 1e6 * self.span
-            cap = min(10 * self.weight, most)
+            most = _LARGEST_PENALTY * self.span
+            cap = min(_PENALTY_RISE * self.weight, most)
             step = propose(here, list(seen), self.pairs, self.prices, cap, self.radius)
             self.prices, price = step.prices, step.prices.sum()
             capped = price > 0.99 * cap
             if price > 0:
-                self.weight = min(max(1.3 * price, self.weight / 5), cap)
+                self.weight = min(max(_PENALTY_MARGIN * price, self.weight / _PENALTY_FALL), cap)
             gain = step.saving + self.weight * step.relief
             length = np.abs(step.move).max()
             enough = tolerance * (self.scale() + self.weight * (capped and not safe(here)))
@@ -104,14 +112,14 @@ class _Search:
             if gain <= enough and (safe(here) or step.relief < 0.1 * here.violation):
                 # Too much curvature, or a region that has shrunk, can also leave nothing to gain.
                 plain = propose(here, list(seen), [], self.prices, cap, _REACH)
-                doubt = enough * _DOUBT / _TOLERANCE
-                if abs(plain.saving + self.weight * plain.relief) <= doubt:
+                slack = enough * _STATIONARY / _TOLERANCE
+                if abs(plain.saving + self.weight * plain.relief) <= slack:
                     if length > 0.99 * self.radius:
                         self.prices = plain.prices
                     return True
-                if doubted is not None and self._gained(doubted, here) <= 0.1 * doubt:
+                if stalled is not None and self._gained(stalled, here) <= 0.1 * slack:
                     return bool(length < 0.99 * self.radius)
-                doubted, self.radius = here, min(100 * self.radius, _REACH)
+                stalled, self.radius = here, min(100 * self.radius, _REACH)
                 self.pairs.clear()
                 continue
 
@@ -130,8 +138,8 @@ class _Search:
                 self.span = max(self.span, float(np.abs(trial.gradient).sum()))
             if self.here is here:
                 self.radius = length / 2
-            elif gained > 0.4 * gain:
-                self.radius = min(max(2.5 * length, self.radius / 2), 1.0)
+            elif gained > _SUFFICIENT_DECREASE * gain:
+                self.radius = min(max(_WIDENING * length, self.radius / 2), 1.0)
             else:
                 self.radius = max(length, self.radius / 2)
         return False
@@ -139,7 +147,7 @@ class _Search:
     def restore(self) -> Job[None]:
         """Steps across a target that noise in beta has left just out of reach."""
         here = self.here
-        for extra in (1e-4, 4e-4, 2e-3):
+        for extra in (_NOISE / 20, _NOISE / 5, _NOISE):
             aim = here._replace(gradient=0 * here.gradient, shortfall=here.shortfall + extra)
             step = propose(aim, [], [], 0 * self.prices, self.weight, _REACH)
             if step.relief < here.violation:
@@ -178,10 +186,10 @@ def search(
     for stage, softness in enumerate(schedule):
         if stage:
             state.here = yield from _look(view, state.here.x, softness)
-            state.radius = max(state.radius, 0.05)
+            state.radius = max(state.radius, _RESTART_RADIUS)
         steps = min(_SOFT_STEPS, max_steps) if softness else max_steps
         settled = usable(state.here) and (yield from state.descend(softness, steps))
-    if usable(state.here) and MARGIN < state.here.violation < 2e-3:
+    if usable(state.here) and MARGIN < state.here.violation < _NOISE:
         yield from state.restore()
     if not safe(state.here) and state.fallback is not None:
         state.here, settled = state.fallback, False

@@ -22,7 +22,7 @@ from ._slope import Circle, Slope, as_circle, is_sound, unpack
 _LEAST_M_ALPHA = 0.2
 
 
-class Doubt(enum.IntFlag):
+class SlopeFlag(enum.IntFlag):
     UNSOUND = enum.auto()
     NO_MASS = enum.auto()
     NO_CIRCLE = enum.auto()
@@ -36,55 +36,55 @@ class Doubt(enum.IntFlag):
 
 
 _MESSAGES = {
-    Doubt.UNSOUND: (
+    SlopeFlag.UNSOUND: (
         "The slope's traced values are not valid: layers cross, points are out of order or a "
         "weight is not positive. Build it outside jit to see which."
     ),
-    Doubt.NO_MASS: (
+    SlopeFlag.NO_MASS: (
         "The circle cuts off no mass that can slide: it misses the ground, leaves the profile, "
         "passes below the base, or meets the ground above its centre."
     ),
-    Doubt.NO_CIRCLE: "The search found no circle on which anything drives the soil to slide.",
-    Doubt.AT_REST: "Nothing drives the mass above this circle, so it has no factor of safety.",
-    Doubt.UNSOLVED: "The iteration for the factor of safety did not converge.",
-    Doubt.M_ALPHA: (
+    SlopeFlag.NO_CIRCLE: "The search found no circle on which anything drives the soil to slide.",
+    SlopeFlag.AT_REST: "Nothing drives the mass above this circle, so it has no factor of safety.",
+    SlopeFlag.UNSOLVED: "The iteration for the factor of safety did not converge.",
+    SlopeFlag.M_ALPHA: (
         f"The circle leaves the ground so steeply that m_alpha is below {_LEAST_M_ALPHA}. "
         "Bishop's method may overrate its safety."
     ),
-    Doubt.EDGE: (
+    SlopeFlag.EDGE: (
         "The worst circle reaches the end of the profile, so a worse one may lie beyond it. "
         "Extend the layers on that side."
     ),
-    Doubt.NO_DESIGN_POINT: "The search for the design point and its circle did not converge.",
-    Doubt.SHALLOW: (
+    SlopeFlag.NO_DESIGN_POINT: "The search for the design point and its circle did not converge.",
+    SlopeFlag.SHALLOW: (
         "The worst circle is a shallow slide along the surface, as in soil without cohesion. "
         "Deeper circles are safer."
     ),
 }
 
 
-def doubts(conditions: dict[Doubt, Array]) -> Array:
+def slope_flags(conditions: dict[SlopeFlag, Array]) -> Array:
     return sum((jnp.where(holds, int(d), 0) for d, holds in conditions.items()), jnp.asarray(0))
 
 
-class Judged(eqx.Module):
-    """A result that knows what is doubtful about it."""
+class Flagged(eqx.Module):
+    """A result with flags for what is wrong with it."""
 
-    _doubts: Array
+    _flags: Array
 
     @property
     def converged(self) -> Array:
         """One flag per batch element: false where the result must not be used as it is."""
-        return (self._doubts & (int(Doubt.SHALLOW) - 1)) == 0
+        return (self._flags & (int(SlopeFlag.SHALLOW) - 1)) == 0
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Every cause for doubt, in words. Read it outside `jit` and `vmap`."""
-        flags = np.asarray(self._doubts)
-        counts = {doubt: np.count_nonzero(flags & doubt) for doubt in Doubt}
+        """Every warning, in words. Read it outside `jit` and `vmap`."""
+        flags = np.asarray(self._flags)
+        counts = {flag: np.count_nonzero(flags & flag) for flag in SlopeFlag}
         return tuple(
-            (f"In {count} of {flags.size} results: " if flags.ndim else "") + _MESSAGES[doubt]
-            for doubt, count in counts.items()
+            (f"In {count} of {flags.size} results: " if flags.ndim else "") + _MESSAGES[flag]
+            for flag, count in counts.items()
             if count
         )
 
@@ -101,7 +101,7 @@ class Judged(eqx.Module):
         )
 
 
-class BishopResult(Judged):
+class BishopResult(Flagged):
     """The factor of safety of a circle. It is NaN where there is no mass that slides.
 
     Attributes:
@@ -168,27 +168,27 @@ def origin_of(slope: Slope) -> Array:
 
 
 def _assess(
-    profile: Profile, strength: Strength, arc: Arc, count: int, missing: Doubt, origin: Array
+    profile: Profile, strength: Strength, arc: Arc, count: int, missing: SlopeFlag, origin: Array
 ) -> BishopResult:
     (factor, m_alpha, solved), driven = balance(profile, strength, arc, count)
     slides = arc.valid & driven
     conditions = {
         missing: ~arc.valid,
-        Doubt.AT_REST: arc.valid & ~driven,
-        Doubt.UNSOLVED: slides & ~solved,
-        Doubt.M_ALPHA: slides & (m_alpha < _LEAST_M_ALPHA),
+        SlopeFlag.AT_REST: arc.valid & ~driven,
+        SlopeFlag.UNSOLVED: slides & ~solved,
+        SlopeFlag.M_ALPHA: slides & (m_alpha < _LEAST_M_ALPHA),
     }
     found = (factor, arc.ends + origin, m_alpha)
     factor, ends, m_alpha = (jnp.where(slides, value, jnp.nan) for value in found)
     circle = as_circle(arc.centre + origin, arc.radius)
-    return BishopResult(doubts(conditions), factor, circle, ends, m_alpha)
+    return BishopResult(slope_flags(conditions), factor, circle, ends, m_alpha)
 
 
 def _if_sound(
     slope: Slope, result: BishopResult, more: Array | int, circle: Circle
 ) -> BishopResult:
     sound = is_sound(slope)
-    flags = jnp.where(sound, result._doubts | more, int(Doubt.UNSOUND))
+    flags = jnp.where(sound, result._flags | more, int(SlopeFlag.UNSOUND))
     factor = jnp.where(sound, result.factor, jnp.nan)
     return BishopResult(flags, factor, circle, result.ends, result.m_alpha)
 
@@ -200,7 +200,7 @@ def _given(slope: Slope, circle: Circle, count: int) -> BishopResult:
 
     def one(row: Array) -> BishopResult:
         arc = arc_of(profile, row[:2] - origin, row[2])
-        return _assess(profile, strength, arc, count, Doubt.NO_MASS, origin)
+        return _assess(profile, strength, arc, count, SlopeFlag.NO_MASS, origin)
 
     rows = jnp.stack(jnp.broadcast_arrays(circle.x, circle.z, circle.radius), axis=-1)
     result = one(rows) if rows.ndim == 1 else over_rows(one, rows, 128)
@@ -221,9 +221,11 @@ def on_place(slope: Slope, place: Array, found: Array, count: int) -> BishopResu
     origin = origin_of(slope)
     profile, strength = unpack(slope, origin)
     arc = arc_at(profile, place)._replace(valid=found)
-    result = _assess(profile, strength, arc, count, Doubt.NO_CIRCLE, origin)
+    result = _assess(profile, strength, arc, count, SlopeFlag.NO_CIRCLE, origin)
     shallow = found & (jnp.linalg.norm(arc.ends[1] - arc.ends[0]) < 8 * FLATTEST * arc.radius)
     # On a plane surface a shallow slide is as safe in one place as in another.
     edge = found & on_edge(profile, arc) & ~shallow
     circle = jax.tree.map(lambda value: jnp.where(found, value, jnp.nan), result.circle)
-    return _if_sound(slope, result, doubts({Doubt.EDGE: edge, Doubt.SHALLOW: shallow}), circle)
+    return _if_sound(
+        slope, result, slope_flags({SlopeFlag.EDGE: edge, SlopeFlag.SHALLOW: shallow}), circle
+    )

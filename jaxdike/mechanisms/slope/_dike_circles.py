@@ -24,7 +24,7 @@ SLICES = 24
 # Each visit to a family fits a quadratic within this radius. The last value repeats.
 _RADII = np.array([0.35, 0.3, 0.18, 0.1, 0.05, 0.025])
 # What further visits might still gain, in units of beta, after each number of visits.
-_HOPE = np.array([np.inf, 6.0, 2.0, 1.0, 0.5, 0.3])
+_POSSIBLE_GAIN = np.array([np.inf, 6.0, 2.0, 1.0, 0.5, 0.3])
 _MOST_VISITS = 20
 
 
@@ -104,10 +104,10 @@ _LATTICE = np.array(list(itertools.product(np.linspace(-1.5, 1.5, 7), repeat=3))
 _PREDICT = _quadratic_terms(_LATTICE) @ np.linalg.inv(_quadratic_terms(_STENCIL))
 
 
-class Verdict(NamedTuple):
-    """What a judge makes of some circles: a load ratio for each, and a score for the worst.
+class Evaluation(NamedTuple):
+    """The objective's value for each candidate circle, a load ratio, and a score for the worst.
 
-    The score is in units of beta. `state` is the judge's own, and is kept for each family.
+    The score is in units of beta. `state` is the objective's own, and is kept for each family.
     """
 
     ratios: Array
@@ -116,8 +116,8 @@ class Verdict(NamedTuple):
     state: Any
 
 
-class Standings(NamedTuple):
-    """For each family: the best place so far, the next to try, and the judge's last word."""
+class SearchState(NamedTuple):
+    """For each family: the best place so far, the next to try, and the latest evaluation."""
 
     place: Array
     proposal: Array
@@ -127,29 +127,32 @@ class Standings(NamedTuple):
     state: Any
 
 
-def compete(
-    judge: Callable[[Array, Array, Any], Verdict], subsoils: int, state: Any, window: float = 0.0
-) -> Standings:
+def search_families(
+    objective: Callable[[Array, Array, Any], Evaluation],
+    subsoils: int,
+    state: Any,
+    window: float = 0.0,
+) -> SearchState:
     """Visits the most promising family, until no unsettled one can get within `window` of the best.
 
-    `judge(family, places, state)` is traced once, as compiling it costs more than running it. It
-    must not be differentiated.
+    `objective(family, places, state)` is traced once, as compiling it costs more than running it.
+    It must not be differentiated.
     """
     count = len(_families(subsoils))
 
-    def prospects(table: Standings) -> Array:
-        hope = jnp.asarray(_HOPE).at[table.visits].get(mode="clip")
+    def prospects(table: SearchState) -> Array:
+        gain = jnp.asarray(_POSSIBLE_GAIN).at[table.visits].get(mode="clip")
         done = table.settled | (table.visits >= _MOST_VISITS)
-        return jnp.where(done, jnp.inf, jnp.where(table.visits == 0, -jnp.inf, table.score - hope))
+        return jnp.where(done, jnp.inf, jnp.where(table.visits == 0, -jnp.inf, table.score - gain))
 
-    def visit(table: Standings) -> Standings:
+    def visit(table: SearchState) -> SearchState:
         family = jnp.argmin(prospects(table))
         old = jax.tree.map(lambda column: column[family], table)
         radius = jnp.asarray(_RADII).at[old.visits].get(mode="clip")
         centre = jnp.clip(old.proposal, radius, 1 - radius)
         places = jnp.vstack([old.proposal, old.place, centre + radius * _STENCIL])
         places = jnp.where(places < 1e-6, 0, jnp.where(places > 1 - 1e-6, 1, places))
-        ratios, score, settled, state = judge(family, places, old.state)
+        ratios, score, settled, state = objective(family, places, old.state)
 
         lattice = centre + radius * _LATTICE
         inside = jnp.abs(lattice - 0.5) < 0.5 + 1e-6
@@ -158,7 +161,7 @@ def compete(
         best = ratios.argmax()
         proposal = centre + radius * jnp.asarray(_LATTICE)[predicted.argmax()]
         misled = (best == 1) & (ratios[1] > 1.002 * ratios[0])
-        new = Standings(
+        new = SearchState(
             places[best],
             jnp.where(misled, old.place, proposal),
             score,
@@ -172,5 +175,5 @@ def compete(
     first: list[Any] = [np.array([0.6, 0.3, 0.9]), np.full(3, 0.5), np.inf, False, 0, state]
     table = jax.tree.map(lambda a: jnp.broadcast_to(np.asarray(a), (count, *np.shape(a))), first)
     return jax.lax.while_loop(
-        lambda t: prospects(t).min() < t.score.min() + window, visit, Standings(*table)
+        lambda t: prospects(t).min() < t.score.min() + window, visit, SearchState(*table)
     )

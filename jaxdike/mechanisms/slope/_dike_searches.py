@@ -13,7 +13,7 @@ from jax import Array
 from ...probability import Model
 from ._batches import in_batches
 from ._dike import Dike, Values
-from ._dike_circles import Choice, Verdict, compete, log_margin, on_edge, slices_at
+from ._dike_circles import Choice, Evaluation, log_margin, on_edge, search_families, slices_at
 from ._slices import Slices, Strength, equilibrium, utilisation
 
 _LOG_FACTOR_PER_BETA = 0.15
@@ -58,15 +58,15 @@ def least_margin(dike: Dike, values: Values, exact: bool) -> tuple[Array, Choice
     def search(values: Values) -> tuple[Array, Choice]:
         shape, (strength, needed) = dike.shape(values), dike.strength(values)
 
-        def judge(family: Array, places: Array, state: None) -> Verdict:
+        def objective(family: Array, places: Array, state: None) -> Evaluation:
             def ratio(place: Array) -> Array:
                 return _ratio(slices_at(shape, Choice(family, place)), strength, needed, exact)
 
             ratios = jax.vmap(ratio)(places)
             score = log_margin(ratios.max()) / _LOG_FACTOR_PER_BETA
-            return Verdict(ratios, score, jnp.asarray(True), state)
+            return Evaluation(ratios, score, jnp.asarray(True), state)
 
-        table = compete(judge, dike.subsoils, None)
+        table = search_families(objective, dike.subsoils, None)
         family = jnp.argmin(table.score)
         choice, margin = Choice(family, table.place[family]), table.score[family]
         # A circle on the edge that fails is a failure, whatever a wider one would do.
@@ -77,7 +77,7 @@ def least_margin(dike: Dike, values: Values, exact: bool) -> tuple[Array, Choice
     return margin + _change(dike, exact, values, choice), choice
 
 
-class Rivals(NamedTuple):
+class Candidates(NamedTuple):
     """The circles with the least beta, in rising order, with their design points."""
 
     choices: Choice
@@ -86,9 +86,9 @@ class Rivals(NamedTuple):
     converged: Array
 
 
-def find_rivals(
+def find_candidates(
     dike: Dike, read: Callable[[Values], Values], model: Model, count: int, window: float = 0.0
-) -> Rivals:
+) -> Candidates:
     """FORM on the best circle of each family.
 
     The circle with the least beta has the least factor at its own design point, and is not the one
@@ -107,7 +107,7 @@ def find_rivals(
     moving = [name for name in median if name in varying and dike.shapes(name)]
     shape = dike.shape(median)
 
-    def judge(family: Array, places: Array, state: tuple[Array, Array]) -> Verdict:
+    def objective(family: Array, places: Array, state: tuple[Array, Array]) -> Evaluation:
         u = state[0]
         values, pull_back = jax.vjp(values_at, u)
         strength, needed = dike.strength(values)
@@ -137,9 +137,9 @@ def find_rivals(
         (gradient,) = pull_back({k: g + sensitivities.get(k, 0) for k, g in gradient.items()})
         after, beta, steepness = _towards_design_point(u, margin, gradient)
         settled = (jnp.sum((after - u) ** 2) < 0.05**2) | (jnp.abs(beta) > _FARTHEST)
-        return Verdict(ratios[:tried], beta, settled, (after, steepness))
+        return Evaluation(ratios[:tried], beta, settled, (after, steepness))
 
-    table = compete(judge, dike.subsoils, (np.zeros(model.dimension), 0.0), window)
+    table = search_families(objective, dike.subsoils, (np.zeros(model.dimension), 0.0), window)
     families = jax.lax.top_k(-table.score, count)[1]
     place, _, beta, settled, _, (u, steepness) = jax.tree.map(lambda a: a[families], table)
     choices = Choice(families, place)
@@ -147,7 +147,7 @@ def find_rivals(
     beta += change * jnp.where(jnp.abs(beta) < _LARGEST_BETA, 1 / steepness, 0)
     inside = ~on_edge(dike.subsoils, Choice(families[0], place[0])) | (beta[0] > _FARTHEST)
     converged = settled[0] & inside & shape.sound & ~jnp.isnan(table.score).any()
-    return Rivals(choices, jnp.where(shape.sound, beta, jnp.nan), u, converged)
+    return Candidates(choices, jnp.where(shape.sound, beta, jnp.nan), u, converged)
 
 
 def _towards_design_point(u: Array, margin: Array, gradient: Array) -> tuple[Array, Array, Array]:

@@ -12,16 +12,16 @@ from jax import Array
 from ..._errors import InputError
 from ...probability import Model, ndtr
 from ...reliability import in_model, prepare, smooth_form, unit
-from ._bishop import Doubt, Judged, check_arguments, doubts, on_place, origin_of
+from ._bishop import Flagged, SlopeFlag, check_arguments, on_place, origin_of, slope_flags
 from ._circle_search import arc_at, search_layer
 from ._slices import cut, utilisation
 from ._slope import Circle, Slope, unpack
 
-_RIVALS_PER_LAYER = 3
+_CANDIDATES_PER_LAYER = 3
 _ROUNDS = 8
 
 
-class SlopeForm(Judged):
+class SlopeForm(Flagged):
     """FORM on the circle with the least beta.
 
     Attributes:
@@ -81,14 +81,14 @@ def _slope_form(problem: Any, layers: int, count: int) -> SlopeForm:
         rightward = slices._replace(sine=sign * slices.sine, driving=sign * slices.driving)
         return -jnp.log(jnp.maximum(utilisation(rightward, strength), 1e-6))
 
-    def rival(index: Array) -> tuple[Array, ...]:
-        layer, rank = jnp.divmod(index, _RIVALS_PER_LAYER)
+    def candidate(index: Array) -> tuple[Array, ...]:
+        layer, rank = jnp.divmod(index, _CANDIDATES_PER_LAYER)
 
         def alternate(state: tuple[Array, ...]) -> tuple[Array, ...]:
             rounds, _, before, u, _, _ = state
             slope = slope_at(fixed, u)
             places, factors = search_layer(*unpack(slope, origin_of(slope)), 1.0 * layer, count)
-            # The rivals start apart: on the layer's worst circle, on one that reaches well into
+            # The candidates start apart: on the layer's worst circle, on one that reaches well into
             # the layer to find what weakens it, and on the minimum that lies farthest from those.
             best = places[factors.argmin()]
             apart = jnp.where(jnp.isfinite(factors), jnp.abs(places - best)[:, :2].sum(axis=1), -1)
@@ -107,8 +107,8 @@ def _slope_form(problem: Any, layers: int, count: int) -> SlopeForm:
         first = (0, jnp.zeros(3), jnp.asarray(jnp.inf, float), u, False, True)
         return jax.lax.while_loop(unfinished, alternate, jax.tree.map(jnp.asarray, first))[1:]
 
-    rivals = jax.lax.map(rival, jnp.arange(layers * _RIVALS_PER_LAYER))
-    places, betas, points, settled, found = (a[jnp.argsort(rivals[1])] for a in rivals)
+    candidates = jax.lax.map(candidate, jnp.arange(layers * _CANDIDATES_PER_LAYER))
+    places, betas, points, settled, found = (a[jnp.argsort(candidates[1])] for a in candidates)
     u, place = points[0], places[0]
     gradient = jax.grad(lambda u: margin(fixed, u, place))(u)
     live = margin(problem, u, place)
@@ -120,7 +120,7 @@ def _slope_form(problem: Any, layers: int, count: int) -> SlopeForm:
     )
     _, alpha, values = in_model(fixed.model, betas[0], unit(gradient))
     return SlopeForm(
-        _doubts=results._doubts[0] | doubts({Doubt.NO_DESIGN_POINT: ~settled[0]}),
+        _flags=results._flags[0] | slope_flags({SlopeFlag.NO_DESIGN_POINT: ~settled[0]}),
         beta=jnp.where(jnp.isnan(results.factor[0]), jnp.nan, beta),
         circle=jax.tree.map(lambda column: column[0], results.circle),
         alpha=dict(zip(problem.model.names, alpha, strict=True)),

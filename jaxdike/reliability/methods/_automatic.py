@@ -49,6 +49,9 @@ FIRST_ATTEMPT = 2**16
 _HIGH_DIMENSION = 30
 _LOW_DIMENSION = 6
 _CLOUD = 2**16
+# Runs contradict each other beyond this many standard errors, since a call compares many pairs,
+# and beyond this share, which is within what any method promises.
+_STANDARD_ERRORS, _TOLERANCE = 4.5, 0.05
 _IMPRECISE = Flag.NO_FAILURE | Flag.FEW_FAILURES | Flag.BUDGET | Flag.COARSE_SCAN
 _NAMES = {
     "directional": "directional sampling",
@@ -69,8 +72,8 @@ def failure_probability(
 ) -> Result:
     """The probability of failure, by whichever method suits the problem.
 
-    It looks for the ways to fail with rays and design-point searches, and steers rays towards
-    them. If those converge slowly, it fits the steering to the failures, tries importance sampling
+    It looks for the failure modes with rays and design-point searches, and steers rays towards
+    them. If those converge slowly, it fits the proposal to the failures, tries importance sampling
     and subset simulation too, and goes on with the most efficient. A second method always checks
     the answer. `Result.steps` says what was done.
 
@@ -99,7 +102,7 @@ def failure_probability(
 
 
 def estimate(problem: Problem, budget: Budget, key: Array) -> tuple[Result, Survey]:
-    """The result of `failure_probability`, and the ways to fail that it found."""
+    """The result of `failure_probability`, and the failure modes that it found."""
     check_hosts(problem)
     plan = _Plan(problem, budget._replace(least=np.asarray(_PILOT)), key)
     survey = plan.explore()
@@ -131,9 +134,9 @@ class _Plan:
         rays = self.rays(mixture_on(centres, _PLAIN_RAY_SHARE))
         subset = Subset(self.size, self.problem.dimension)
 
-        # In many dimensions, rays and searches see too little to rule out another way to fail.
-        doubtful = self.problem.dimension > _HIGH_DIMENSION or not survey.complete
-        checks: list[Sampler] = [weighted, subset] if doubtful else [weighted]
+        # In many dimensions, rays and searches see too little to rule out another failure mode.
+        uncertain = self.problem.dimension > _HIGH_DIMENSION or not survey.complete
+        checks: list[Sampler] = [weighted, subset] if uncertain else [weighted]
         for sampler in checks:
             self.run("Checked with", sampler, self.pilot)
         limit = np.minimum(self.budget.samples, FIRST_ATTEMPT)
@@ -228,11 +231,13 @@ class _Plan:
         """A run that saw clearly more failure. Less is what a method that misses a part gives."""
         for other in self.runs:
             excess = float(other.pf) - float(result.pf)
-            noise = 4.5 * math.hypot(_error(other), _error(result))
+            noise = _STANDARD_ERRORS * math.hypot(_error(other), _error(result))
             # A run with few failures has a wide error bar, but is seldom many times too high.
-            least = float(other.pf) * math.exp(-4.5 * min(float(other.cov), 1))
-            far_more = least > 1.05 * float(result.pf) + 4.5 * _error(result)
-            if excess > max(0.05 * float(result.pf), noise) or far_more:
+            least = float(other.pf) * math.exp(-_STANDARD_ERRORS * min(float(other.cov), 1))
+            far_more = least > (1 + _TOLERANCE) * float(result.pf) + _STANDARD_ERRORS * _error(
+                result
+            )
+            if excess > max(_TOLERANCE * float(result.pf), noise) or far_more:
                 return other
         return None
 
@@ -245,5 +250,5 @@ def _cost(pilot: Result) -> float:
     """About the number of evaluations for a c.o.v. of 1, with a doubtful error bar marked up."""
     levels = max(math.log(float(pilot.pf)) / math.log(0.25), 0)
     per_sample = {"directional": 8, "subset_simulation": 1 + 6 * levels}.get(pilot.method, 1)
-    doubt = 30 if int(pilot._flags) & (Flag.FEW_FAILURES | Flag.COARSE_SCAN) else 1
-    return float(pilot.cov) ** 2 * int(pilot.samples) * per_sample * doubt
+    penalty = 30 if int(pilot._flags) & (Flag.FEW_FAILURES | Flag.COARSE_SCAN) else 1
+    return float(pilot.cov) ** 2 * int(pilot.samples) * per_sample * penalty

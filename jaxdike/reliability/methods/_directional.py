@@ -76,10 +76,10 @@ def directional(
     geometry = Space(model.dimension, _radial_indices(model, radial))
     if space == "exponential":
         geometry = execute(with_sides, problem, geometry)
-    steering = execute(locate, problem, starts_for(problem)).mixture if steer else None
+    proposal = execute(locate, problem, starts_for(problem)).mixture if steer else None
     limit = math.inf if max_radius is None else max_radius
     if low_discrepancy is None:
         low_discrepancy = space == "normal" and spreading_pays(model.dimension, budget)
     net = sobol_net(model.dimension + 1) if low_discrepancy else None
-    sampler = RaySampler.make(chunk_size(model.dimension, budget), net, geometry, steering, limit)
+    sampler = RaySampler.make(chunk_size(model.dimension, budget), net, geometry, proposal, limit)
     return sample(problem, sampler, budget, seed)

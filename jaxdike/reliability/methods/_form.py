@@ -35,7 +35,7 @@ def form(
         limit_state: `limit_state(x, *args)` of the dict of variables; negative at failure.
         model: The variables.
         args: Further arguments of the limit state. New values compile nothing.
-        starts: The number of points to search from. One is enough if there is a single way to fail.
+        starts: The number of points to search from. One is enough for a single failure mode.
         check: Compare the answer with 1,024 samples around the design points, and warn if they
             disagree.
     """

@@ -38,7 +38,7 @@ def importance_sampling(
 ) -> Result:
     """Sample around the design points, and weigh each sample by how much that favoured it.
 
-    A way to fail that lies far from every centre is sampled too rarely to show, in the estimate
+    A failure mode that lies far from every centre is sampled too rarely to show, in the estimate
     or in its c.o.v. `failure_probability` looks for those first.
 
     Args:

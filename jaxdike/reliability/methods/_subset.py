@@ -159,7 +159,7 @@ def subset_simulation(
 
     Au and Beck, Estimation of small failure probabilities in high dimensions by subset
     simulation, 2001. It needs no slopes and does not mind the dimension. It follows falling
-    values of the limit state, so it can miss a way to fail that those do not lead to.
+    values of the limit state, so it can miss a failure mode that those do not lead to.
 
     Args:
         limit_state: `limit_state(x, *args)` of the dict of variables; negative at failure.

@@ -57,14 +57,14 @@ class Trace(NamedTuple):
 class RaySampler(SpreadSampler):
     method = "directional"
     space: Space
-    steering: Mixture | None
+    proposal: Mixture | None
     ladder: Ladder
 
     @classmethod
     def make(
-        cls, size: int, net: Any, space: Space, steering: Mixture | None, max_radius: Any = math.inf
+        cls, size: int, net: Any, space: Space, proposal: Mixture | None, max_radius: Any = math.inf
     ) -> "RaySampler":
-        return cls(size, net, space, steering, _ladder(space.freedom, max_radius + np.zeros(())))
+        return cls(size, net, space, proposal, _ladder(space.freedom, max_radius + np.zeros(())))
 
     def first_tuning(self) -> Tuning:
         # With few radial variables, each takes a large part of every step.
@@ -87,7 +87,7 @@ class RaySampler(SpreadSampler):
         return Draws(probability, moment, tuning.settled), tuning
 
     def largest_weight(self) -> Array | float:
-        return 1.0 if self.steering is None else 1 / self.steering.weights[-1]
+        return 1.0 if self.proposal is None else 1 / self.proposal.weights[-1]
 
     def shortcomings(self, tuning: Any, pf: Array) -> tuple[Array, Array | float]:
         unseen = self.ladder.unseen[tuning.level]
@@ -139,7 +139,7 @@ def _retune(ladder: Ladder, tuning: Tuning, probability: Array, limit: Array) ->
 @jax.jit
 def draw_rays(sampler: RaySampler, turn: Turn) -> tuple[Rays, Array]:
     rays, weight = sampler.space.draw(
-        turn.chunk_key(sampler.size), sampler.size, sampler.net, sampler.steering
+        turn.chunk_key(sampler.size), sampler.size, sampler.net, sampler.proposal
     )
     return rays, weight * turn.used(sampler.size)
 

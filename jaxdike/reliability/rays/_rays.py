@@ -63,7 +63,7 @@ class Space(eqx.Module):
         return jnp.concatenate([radial, others])[np.argsort(self.radial + self.others)]
 
     def draw(
-        self, key: Array, count: int, net: Any, steering: Mixture | None
+        self, key: Array, count: int, net: Any, proposal: Mixture | None
     ) -> tuple[Rays, Array]:
         """Rays and their importance weights."""
         n = len(self.radial)
@@ -74,24 +74,26 @@ class Space(eqx.Module):
             x = -jnp.log(as_uniform(numbers[1 : n + 1]))
             direction = x / x.sum(axis=0)
         rays = Rays(direction, as_normal(numbers[n + 1 :]))
-        if steering is None:
+        if proposal is None:
             return rays, jnp.ones(count, float)
-        return self._steer(rays, steering, component_at(as_uniform(numbers[0]), steering.weights))
+        return self._from_proposal(
+            rays, proposal, component_at(as_uniform(numbers[0]), proposal.weights)
+        )
 
-    def _steer(self, rays: Rays, steering: Mixture, component: Array) -> tuple[Rays, Array]:
+    def _from_proposal(self, rays: Rays, proposal: Mixture, component: Array) -> tuple[Rays, Array]:
         """Shift the other variables to a centre, and draw the direction towards it.
 
         A Moebius map of the sphere turns uniform directions into spherical Cauchy ones, whose
         density relative to uniform is ((1 - |p|^2) / |direction - p|^2)^(n - 1) for a pole p.
         """
         n = len(self.radial)
-        shifts = steering.centres[:, np.array(self.others, int)]
+        shifts = proposal.centres[:, np.array(self.others, int)]
         others = rays.others + shifts[component].T
         log_ratio = shifts @ others - jnp.sum(shifts**2, axis=1)[:, None] / 2
         direction = rays.direction
         if self.sides is None and n > 1:
             # Failure beyond a plane at distance b lies at about tan(angle) = sqrt(n - 1) / b.
-            centres = steering.centres[:, np.array(self.radial)]
+            centres = proposal.centres[:, np.array(self.radial)]
             distance = jnp.linalg.norm(centres, axis=1, keepdims=True)
             poles = centres / (jnp.sqrt(distance**2 + n - 1) + np.sqrt(n - 1))
             square = jnp.sum(poles**2, axis=1)[:, None]
@@ -99,7 +101,7 @@ class Space(eqx.Module):
             moved = facing(direction, centres, component) + pole
             direction = pole + moved * (1 - square[component, 0]) / jnp.sum(moved**2, axis=0)
             log_ratio += (n - 1) * jnp.log((1 - square) / (1 + square - 2 * poles @ direction))
-        log_ratio = jax.nn.logsumexp(log_ratio + jnp.log(steering.weights)[:, None], axis=0)
+        log_ratio = jax.nn.logsumexp(log_ratio + jnp.log(proposal.weights)[:, None], axis=0)
         return Rays(direction, others), jnp.exp(-log_ratio)
 
 

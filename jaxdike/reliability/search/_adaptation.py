@@ -18,6 +18,9 @@ ROUNDS = 5
 _CHUNKS = 2
 _KEPT_SHARE = 0.25
 _SCALES = (0.8, 2.0)
+# A share moves only part of the way in a round, so that one unlucky round loses no component.
+_SHARE_STEP = 0.7
+_SAMPLES_FOR_A_SCALE = 20
 
 
 def adapt(margin: Margin, sampler: Importance, key: Array, defensive: float) -> Mixture:
@@ -67,5 +70,7 @@ def refit(
     centres = centres + trust[:, None] * move
     spread = np.sqrt(np.sum(owned * squared_distances(centres), axis=1) / (mass * n))
     narrowest = np.minimum(scales, _SCALES[0])
-    scales = np.where(alive & (effective > 20), np.clip(spread, narrowest, _SCALES[1]), scales)
-    return centres, scales, 0.7 * mass + 0.3 * shares
+    scales = np.where(
+        alive & (effective > _SAMPLES_FOR_A_SCALE), np.clip(spread, narrowest, _SCALES[1]), scales
+    )
+    return centres, scales, _SHARE_STEP * mass + (1 - _SHARE_STEP) * shares

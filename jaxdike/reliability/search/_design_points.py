@@ -1,6 +1,6 @@
 """Searches from several starts, and sorts out which design points they found.
 
-A search follows slopes, so it does not see a way to fail that is inactive along its path. A wide
+A search follows slopes, so it does not see a failure mode that is inactive along its path. A wide
 cloud of probes does: one that fails where no design point explains it starts another search.
 """
 

@@ -1,4 +1,4 @@
-"""Looks for every way to fail, before any samples are spent on measuring them.
+"""Looks for every failure mode, before any samples are spent on measuring them.
 
 Rays run far out, until they cross the limit state. A crossing that no known design point accounts
 for starts a new search. That finds the branches of a series system whatever their scale, also

@@ -36,7 +36,7 @@ def spot_check(margin: Margin, mixture: Mixture, normal: Array, beta: Array) -> 
     Too low by a factor of 2 is unsafe, and too high by 10 is useless: those do not converge.
     """
     u, log_weight = _place(mixture, normal)
-    return _judge(values(frozen(margin), u), log_weight, beta)
+    return _compare(values(frozen(margin), u), log_weight, beta)
 
 
 @jax.jit
@@ -47,7 +47,7 @@ def _place(mixture: Mixture, normal: Array) -> tuple[Array, Array]:
 
 
 @jax.jit
-def _judge(z: Array, log_weight: Array, beta: Array) -> SpotCheck:
+def _compare(z: Array, log_weight: Array, beta: Array) -> SpotCheck:
     logs = jax.nn.logsumexp(jnp.where(by_state(state_of(z)) > 0, log_weight, -jnp.inf), axis=1)
     sampled = jnp.exp(logs) / _SAMPLES
     pf = jnp.where(logs[FAIL] <= logs[SAFE], sampled[FAIL], 1 - sampled[SAFE] - sampled[NAN])
