@@ -13,10 +13,10 @@ from scipy import special
 
 from benchmarks.timing import describe_machine, in_new_process, seconds
 from jaxdike.design._correction import Correction
-from jaxdike.design._grid import points, spread, sweep
+from jaxdike.design._grid import points, spread
 from jaxdike.design._problem import SectionProblem
+from jaxdike.dike._ring import as_ring
 from jaxdike.study import design, load_case
-from jaxdike.study._design import design_problem
 
 # A grid "gets as cheap" as the optimiser when its best is within this share of the optimum's cost.
 AS_CHEAP = 0.002
@@ -43,7 +43,7 @@ def growth(problem: SectionProblem) -> None:
     problem.first_order({name: r.lower for name, r in problem.task.ranges.items()})
     for times in (1, 10):
         axes = grid_of(problem, times)
-        elapsed = seconds(partial(sweep, problem.model, problem.mechanisms, axes))
+        elapsed = seconds(partial(problem.sweep, axes))
         count = math.prod(map(len, axes.values()))
         print(f"Grid of {count:,}, warm: {elapsed:.1f} s, peak memory {peak_megabytes():.0f} MB")
 
@@ -51,7 +51,7 @@ def growth(problem: SectionProblem) -> None:
 def against_a_grid(problem: SectionProblem) -> None:
     """Both on uncorrected FORM, and the optimiser from its default starts."""
     task = problem.task
-    optimizer = problem.optimizer(Correction(np.ones(len(problem.mechanisms))))
+    optimizer = problem.optimizer(Correction(np.ones(len(problem.case.mechanisms))))
     best = optimizer.optimize(-special.ndtri(task.target))
     print(f"Optimiser: cost {best.cost:,.1f} in {best.analyses} analyses, each with its gradient")
     for division in range(1, 10):
@@ -72,7 +72,8 @@ def against_a_grid(problem: SectionProblem) -> None:
 
 def main(case: str = "river-dike") -> None:
     print(describe_machine())
-    problem = design_problem(load_case(case))
+    ring = as_ring(load_case(case))
+    problem = SectionProblem(ring, ring.design)
     growth(problem)
     against_a_grid(problem)
     cold = in_new_process("benchmarks.design", "whole_command", case)

@@ -15,7 +15,8 @@ import numpy as np
 import jaxdike as jd
 from benchmarks import lifetime
 from benchmarks.timing import describe_machine, fastest, seconds
-from jaxdike.design._grid import sweep
+from jaxdike.dike._ring import as_ring
+from jaxdike.failure._curves import curves
 from tests.reliability.problems import PROBLEMS
 
 PIPING = PROBLEMS["piping-9"]
@@ -33,7 +34,9 @@ def levels() -> Any:
 def designs() -> Any:
     error, water = jd.Normal(mean=0.0, std=0.15), jd.Gumbel(loc=2.0, scale=0.15)
     model = jd.Model({"height": 3.0, "error": error, "water_level": water})
-    return sweep(model, {"overflow": overflow}, {"height": np.linspace(3, 4, 2048)}).pf.mean()
+    load, mechanisms = jd.loads.Load(water), {"overflow": overflow}
+    ring = as_ring(jd.study.Case(name="", model=model, load=load, mechanisms=mechanisms))
+    return curves(ring).at(0, {"height": np.linspace(3, 4, 2048)}).alone()[0].mean()
 
 
 def overflow(x: dict[str, Any]) -> Any:

@@ -3,8 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ..dike import Mechanism
-from ..mechanisms import ADDED, GEOMETRY, CrossSection
+from ..mechanisms import ADDED, GEOMETRY, CrossSection, Mechanism
 from ..tables import KeyedError, KeyedWarning, Table, Variable, at
 from ._plausibility import check_constant
 

@@ -8,8 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from .._errors import shown, suggest
-from ..dike import Life, Loss, Mechanism
-from ..mechanisms import GEOMETRY, QUANTITIES, Quantity, Stability
+from ..dike import Life, Loss
+from ..mechanisms import GEOMETRY, Mechanism, Quantity
 from ..tables import KeyedError, KeyedWarning, Table, Variable, at
 from ._design_table import PER_YEAR, check_value
 from ._processes import ProcessReader
@@ -108,7 +108,7 @@ def _changing(annual: list[str], variables: Mapping[str, Variable]) -> set[str]:
 def _check_lowered(
     name: str, given: Collection[str], shape: Collection[str], mechanisms: Mapping[str, Mechanism]
 ) -> None:
-    read = {other for m in mechanisms.values() for other in (*m.required, *m.optional)}
+    read = {other for m in mechanisms.values() for other in m.inputs}
     fixed = {"water_level", *((*GEOMETRY, "outer_slope") if shape else ())}
     known = [other for other in given if other in read - fixed]
     if name in known:
@@ -122,11 +122,8 @@ def _check_lowered(
 
 
 def _positive(name: str, mechanisms: Mapping[str, Mechanism]) -> bool:
-    slopes = (m for m in mechanisms.values() if isinstance(m, Stability))
-    keys = [key for slope in slopes for key, variable in slope.dike.named if variable == name]
-    if name in QUANTITIES:
-        return max(QUANTITIES[name].above, QUANTITIES[name].at_least) == 0
-    return any(key != "pore_pressure_error" for key in keys)
+    entries = (m.inputs.get(name) for m in mechanisms.values())
+    return any(isinstance(e, Quantity) and max(e.above, e.at_least) == 0 for e in entries)
 
 
 def _process_warnings(

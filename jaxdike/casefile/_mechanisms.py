@@ -4,8 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 
-from ..dike import Mechanism
-from ..mechanisms import CONDITIONS, GRAVITY, RESISTANCES, Overflow, Overtopping, Piping
+from ..mechanisms import CONDITIONS, GRAVITY, RESISTANCES, Mechanism, Overflow, Overtopping, Piping
 from ..tables import KeyedError, KeyedWarning, Table, at, refuse_unknown, validate
 from ._curve_table import CurveTable
 from ._stability import StabilitySettings

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, shown
-from ..dike import Case, Mechanism, Ring
-from ..mechanisms import LENGTH
+from ..dike import Case, Ring
+from ..mechanisms import LENGTH, Mechanism
 from ..tables import (
     KeyedError,
     KeyedWarning,

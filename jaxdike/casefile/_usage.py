@@ -4,8 +4,7 @@ import difflib
 from collections.abc import Collection, Iterable, Mapping
 
 from .._errors import suggest
-from ..dike import Mechanism
-from ..mechanisms import ADDED, QUANTITIES
+from ..mechanisms import ADDED, QUANTITIES, Mechanism
 from ..tables import TOP_LEVEL_VALUES, KeyedError, KeyedWarning, Variable, remedy_for_key
 
 
@@ -73,7 +72,7 @@ def used_variables(
 
 def _read(mechanisms: Mapping[str, Mechanism]) -> tuple[set[str], set[str]]:
     """What the mechanisms read, and what a cross-section would add to that."""
-    read = {name for m in mechanisms.values() for name in (*m.required, *m.optional)}
+    read = {name for m in mechanisms.values() for name in m.inputs}
     return read, {ADDED[name] for name in read & ADDED.keys()}
 
 

@@ -6,16 +6,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from ..reliability import CONFIDENCE
+from ._aim import Trial
+from ._candidate import Candidate
 from ._correction import Correction, scale
 from ._grid import DesignGrid, points, spread
-from ._problem import CONFIDENCE, Candidate, SectionProblem
+from ._problem import SectionProblem
 from .optimiser import CostOfSafety, Optimizer, Optimum
 
-_GRID_ROUNDS, _OPTIMUM_ROUNDS = 8, 6
+_GRID_ROUNDS = 8
 _CHEAPEST, _STARTS = 5, 4
-# In standard errors of the sampling: how far below the target the optimiser aims, and how much
-# further below it a design may land before it is worth solving again.
-_AIM, _WASTE = 3.0, 4.0
 # Ratios that move the mechanisms' shares by more than this start the search anew.
 _SHARE_SHIFT = 0.05
 _TARGET_FACTORS = np.array([10.0, 1.0, 0.1, 0.01])
@@ -31,23 +31,20 @@ class GridSearch(NamedTuple):
 
 def search_grid(problem: SectionProblem) -> GridSearch:
     """Samples the section that looks best, corrects the grid by it, and looks again."""
-    task, names = problem.task, list(problem.mechanisms)
+    task, names = problem.task, list(problem.case.mechanisms)
     axes = {name: r.values() for name, r in task.ranges.items()}
-    first_order = problem.sweep(
-        axes,
-        lambda done, count: problem.progress(f"Grid: {done:,} of {count:,} sections"),
-    )
+    first_order = problem.sweep(axes)
     cost = np.broadcast_to(problem.cost(spread(axes)), task.shape).ravel()
     order = np.argsort(cost, kind="stable")
     correction = Correction(np.ones(len(names)))
     sampled: dict[int, Candidate] = {}
     for remaining in reversed(range(_GRID_ROUNDS + 1)):
-        pf, parts, converged = (np.array(array) for array in correction(first_order))
+        (pf, parts), converged = correction(first_order), first_order.converged
         for index, candidate in sampled.items():
             pf[index], parts[index] = candidate.pf, list(candidate.parts.values())
             converged[index] = candidate.converged
         if task.band is None:
-            accepted = converged & (pf * (1 + CONFIDENCE * problem.target_cov) <= task.target)
+            accepted = converged & (pf * (1 + CONFIDENCE * problem.aim.target_cov) <= task.target)
             accepted[list(sampled)] = [candidate.meets_target for candidate in sampled.values()]
         else:
             accepted = converged & (np.abs(pf / task.target - 1) <= task.band)
@@ -99,37 +96,29 @@ class Solution:
 
 def find_optimum(problem: SectionProblem, found: GridSearch) -> Solution:
     """Optimises corrected FORM, samples the answer, and aims again by what that shows."""
-    target, starts = problem.task.target, _starts(found.grid, problem.task.target)
-    correction, optimizer, cov, bias = found.correction, None, problem.target_cov, 1.0
+    aim, starts = problem.aim, _starts(found.grid, problem.task.target)
+    correction, optimizer = found.correction, problem.optimizer(found.correction, starts)
     solutions: list[Solution] = []
-    analyses = 0
-    for _ in range(_OPTIMUM_ROUNDS):
+
+    def attempt(beta: float) -> Trial:
+        nonlocal correction, optimizer
         problem.progress("Optimum: searching")
-        optimizer = optimizer or problem.optimizer(correction, starts)
-        aim = -special.ndtri(scale(target / (1 + _AIM * cov), 1 / bias))
-        search = optimizer.cost_of_safety([aim]).optima[0]
-        analyses += search.analyses
+        search = optimizer.cost_of_safety([beta]).optima[0]
         candidate, local = problem.sample(search.design, correction, "Optimum")
+        solutions.append(
+            Solution(candidate, search, search.analyses, optimizer, correction, aim.bias)
+        )
         first_order = problem.first_order(search.design)
-        seen = correction(first_order)
-        if first_order.converged and 0 < candidate.pf < 1 and 0 < seen.pf < 1:
-            bias = float(candidate.pf / (1 - candidate.pf) * (1 - seen.pf) / seen.pf)
-        solutions.append(Solution(candidate, search, analyses, optimizer, correction, bias))
-        if not candidate.converged:
-            break
-        cov = min(candidate.cov, 2 * problem.target_cov)
         with np.errstate(all="ignore"):
-            shifted = np.abs(local(first_order).shares - seen.shares).max() > _SHARE_SHIFT
-        tight = candidate.pf * (1 + (_AIM + _WASTE) * cov) >= target
-        # Where the target costs nothing, or is out of reach, another aim changes nothing.
-        settled = (tight or search.slope == 0) if candidate.meets_target else not search.feasible
-        if shifted:
-            correction, optimizer, bias = local, None, 1.0
-        elif settled:
-            break
-    safe = [solution for solution in solutions if solution.candidate.meets_target]
-    best = min(safe, key=lambda solution: solution.candidate.cost, default=solutions[-1])
-    return replace(best, analyses=analyses)
+            shift = np.abs(local(first_order).shares - correction(first_order).shares).max()
+        if moved := bool(shift > _SHARE_SHIFT):
+            correction, optimizer, aim.bias = local, problem.optimizer(local, starts), 1.0
+        return Trial(candidate, search, moved)
+
+    aim.bias = 1.0  # The grid's correction is that of its last run.
+    chosen = aim.confirm(attempt).candidate
+    best = next(solution for solution in solutions if solution.candidate is chosen)
+    return replace(best, analyses=sum(solution.analyses for solution in solutions))
 
 
 def cost_of_safety(solution: Solution, grid: DesignGrid, target: float) -> CostOfSafety:

@@ -1,128 +1,87 @@
-"""One section to be designed: its cost and its probability of failure for any dimensions."""
+"""A ring of one section to be designed: its cost and probability of failure for any dimensions."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
-import jax
 import numpy as np
-from scipy import special
 
-from ..dike import Task
-from ..failure import Annual, Sampled, sample_section
-from ..mechanisms import DIMENSIONS, CrossSection, is_costly
-from ..probability import Model
-from ._correction import Correction
-from ._grid import sweep
-from ._kernel import SectionOptimizer
-from .optimiser import Optimizer, Starts
+from ..dike import Ring, Task
+from ..failure import Curves, curves, designs_per_chunk, estimate
+from ..mechanisms import CrossSection
+from ..reliability import make_budget
+from ._aim import Aim
+from ._candidate import Candidate
+from ._correction import Annual, Correction
+from ._grid import points
+from ._lifelong import worst_year
+from .optimiser import Bounds, Kernel, Optimizer, Starts
 
-# A sampled probability meets the target if its one-sided 95% bound does.
-CONFIDENCE = 1.645
 _ROUGH_COV, _LARGEST_COV = 0.05, 0.1
+_GRID_CHUNKS = 16  # at a time, so that the devices work while the host collects
 
 
-@dataclass(frozen=True, kw_only=True)
-class Candidate:
-    """A cross-section with its figures.
+class SectionProblem:
+    """FORM sees the few years of a life that may be the worst, and sampling sees them all.
 
     Attributes:
-        section: Its shape.
-        cost: Per m of dike.
-        pf: The annual probability that any mechanism fails.
-        cov: The sampling error of `pf`, or NaN if it is corrected FORM.
-        parts: The probability of each mechanism alone.
-        meets_target: Whether sampling shows, with 95% confidence, that `pf` is at most the target.
-            None if the section was not sampled.
-        converged: Whether `pf` can be trusted.
-        year: In a design for a lifetime, the worst year, which the figures are for.
+        states: The section in each of those years, or as it is. Each must meet the target.
     """
 
-    section: CrossSection
-    cost: float
-    pf: float
-    parts: Mapping[str, float]
-    cov: float = math.nan
-    meets_target: bool | None = None
-    converged: bool = True
-    warnings: tuple[str, ...] = ()
-    year: int | None = None
+    def __init__(
+        self,
+        ring: Ring,
+        task: Task,
+        target_cov: float = 0.01,
+        seed: int = 0,
+        progress: Callable[[str], None] = lambda step: None,
+    ) -> None:
+        [self.case] = self.states = ring.sections
+        self.ring, self.task, self.progress = ring, task, progress
+        self.aim, self._seeds = Aim(task.target, target_cov), np.random.default_rng(seed)
+        if self.case.life is not None:
+            years = self.case.life.peaks(self.case._damage)
+            self.states = tuple(ring.in_year(year).sections[0] for year in years)
+        self.curves = curves(replace(ring, sections=self.states))
 
-    @property
-    def beta(self) -> float:
-        return float(-special.ndtri(self.pf))
-
-    @property
-    def shares(self) -> dict[str, float]:
-        """Each mechanism's probability over the sum of them all."""
-        total = sum(self.parts.values())
-        return {name: pf / total if total else math.nan for name, pf in self.parts.items()}
-
-    def to_dict(self) -> dict[str, Any]:
-        shape = (*DIMENSIONS, "dike_width", "footprint", "volume")
-        figures = ("cost", "pf", "beta", "cov", "shares", "meets_target", "converged", "year")
-        return {
-            **{name: float(getattr(self.section, name)) for name in shape},
-            **{name: getattr(self, name) for name in figures},
-            "mechanisms": dict(self.parts),
-        }
-
-
-@dataclass(kw_only=True)
-class SectionProblem:
-    """`along` holds the keywords of a `Section`, if the target is for a whole length.
-
-    `earlier` are other states of the dike that must meet the target too. They have the structure
-    of `model`, so one compiled analysis serves them all.
-    """
-
-    model: Model
-    earlier: Sequence[Model] = ()
-    mechanisms: Mapping[str, Any]
-    section: CrossSection
-    task: Task
-    along: Mapping[str, Any] | None = None
-    target_cov: float = 0.01
-    seed: int = 0
-    progress: Callable[[str], None] = lambda step: None
-    _runs: int = field(default=0, init=False)
+    def shape(self, design: Mapping[str, Any]) -> CrossSection:
+        assert self.case.cross_section is not None
+        return self.case.cross_section.replace(design)
 
     def cost(self, design: Mapping[str, Any]) -> Any:
-        return self.section.replace(design).cost(fill=self.task.fill, land=self.task.land)
+        return self.shape(design).cost(fill=self.task.fill, land=self.task.land)
 
     def optimizer(self, correction: Correction, starts: Starts = 4) -> Optimizer:
         """The optimiser of the cost and of FORM's index with this correction."""
-        models, bounds = jax.device_put([*self.earlier, self.model]), self.task.bounds
-        return SectionOptimizer(self.cost, models, self.mechanisms, correction, bounds, starts)
+        index = _Index(self.curves, correction, Bounds(self.task.bounds))
+        return Optimizer(self.cost, index, self.task.bounds, starts=starts)
 
-    def sweep(
-        self, axes: Mapping[str, np.ndarray], progress: Callable[[int, int], None] | None = None
-    ) -> Annual:
-        """`annual` over the flattened grid, for each section in its worst state."""
-        worst = sweep(self.model, self.mechanisms, axes, progress)
-        for model in self.earlier:
-            other = sweep(model, self.mechanisms, axes, progress)
-            worse = other.pf > worst.pf
-            worst = Annual(
-                np.where(worse, other.pf, worst.pf),  # type: ignore[arg-type]
-                np.where(worse[:, None], other.parts, worst.parts),  # type: ignore[arg-type]
-                worst.converged & other.converged,
-            )
-        return worst
+    def sweep(self, axes: Mapping[str, np.ndarray]) -> Annual:
+        """The flattened grid, each section in its worst state, in memory that hardly grows."""
+        count, size = math.prod(map(len, axes.values())), _GRID_CHUNKS * designs_per_chunk()
+        found = []
+        for start in range(0, count, size):
+            self.progress(f"Grid: {start:,} of {count:,} sections")
+            found.append(self.first_order(points(axes, np.arange(start, min(start + size, count)))))
+        return Annual(*map(np.concatenate, zip(*found, strict=True)))
 
-    def first_order(self, design: Mapping[str, float]) -> Annual:
-        """`annual` of one design, through the code that was compiled for the grid."""
-        axes = {name: np.array([design[name]], float) for name in self.task.ranges}
-        return Annual(*(array[0] for array in self.sweep(axes)))
+    def first_order(self, design: Mapping[str, Any]) -> Annual:
+        """By FORM in the worst state, for one design or for arrays of them."""
+        shape = np.shape(next(iter(design.values())))
+        rows = {name: np.ravel(design[name]) for name in self.task.ranges}
+        each = [self.curves.at(state, rows) for state in range(len(self.states))]
+        pf, parts = np.array([f.alone()[0] for f in each]), np.array([f.parts for f in each])
+        worst = pf.argmax(axis=0), np.arange(pf.shape[1])  # A NaN counts as the largest.
+        return Annual(pf[worst].reshape(shape), parts[worst].reshape(*shape, -1))
 
     def describe(self, design: Mapping[str, float], pf: Any, parts: Any, **more: Any) -> Candidate:
         design = {name: float(value) for name, value in design.items()}
         return Candidate(
-            section=self.section.replace(design),
+            section=self.shape(design),
             cost=float(self.cost(design)),
             pf=float(pf),
-            parts=dict(zip(self.mechanisms, map(float, parts), strict=True)),
+            parts=dict(zip(self.case.mechanisms, map(float, parts), strict=True)),
             **more,
         )
 
@@ -135,29 +94,42 @@ class SectionProblem:
         for a design that need not meet the target, spares those that are costly.
         """
         self.progress(f"{label}: sampling")
-        first_order = self.first_order(design)
+        first_order, cov = self.first_order(design), self.aim.target_cov
+        seen = correction(first_order)
         with np.errstate(all="ignore"):
-            shares = np.nan_to_num(correction(first_order).shares, nan=1.0)
-            covs = self.target_cov / np.sqrt(shares if first_order.converged else 0 * shares + 1)
-        covs = np.minimum(covs, max(_LARGEST_COV, self.target_cov))
-        if rough:
-            costly = list(map(is_costly, self.mechanisms.values()))
-            covs = np.where(costly, np.maximum(covs, _ROUGH_COV), covs)
-        self._runs += 1
-        seed = int(np.random.SeedSequence([self.seed, self._runs]).generate_state(1)[0] >> 2)
-        run = self._sample({name: float(value) for name, value in design.items()}, covs, seed)
+            shares = np.nan_to_num(seen.shares + 0 * seen.pf, nan=1.0)
+            covs = np.minimum(cov / np.sqrt(shares), max(_LARGEST_COV, cov))
+        spared = [rough and mechanism._costly for mechanism in self.case.mechanisms.values()]
+        covs = np.where(spared, np.maximum(covs, _ROUGH_COV), covs).tolist()
+        ring = self.ring.with_shapes([self.shape({n: float(v) for n, v in design.items()})])
+        seed, year = int(self._seeds.integers(2**30)), None
+        if self.case.life is None:
+            run = estimate(ring, make_budget(None, cov, None), seed, covs=covs)
+        else:
+            run, year = worst_year(ring, self.task.target, cov, covs, seed)
+        self.aim.learn(run, seen.pf, rough)
+        sampled = Annual(run.pf, np.array([part.pf for part in run.mechanisms]))
+        verdict = {"meets_target": self.aim.is_met(run), "converged": run.converged}
         candidate = self.describe(
-            design,
-            run.pf,
-            run.parts,
-            cov=run.cov,
-            meets_target=run.converged and run.pf * (1 + CONFIDENCE * run.cov) <= self.task.target,
-            converged=run.converged,
-            warnings=tuple(dict.fromkeys(run.warnings)),
-            year=run.year,
+            design, *sampled, cov=run.cov, warnings=run.warnings, year=year, **verdict
         )
-        return candidate, Correction.fit(first_order, run) if first_order.converged else correction
+        return candidate, Correction.fit(first_order, sampled) if seen.converged else correction
 
-    def _sample(self, design: Mapping[str, float], covs: np.ndarray, seed: int) -> Sampled:
-        model = self.model.replace(design)
-        return sample_section(model, self.mechanisms, covs.tolist(), seed, self.along)
+
+class _Index(Kernel):
+    """The corrected index of each state, from the kernel that was compiled for the grid.
+
+    It is NaN where FORM did not converge, which the optimiser never takes for safe.
+    """
+
+    def __init__(self, curves: Curves, correction: Correction, bounds: Bounds) -> None:
+        self._curves, self._correction, self._bounds = curves, correction, bounds
+        self.size, self.soft = len(curves.shifts), True
+
+    def __call__(self, free: np.ndarray, softness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        values = np.tile(self._bounds.low, (len(free), 1))
+        values[:, self._bounds.free] = free
+        each = (self._curves.at(s, self._bounds.named(values), softness) for s in range(self.size))
+        betas, gradients = zip(*map(self._correction.beta, each), strict=True)
+        by_free = np.stack(gradients, axis=1)[..., self._bounds.free]
+        return np.transpose(betas), by_free * self._bounds.width

@@ -1,23 +1,25 @@
 """The searches on a ring's curves: each section for itself, and all of them together."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
+import jax
 import numpy as np
+from jax import Array
 
-from ..dike import Task
-from ._ring_curves import Curves, Fragilities, Stretch
+from ..dike import Ring, Task
+from ..failure import Fragilities, as_beta, curves
+from ..mechanisms import GEOMETRY, CrossSection
 from .optimiser import (
     SOFTNESS,
     Analysis,
     Bounds,
-    Job,
     Optimum,
-    Outcome,
     choose,
     least_cost,
     report,
     search,
+    side_by_side,
 )
 
 _STEPS, _RING_STEPS = 60, 200
@@ -29,31 +31,38 @@ _LARGE = 16
 class RingSearch:
     """A design is an array of points in the unit box, with one row for each section."""
 
-    def __init__(
-        self, stretches: Sequence[Stretch], task: Task, progress: Callable[[str], None]
-    ) -> None:
-        self.count, self.bounds, self.analyses = len(stretches), Bounds(task.bounds), 0
-        self.fragilities = Fragilities(stretches, list(task.bounds), task.fill, task.land)
+    def __init__(self, ring: Ring, task: Task, progress: Callable[[str], None]) -> None:
+        self.count, self.bounds, self.analyses = len(ring.sections), Bounds(task.bounds), 0
+        self.curves, self._task, self._progress = curves(ring), task, progress
         self._whole = Bounds({n: np.outer(b, np.ones(self.count)) for n, b in task.bounds.items()})
-        self._lengths = np.array([stretch.length for stretch in stretches])
-        self._soft = any(hasattr(m, "betas") for s in stretches for m in s.mechanisms.values())
-        self._progress = progress
+        self._lengths = np.array([case.length or 1.0 for case in ring.sections])
+        self._shapes = np.array(
+            [[getattr(s.cross_section, n) for n in GEOMETRY] for s in ring.sections], float
+        )
+        # Only a costly mechanism has a curve with kinks to soften.
+        self._soft = any(m._costly for case in ring.sections for m in case.mechanisms.values())
 
-    def values(self, x: np.ndarray) -> np.ndarray:
-        """The dimensions of each row, in the order of the task."""
-        return np.array([self.bounds.values(row) for row in x])
+    def designs(self, x: np.ndarray) -> dict[str, np.ndarray]:
+        """Each dimension, by row."""
+        return self.bounds.named(np.array([self.bounds.values(row) for row in x]))
 
-    def curves(self, x: np.ndarray, softness: Any = 0.0, sections: Any = None) -> Curves:
-        """With gradients in the unit box. The rows are all sections unless `sections` are given."""
+    def fragilities(self, x: np.ndarray, softness: Any = 0.0, sections: Any = None) -> Fragilities:
+        """With `gradient` in the unit box. The rows are all sections unless those are given."""
         sections = np.arange(self.count) if sections is None else sections
-        found = self.fragilities(sections, self.values(x), softness)
+        found = self.curves.at(sections, self.designs(x), softness)
         self.analyses += len(x)
         self._progress(f"Searching: {self.analyses:,} analyses of a section")
-        free, width = self.bounds.free, self.bounds.width
-        return found._replace(
-            cost_gradient=found.cost_gradient[..., free] * width,
-            gradient=found.gradient[..., free] * width,
+        return found._replace(gradient=found.gradient[..., self.bounds.free] * self.bounds.width)
+
+    def _costs(self, x: np.ndarray, sections: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Per m, with the gradient in the unit box. The rows are padded, to compile once."""
+        shapes, free = self._shapes[sections], [GEOMETRY.index(n) for n in self._task.ranges]
+        shapes[:, free] = np.column_stack(list(self.designs(x).values()))
+        padded = np.resize(shapes, (_STARTS * self.count, len(GEOMETRY)))
+        cost, gradient = (
+            np.asarray(a)[: len(x)] for a in _cost(padded, self._task.fill, self._task.land)
         )
+        return cost, gradient[:, free][:, self.bounds.free] * self.bounds.width
 
     def separately(
         self, beta: float, start: np.ndarray | None = None
@@ -65,12 +74,13 @@ class RingSearch:
         view, spare = least_cost(np.array([beta])), self.bounds.spread(_SPARE_STARTS, seed=1)
 
         def analyse(jobs: np.ndarray, x: np.ndarray, softness: np.ndarray) -> list[Analysis]:
-            found = self.curves(x, softness, jobs // count)
-            betas, gradients = (array[:, None] for array in found.alone())
-            rows = zip(x, found.cost, found.cost_gradient, betas, gradients, strict=True)
+            found = as_beta(*self.fragilities(x, softness, jobs // count).alone())
+            columns = *self._costs(x, jobs // count), *(array[:, None] for array in found)
+            rows = zip(x, *columns, strict=True)
             return [Analysis(*row) for row in rows]
 
-        ends = _side_by_side([search(view, [x, *spare], schedule, _STEPS) for x in first], analyse)
+        jobs = [search(view, [x, *spare], schedule, _STEPS) for x in first]
+        ends = side_by_side(jobs, analyse, len(jobs))
         each = [ends[i : i + count] for i in range(0, len(ends), count)]
         best = np.array([choose(own).point.x for own in each])
         return best, [report(own, self.bounds, 0) for own in each]
@@ -79,29 +89,20 @@ class RingSearch:
         """The cheapest ring with an index of `beta`, or else the safest."""
 
         def analyse(_: np.ndarray, x: np.ndarray, softness: np.ndarray) -> list[Analysis]:
-            found = self.curves(x[0].reshape(-1, self.count).T, softness[0])
-            index, gradient = found.together()
-            cost, by_cost = found.cost @ self._lengths, found.cost_gradient.T * self._lengths
+            rows = x[0].reshape(-1, self.count).T
+            index, gradient = as_beta(*self.fragilities(rows, softness[0]).together())
+            costs, slopes = self._costs(rows, np.arange(self.count))
+            cost, by_cost = costs @ self._lengths, slopes.T * self._lengths
             return [Analysis(x[0], cost, by_cost.ravel(), index[None], gradient.T.reshape(1, -1))]
 
         job = search(least_cost(np.array([beta])), [start.T.ravel()], (0.0,), _RING_STEPS)
-        [end] = _side_by_side([job], analyse)
+        [end] = side_by_side([job], analyse, 1)
         return end.point.x.reshape(-1, self.count).T, report([end], self._whole, self.analyses)
 
 
-def _side_by_side(
-    jobs: Sequence[Job[Outcome]], analyse: Callable[..., list[Analysis]]
-) -> list[Outcome]:
-    """Serves all jobs in each round, and tells `analyse` which job asks for what."""
-    waiting = {index: next(job) for index, job in enumerate(jobs)}
-    ends = {}
-    while waiting:
-        asking = list(waiting)
-        x, softness = map(np.array, zip(*waiting.values(), strict=True))
-        for index, analysis in zip(asking, analyse(np.array(asking), x, softness), strict=True):
-            try:
-                waiting[index] = jobs[index].send(analysis)
-            except StopIteration as stop:
-                ends[index] = stop.value
-                del waiting[index]
-    return [ends[index] for index in range(len(jobs))]
+@jax.jit
+def _cost(shapes: Any, fill: float, land: float) -> tuple[Array, Array]:
+    def one(row: Array) -> Array:
+        return CrossSection(**dict(zip(GEOMETRY, row, strict=True))).cost(fill=fill, land=land)
+
+    return jax.vmap(jax.value_and_grad(one))(shapes)

@@ -24,7 +24,7 @@ _NEGLIGIBLE = 1e-9
 _COUNT = 2**14
 
 
-class Load(NamedTuple):
+class YearLoad(NamedTuple):
     """The load of one year: its level at a normal score, and its two tails at a level.
 
     It is `shared` if it is the same for every path and year.
@@ -49,7 +49,7 @@ class Conditional(NamedTuple):
 
 
 def conditional_pf(
-    margin: Callable[[Array], Array], load: Load, divisions: Array, fraction: Array
+    margin: Callable[[Array], Array], load: YearLoad, divisions: Array, fraction: Array
 ) -> Conditional:
     """P(margin(load) < 0), from a scan with each cell in `divisions` parts.
 
@@ -106,7 +106,7 @@ def conditional_pf(
     )
 
 
-def _levels(load: Load) -> Callable[[Array], Array]:
+def _levels(load: YearLoad) -> Callable[[Array], Array]:
     """The load at a position of the scan. A shared one is tabulated: quantiles are costly."""
 
     def exact(position: Array) -> Array:

@@ -13,25 +13,28 @@ from .._errors import InputError, suggest
 from ..probability import Model
 from ..reliability import (
     Budget,
+    Estimate,
     LimitState,
     Seed,
+    Turn,
     as_key,
     as_levels,
     is_tracing,
     make_budget,
     prepare,
+    run,
 )
 from ._critical_load import DIVISIONS
 from ._lifetime_inputs import Trend, drivers, make_ageing
 from ._lifetime_kernel import Chunk, Plan, Proposal, run_chunk
 from ._lifetime_problem import Ageing
-from ._lifetime_result import MOST_MISSED, Lifetime, shortcomings, summarise
+from ._lifetime_result import Lifetime, summarise
 from ._lifetime_tally import Totals
 from ._proposal import AdaptiveProposal, design_points
 from .processes import Process
 
 _METHODS = ("integration", "counting")
-_MOST_PATHS = 1_000_000
+MOST_PATHS = 1_000_000
 _LEAST_PATHS = 1024
 _PATIENCE = 65_536
 _ROUNDS = 5
@@ -100,19 +103,36 @@ def lifetime(
             "lifetime adapts its sampling as it runs. Call it outside jit, vmap and grad."
         )
     ageing = make_ageing(problem, load, processes, years, annual, trend, repairs)
-    budget = make_budget(samples, target_cov, max_samples, _MOST_PATHS, _PATIENCE)
+    budget = make_budget(samples, target_cov, max_samples, MOST_PATHS)
+    counting = method == "counting"
+    return run_years(ageing, budget, seed, levels, contributions, keep_paths, counting)
+
+
+def run_years(
+    ageing: Ageing,
+    budget: Budget,
+    seed: Seed,
+    levels: ArrayLike | None = None,
+    contributions: bool = False,
+    keep_paths: bool = False,
+    counting: bool = False,
+) -> Lifetime:
+    """`lifetime`, once its input has been checked."""
+    # Counting needs many paths to see a first failure.
+    patience = _PATIENCE if budget.target_cov and not counting else budget.patience
+    budget = budget._replace(least=_LEAST_PATHS, patience=patience)
     heights = np.zeros(0) if levels is None else np.asarray(as_levels(levels))
     if len(heights) and ageing.load_is_correlated:
         raise InputError(
-            f"The load {load!r} is correlated with another variable, so a fragility curve would "
+            f"{ageing.load!r} is correlated with another variable, so a fragility curve would "
             "depend on the load's distribution and trend. Leave out levels, or the correlation."
         )
-    plan = Plan(_chunk_size(ageing), counting=method == "counting")
-    run = _Run(ageing, plan, heights, as_key(seed), budget)
-    result = run.estimate(keep_paths)
+    plan = Plan(_chunk_size(ageing), counting)
+    whole = _Run(ageing, plan, heights, as_key(seed), budget)
+    result = whole.estimate(keep_paths)
     if not contributions:
         return result
-    without = {name: dataclasses.replace(run, ageing=a).estimate() for name, a in _held(ageing)}
+    without = {name: dataclasses.replace(whole, ageing=a).estimate() for name, a in _held(ageing)}
     more = [f"Without {name!r}: {text}" for name, r in without.items() for text in r.warnings]
     return dataclasses.replace(
         result,
@@ -151,9 +171,9 @@ class _Run:
             plain = Proposal(None, None)
             proposal = plain if self.plan.counting else self._fit_proposal(driving, divisions)
             totals = self._sample(proposal, divisions, keep)
-            if not _scan_is_coarse(totals):
+            if not totals.too_coarse.any():
                 break
-        return summarise(self.ageing, totals, self.levels, float(self.budget.target_cov))
+        return summarise(self.ageing, totals, self.levels, self.budget)
 
     def _chunk(self, proposal: Proposal, divisions: int, index: int, count: int) -> Chunk:
         numbers = (np.asarray(number) for number in (divisions, index, count))
@@ -198,24 +218,12 @@ class _Run:
         return Proposal(lasting.mixture(), annual.mixture())
 
     def _sample(self, proposal: Proposal, divisions: int, keep: bool) -> Totals:
-        totals, size = Totals(self.ageing.years, keep), self.plan.size
-        most, target = int(self.budget.samples), float(self.budget.target_cov)
-        for index in range(-(-most // size)):
-            count = min(size, most - totals.count)
-            totals.add(self._chunk(proposal, divisions, index, count), count)
-            if totals.count < _LEAST_PATHS:
-                continue
-            if divisions < DIVISIONS[-1] and _scan_is_coarse(totals):
-                break
-            if target:
-                none, imprecise, few, *_ = (
-                    where.any() for where, _ in shortcomings(totals, target)
-                )
-                waiting = none and (self.plan.counting or totals.count < self.budget.patience)
-                if not (imprecise or few or waiting):
-                    break
-        return totals
+        size = self.plan.size
 
+        def advance(totals: Totals, turn: Turn) -> tuple[Totals, Estimate]:
+            count = int(min(size, turn.limit - turn.taken))
+            totals.add(self._chunk(proposal, divisions, turn.taken // size, count), count)
+            can_refine = divisions < DIVISIONS[-1] and totals.paths.count >= _LEAST_PATHS
+            return totals, totals.estimate()._replace(halt=can_refine and totals.too_coarse.any())
 
-def _scan_is_coarse(totals: Totals) -> bool:
-    return bool(np.any(totals.mean("missed") > MOST_MISSED * totals.annual.event.mean))
+        return run(advance, self.budget, tally=Totals(self.ageing.years, keep)).tally

@@ -20,7 +20,7 @@ from ..reliability import (
     sharded,
     sobol_net,
 )
-from ._critical_load import Conditional, Load, conditional_pf
+from ._critical_load import Conditional, YearLoad, conditional_pf
 from ._lifetime_problem import Ageing, Year, choose
 from .processes import fold, uniform
 
@@ -124,7 +124,7 @@ def run_chunk(
                 z = margin(ageing.level(year, ndtri(draw)))
                 return Conditional((z < 0).astype(float), jnp.zeros(()), jnp.isnan(z).astype(float))
             level, tails = partial(ageing.level, year), partial(ageing.tails, year)
-            load = Load(level, tails, ageing.load_is_shared)
+            load = YearLoad(level, tails, ageing.load_is_shared)
             return conditional_pf(margin, load, divisions, draw)
 
         found = every_year(one, draws)

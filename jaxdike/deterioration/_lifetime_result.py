@@ -9,13 +9,43 @@ from jax import Array
 from scipy.special import ndtri
 
 from .._errors import InputError
-from ..reliability import Fragility, plain_values
+from ..reliability import (
+    FATAL,
+    LARGEST_COV,
+    MOST_NAN,
+    Budget,
+    Flag,
+    Fragility,
+    plain_values,
+    raised,
+    relative,
+)
 from ._lifetime_problem import Ageing
-from ._lifetime_tally import Totals, relative
+from ._lifetime_tally import ANNUAL, CROSSINGS, CUMULATIVE, Totals
 
-LARGEST_COV = 0.25
-MOST_MISSED = 0.01
-_MOST_NAN = 0.01
+_MESSAGES = {
+    Flag.NO_FAILURE: (
+        "No failure was found in {years} with {paths:,} paths. It may be impossible, or need a "
+        "course of a process that is rarer than one in that many."
+    ),
+    Flag.BUDGET: (
+        "The c.o.v. in {years} is up to {cov:.2g} after {paths:,} paths, and the target is not "
+        "reliably met. Allow more samples."
+    ),
+    Flag.FEW_FAILURES: (
+        "The estimate for {years} rests on a few of the {paths:,} paths, so it and its c.o.v. of "
+        "up to {cov:.2g} may be too low. Allow more samples."
+    ),
+    Flag.NAN_MATTERS: (
+        "The limit state is NaN in {years} with a probability of up to {nan:.2g}, which is left "
+        "out of the probability of failure."
+    ),
+    Flag.COARSE_SCAN: (
+        "In {years}, the limit state changes sign between the loads of the finest scan. "
+        "Check it with method='counting'."
+    ),
+    Flag.NAN_SEEN: "The limit state is NaN in {years} with a probability of up to {nan:.2g}.",
+}
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -122,41 +152,6 @@ class SampledFragility(Fragility):
         return (f"Too few paths fail, or the limit state is NaN, at the levels {listed}.",)
 
 
-def shortcomings(totals: Totals, target_cov: float) -> list[tuple[np.ndarray, str]]:
-    """Each cause not to trust a year: where it holds, and its text, with {years} left open."""
-    pf, cov = totals.annual.estimate()
-    nan, found = totals.mean("nan"), pf > 0
-    paths = f"{totals.count:,} paths"
-    few = totals.annual.event.unsteady | totals.cumulative.event.unsteady
-    return [
-        (
-            ~found,
-            f"No failure was found in {{years}} with {paths}. It may be impossible, or need a "
-            "course of a process that is rarer than one in that many.",
-        ),
-        (
-            found & (cov > (target_cov or LARGEST_COV)),
-            f"The c.o.v. in {{years}} is up to {np.max(cov, where=found, initial=0):.2g} after "
-            f"{paths}, above {target_cov or LARGEST_COV:g}. Allow more samples.",
-        ),
-        (
-            found & few,
-            f"The estimate for {{years}} rests on a few of the {paths}, so it and its c.o.v. may "
-            "be too low. Allow more samples.",
-        ),
-        (
-            nan > _MOST_NAN * pf,
-            f"The limit state is NaN in {{years}} with a probability of up to {nan.max():.2g}, "
-            "which is left out of the probability of failure.",
-        ),
-        (
-            totals.mean("missed") > MOST_MISSED * pf,
-            "In {years}, the limit state changes sign between the loads of the finest scan. "
-            "Check it with method='counting'.",
-        ),
-    ]
-
-
 def name_years(where: np.ndarray) -> str:
     """Such as "years 1-3, 7"."""
     years = np.flatnonzero(where) + 1
@@ -165,23 +160,28 @@ def name_years(where: np.ndarray) -> str:
     return f"year{'s' * (len(years) > 1)} {', '.join(spans)}"
 
 
-def summarise(ageing: Ageing, totals: Totals, levels: np.ndarray, target_cov: float) -> Lifetime:
-    annual, annual_cov = totals.annual.estimate()
-    cumulative, cumulative_cov = totals.cumulative.estimate()
-    crossings, nan = np.cumsum(annual), totals.mean("nan")
+def summarise(ageing: Ageing, totals: Totals, levels: np.ndarray, budget: Budget) -> Lifetime:
+    estimate = totals.estimate()
+    (count, annual, annual_cov), nan = estimate[:3], estimate.nan_share
+    cumulative, cumulative_cov = totals.estimate(CUMULATIVE)[1:3]
+    crossings = np.cumsum(annual)
     outcrossing = -np.expm1(-crossings)
-    causes = shortcomings(totals, target_cov)
-    trusted = ~np.any([where for where, _ in causes], axis=0)
-    warnings = [text.format(years=name_years(where)) for where, text in causes if where.any()]
-    if nan.any() and not (nan > _MOST_NAN * annual).any():
-        warnings.append(f"The limit state is NaN with a probability of up to {nan.max():.2g}.")
-    whole = totals.annual.event.mean
+    flags = np.asarray(estimate.flags(budget) | raised({Flag.COARSE_SCAN: totals.too_coarse}))
+    trusted = flags & FATAL == 0
+    warnings = [
+        text.format(
+            years=name_years(where), paths=count, cov=annual_cov[where].max(), nan=nan[where].max()
+        )
+        for flag, text in _MESSAGES.items()
+        if (where := flags & flag > 0).any()
+    ]
+    whole = totals.paths.mean[ANNUAL]
     shares = np.minimum(totals.mean("parts") / np.where(whole > 0, whole, 1), 1)
     paths = weights = None
     if totals.kept is not None:
-        weights = np.concatenate([chunk.weight for chunk in totals.kept])[: totals.count]
+        weights = np.concatenate([chunk.weight for chunk in totals.kept])[:count]
         paths = {
-            name: np.concatenate([chunk.states[name] for chunk in totals.kept])[: totals.count]
+            name: np.concatenate([chunk.states[name] for chunk in totals.kept])[:count]
             for name in totals.kept[0].states
         }
     return Lifetime(
@@ -192,12 +192,12 @@ def summarise(ageing: Ageing, totals: Totals, levels: np.ndarray, target_cov: fl
         outcrossing_pf=outcrossing,
         annual_cov=annual_cov,
         cumulative_cov=cumulative_cov,
-        outcrossing_cov=relative(np.exp(-crossings) * totals.crossings.error, outcrossing),
+        outcrossing_cov=relative(np.exp(-crossings) * totals.error[CROSSINGS], outcrossing),
         nan_share=nan,
         trusted=trusted,
         converged=bool(trusted.all()),
         warnings=tuple(warnings),
-        samples=totals.count,
+        samples=count,
         shares=dict(zip(ageing.mechanisms, shares, strict=True)),
         fragility=_curves(totals, levels) if len(levels) else (),
         without={},
@@ -210,8 +210,10 @@ def _curves(totals: Totals, levels: np.ndarray) -> tuple[Fragility, ...]:
     fail, fail_square, safe, safe_square, nan = totals.mean("fragility").transpose(1, 2, 0)
     large = fail > safe
     rare = np.minimum(np.where(large, safe, fail), 1)
-    variance = np.maximum(np.where(large, safe_square, fail_square) - rare**2, 0) / totals.count
+    variance = (
+        np.maximum(np.where(large, safe_square, fail_square) - rare**2, 0) / totals.paths.count
+    )
     pf = np.where(large, 1 - rare, rare)
-    cov = np.where(nan > _MOST_NAN * pf, np.inf, relative(np.sqrt(variance), pf))
+    cov = np.where(nan > MOST_NAN * pf, np.inf, relative(np.sqrt(variance), pf))
     beta = np.where(large, 1, -1) * ndtri(rare)
     return tuple(SampledFragility(levels, *year) for year in zip(beta, cov, strict=True))

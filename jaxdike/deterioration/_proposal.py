@@ -171,4 +171,4 @@ class AdaptiveProposal:
             np.ones(self.room + 1),
             np.append(weights, 1 - weights.sum()),
         )
-        return Mixture(*arrays)  # type: ignore[arg-type]
+        return Mixture(*arrays)

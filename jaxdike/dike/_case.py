@@ -1,29 +1,17 @@
 """A dike section as the three questions see it."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any
 
-from jax import Array
-from jax.typing import ArrayLike
+import numpy as np
 
 from ..loads import Load
-from ..mechanisms import CrossSection
+from ..mechanisms import CrossSection, Mechanism, as_mechanism
 from ..probability import Model
 from ._life import Life
 from ._task import Task
-
-
-class Mechanism(Protocol):
-    """A limit state that says which variables it reads."""
-
-    @property
-    def required(self) -> tuple[str, ...]: ...
-
-    @property
-    def optional(self) -> Mapping[str, float]: ...
-
-    def __call__(self, x: Mapping[str, ArrayLike]) -> Array: ...
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +22,7 @@ class Case:
         name: the title of the case.
         model: all variables, with "water_level" as the annual maximum, `load.annual`.
         load: the outer water level.
-        mechanisms: the limit states by name.
+        mechanisms: by name: each a `Mechanism`, or a plain limit state.
         length: of the section in m, or None for a single cross-section.
         correlation_lengths: d_i in m by variable. A variable without one is shared along the dike.
         residual_correlations: rho_i for each variable in `correlation_lengths`. At a distance x
@@ -48,7 +36,7 @@ class Case:
     name: str
     model: Model
     load: Load
-    mechanisms: Mapping[str, Mechanism]
+    mechanisms: Mapping[str, Any]
     length: float | None = None
     correlation_lengths: Mapping[str, float] = field(default_factory=dict)
     residual_correlations: Mapping[str, float] = field(default_factory=dict)
@@ -56,3 +44,11 @@ class Case:
     design: Task | None = None
     life: Life | None = None
     warnings: tuple[str, ...] = ()
+
+    @functools.cached_property
+    def _damage(self) -> dict[str, np.ndarray]:
+        """Paths of the damage, by variable. They only lead searches, so one seed serves."""
+        return self.life.damage(self.life.paths(self.model, 0)) if self.life else {}
+
+    def _as_mechanisms(self) -> dict[str, Mechanism]:
+        return {name: as_mechanism(z, self.model) for name, z in self.mechanisms.items()}

@@ -1,23 +1,20 @@
 """A dike's life: the processes that age it, and the variables that they lower."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-import equinox as eqx
 import jax
 import numpy as np
 
-from ..deterioration import Lifetime, Paths, Process, lifetime, simulate
+from ..deterioration import Paths, Process, simulate
 from ..loads import LOAD, QuantileTable
-from ..mechanisms import is_costly
+from ..mechanisms import Mechanism
 from ..probability import Model, Normal
-from ..reliability import series
-from ._losses import Damaged, Interpolated, Loss, Margins, damage_to, undamaged
+from ._losses import Loss, damage_to, undamaged
 
 _PATHS = 1024
 _SCORES = np.linspace(-12.0, 12.0, 385)
-_MARGIN_SCORES = np.array([-4.0, -1.0, 0.5, 1.5, 2.5, 3.3, 4.1, 5.0, 6.0, 8.0])
 # A year within this share of the worst of another, in every respect, is covered by it.
 _NOISE = 0.03
 _MOST_PEAKS = 4
@@ -37,11 +34,11 @@ class Life:
     """
 
     rise: np.ndarray
-    processes: Mapping[str, Process]
-    losses: tuple[Loss, ...]
-    repairs: Mapping[str, Mapping[int, float]]
-    annual: tuple[str, ...]
-    threshold: float | None
+    processes: Mapping[str, Process] = field(default_factory=dict)
+    losses: tuple[Loss, ...] = ()
+    repairs: Mapping[str, Mapping[int, float]] = field(default_factory=dict)
+    annual: tuple[str, ...] = ()
+    threshold: float | None = None
 
     @property
     def years(self) -> int:
@@ -101,65 +98,7 @@ class Life:
         """The name under which a frozen model holds the variable as it was given."""
         return undamaged(name) if any(loss.variable == name for loss in self.losses) else name
 
-    def run(
-        self,
-        model: Model,
-        mechanisms: Mapping[str, Any],
-        damage: Mapping[str, np.ndarray],
-        **options: Any,
-    ) -> Lifetime:
-        """`lifetime` of the mechanisms in series. `options` are passed on."""
-        parts, model = self.limit_states(model, mechanisms, damage)
-        return lifetime(
-            series(parts) if len(parts) > 1 else next(iter(parts.values())),
-            model,
-            load=LOAD,
-            processes=self.processes,
-            years=self.years,
-            annual=self.annual,
-            trend=self.rise,
-            repairs=self.repairs,
-            **options,
-        )
-
-    def limit_states(
-        self, model: Model, mechanisms: Mapping[str, Any], damage: Mapping[str, np.ndarray]
-    ) -> tuple[dict[str, Any], Model]:
-        """The mechanisms as they see the damage, and the model with what they need of it."""
-        parts: dict[str, Any] = {}
-        added: dict[str, Any] = {}
-        for name, mechanism in mechanisms.items():
-            parts[name] = Damaged(mechanism, self.losses)
-            if is_costly(mechanism):
-                margins, key = self._margins(mechanism, model, damage), f"{name} (margins)"
-                outputs = [output for loss in margins.damaged.losses for output in loss.outputs]
-                added |= {**dict.fromkeys(outputs, 0.0), key: margins}
-                parts[name] = Interpolated(margins.levels, key)
-        return parts, model.replace(added) if added else model
-
-    def changes(self, mechanism: Any) -> bool:
+    def changes(self, mechanism: Mechanism) -> bool:
         """Whether a variable of the mechanism, besides the water level, differs between years."""
         changing = {*self.annual, *(loss.variable for loss in self.losses)}
-        return bool(changing & {*mechanism.required, *mechanism.optional})
-
-    def _margins(self, mechanism: Any, model: Model, damage: Mapping[str, np.ndarray]) -> Margins:
-        """A costly mechanism on the circles that compete in the first year and in the worst."""
-        if self.rise.any() or self.changes(mechanism):
-            years = (1, *self.peaks(damage))
-            each = [mechanism.reduced(self.frozen(model, damage, year)) for year in years]
-            circles = jax.tree.map(lambda *c: np.concatenate(c), *(r.choices for r in each))
-            reduced = eqx.tree_at(lambda r: r.choices, each[0], circles)
-        else:
-            reduced = mechanism.reduced(model)
-        read = (*mechanism.required, *mechanism.optional)
-        losses = tuple(loss for loss in self.losses if loss.variable in read)
-        names = [name for name in read if name in model.variables and name != LOAD]
-        names += [output for loss in losses for output in loss.outputs]
-        levels = np.asarray(model.variables[LOAD].from_normal(_MARGIN_SCORES))
-        levels = levels + np.linspace(self.rise.min(), self.rise.max(), len(levels))
-        return Margins(Damaged(reduced, losses), levels, tuple(names))
-
-
-def shares_by_year(result: Lifetime, mechanisms: Mapping[str, Any]) -> dict[str, np.ndarray]:
-    """P(the mechanism fails | the section fails), also where there is only one."""
-    return result.shares or {name: np.ones(len(result.years)) for name in mechanisms}
+        return bool(changing & mechanism.inputs.keys())

@@ -1,16 +1,11 @@
-"""Limit states that see their variables less the damage."""
+"""How damage lowers a variable."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
-
-from ..loads import LOAD
-from ..probability import Values
 
 # What is left of a variable that cannot be zero, as a share of its undamaged value.
 _REMNANT = 1e-3
@@ -42,42 +37,3 @@ def undamaged(name: str) -> str:
 
 def damage_to(name: str) -> str:
     return f"{name} (damage)"
-
-
-class Damaged(eqx.Module):
-    """A limit state that sees each variable less its damage."""
-
-    limit_state: Callable[..., Array]
-    losses: tuple[Loss, ...]
-
-    def __call__(self, x: Mapping[str, Any]) -> Array:
-        lowered = {
-            loss.variable: loss.lower(x[loss.variable], sum(x[name] for name in loss.outputs), x)
-            for loss in self.losses
-        }
-        return self.limit_state(Values({**x, **lowered}))
-
-
-class Margins(eqx.Module):
-    """A costly limit state at a few water levels, as a derived variable of a model.
-
-    So it is computed once per path, or once a year if it ages, and not for each load tried.
-    """
-
-    damaged: Damaged
-    levels: np.ndarray
-    names: tuple[str, ...] = eqx.field(static=True)
-
-    def __call__(self, x: Mapping[str, Any]) -> Array:
-        values = {name: x[name] for name in self.names}
-        return jax.lax.map(lambda level: self.damaged({**values, LOAD: level}), self.levels)
-
-
-class Interpolated(eqx.Module):
-    """The limit state between the levels of the `Margins` that the model holds under `name`."""
-
-    levels: np.ndarray
-    name: str = eqx.field(static=True)
-
-    def __call__(self, x: Mapping[str, Any]) -> Array:
-        return jnp.interp(x[LOAD], self.levels, x[self.name])

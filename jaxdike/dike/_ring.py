@@ -1,8 +1,16 @@
 """A dike ring: sections in series under one flood."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
+from .._errors import InputError
+from ..loads import LOAD, Load
+from ..mechanisms import CrossSection, Mechanism, as_mechanism
+from ..probability import Model
+from ..reliability import LimitState, whole_number
 from ._case import Case
+from ._quick_quantiles import with_quick_quantiles
 from ._task import Task
 
 MOST_SECTIONS = 10_000
@@ -30,3 +38,57 @@ class Ring:
     shared: tuple[str, ...] = ()
     design: Task | None = None
     warnings: tuple[str, ...] = ()
+
+    def with_shapes(self, shapes: Sequence[CrossSection]) -> "Ring":
+        """The ring with another cross-section for each of its sections, in their order."""
+        if len(shapes) != len(self.sections):
+            raise InputError(f"Found {len(shapes)} shapes. Give {len(self.sections)}, one each.")
+        return replace(self, sections=tuple(map(_reshaped, self.sections, shapes)))
+
+    def in_year(self, year: int) -> "Ring":
+        """A ring without time that stands in for a year, from 1, with each damage as normal.
+
+        All years have one structure. It leads searches; `lifetime` gives the figures of that year.
+        """
+        sections = tuple(_aged(case, year) for case in self.sections)
+        warning = f"Year {year} is approximated, with normal damage. `lifetime` samples it."
+        return replace(self, sections=sections, warnings=(*self.warnings, warning))
+
+
+def as_ring(case: Case | Ring) -> Ring:
+    """What the questions work on: a ring, of one section if need be, of `Mechanism`s only."""
+    ring = case
+    if not isinstance(ring, Ring):
+        ring = Ring(name=ring.name, sections=(ring,), design=ring.design, warnings=ring.warnings)
+    known: dict[tuple[Any, ...], Mechanism] = {}
+
+    def mechanism(limit_state: LimitState, model: Model) -> Mechanism:
+        if (key := (id(limit_state), *model.variables)) not in known:
+            known[key] = as_mechanism(limit_state, model)
+        return known[key]
+
+    def prepared(case: Case) -> Case:
+        mechanisms = {name: mechanism(z, case.model) for name, z in case.mechanisms.items()}
+        return replace(case, model=with_quick_quantiles(case.model), mechanisms=mechanisms)
+
+    return replace(ring, sections=tuple(map(prepared, ring.sections)))
+
+
+def _reshaped(case: Case, shape: CrossSection) -> Case:
+    if case.cross_section is None or shape.ground_level != case.cross_section.ground_level:
+        raise InputError(f"'{case.name}' needs a [cross_section] at the new shape's ground_level.")
+    return replace(case, model=case.model.replace(shape.dimensions()), cross_section=shape)
+
+
+def _aged(case: Case, year: int) -> Case:
+    if (life := case.life) is None:
+        return case
+    model = life.frozen(case.model, case._damage, int(whole_number("year", year, 1, life.years)))
+    return replace(
+        case,
+        model=model,
+        load=Load(model.variables[LOAD]) if life.rise.any() else case.load,
+        correlation_lengths={life.renamed(n): d for n, d in case.correlation_lengths.items()},
+        residual_correlations={life.renamed(n): r for n, r in case.residual_correlations.items()},
+        life=None,
+    )

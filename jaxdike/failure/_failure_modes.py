@@ -85,7 +85,7 @@ def find_modes(
         [
             _Search(number, np.zeros(m.model.dimension), np.ones(m.model.dimension, bool))
             for number, name in enumerate(m.limit_states)
-            if name not in m.design_points
+            if name not in m.surrogates
         ]
         for m in members
     ]
@@ -111,7 +111,7 @@ def find_modes(
         for number, name in enumerate(member.limit_states):
             searches = [s for s in first[index] + others[index] if s.mechanism == number]
             own = [search.mode() for search in searches if search.arrivals]
-            for u in member.design_points.get(name, ()):
+            for u in member.surrogates[name].centres if name in member.surrogates else ():
                 own.append(FailureMode(u / (np.linalg.norm(u) or 1.0), float(np.linalg.norm(u))))
             if not own and (not searches or np.linalg.norm(searches[0].centre) < HORIZON / 1.5):
                 stalled.append((index, name))

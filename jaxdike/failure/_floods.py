@@ -9,12 +9,13 @@ section. Those estimates are independent and unbiased, so their product is unbia
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from ..reliability import generator
+from ..reliability import Budget, Estimate, Flag, Mixture, Tally, Turn, generator, merged, run
+from ._curves import others_hold
 from ._failure_modes import find_modes
 from ._given_flood import SectionSampler
 from ._margins import Margins, Member
@@ -25,49 +26,31 @@ _MOST_POINTS_AT_ONCE = 2**16
 _BUDGET, _BUDGET_FOR_SECTIONS = 2e9, 2e7
 # So many take about a second, and a small ring gets them at a target c.o.v. of 1%.
 _CHEAP = 1.5e6
+# A section with a fifth of the total needs the target c.o.v., and a lesser one up to five times it.
+_SLACK, _NEGLIGIBLE = 5, 1e-20
+_LONGEST_FOR_SECTIONS = 50  # floods, over the square of the target
+# The shares of the floods: around the centre of the ring's failures so far, and of the others by
+# the probability of each failure mode, in the ring and in its own section, and evenly.
+_ON_THE_CENTRE, _MODE_SHARES = 0.35, np.array([0.6, 0.25, 0.15])
 
 
-@dataclass
-class Mean:
-    """The running mean of weighted samples, for any shape of figures."""
-
-    count: int = 0
-    total: np.ndarray | float = 0.0
-    squares: np.ndarray | float = 0.0
-
-    def add(self, values: np.ndarray, weights: np.ndarray) -> None:
-        """Samples lie on the last axis."""
-        self.count += len(weights)
-        self.total = self.total + values @ weights
-        self.squares = self.squares + values**2 @ weights**2
-
-    @property
-    def value(self) -> np.ndarray:
-        return np.clip(np.divide(self.total, self.count), 0, 1)
-
-    @property
-    def cov(self) -> np.ndarray:
-        """Infinite where nothing was seen."""
-        with np.errstate(divide="ignore", invalid="ignore"):
-            relative = np.divide(self.squares, np.square(self.total)) - 1 / self.count
-        return np.where(np.greater(self.total, 0), np.sqrt(np.maximum(relative, 0)), np.inf)
-
-
-class Tally:
+class RingTally(NamedTuple):
     """The probabilities of a ring. A gain is what `ring` drops by if that part cannot fail.
 
     Attributes:
-        parts: Of each section and mechanism, in the order of `names`.
         coarse: `ring`, from every other point along each section.
         undefined: That some limit state is NaN while the ring holds.
+        parts: For each mechanism in the sampler's `names`, by section.
     """
 
-    def __init__(self, names: Sequence[str]) -> None:
-        self.names = tuple(names)
-        self.ring, self.coarse, self.undefined = Mean(), Mean(), Mean()
-        self.sections, self.section_gains = Mean(), Mean()
-        self.mechanisms, self.mechanism_gains = Mean(), Mean()
-        self.parts: dict[int, Mean] = {}
+    ring: Tally
+    coarse: Tally
+    undefined: Tally
+    sections: Tally
+    section_gains: Tally
+    mechanisms: Tally
+    mechanism_gains: Tally
+    parts: list[Tally]
 
 
 class RingSampler:
@@ -85,37 +68,44 @@ class RingSampler:
         # Most samples serve the ring, and the rest give each section and mechanism its own figure.
         likely = special.softmax(special.log_ndtr(-np.concatenate(betas)))
         each = np.concatenate([special.softmax(special.log_ndtr(-b)) for b in betas]) / len(betas)
-        self._shares = 0.6 * likely + 0.25 * each + 0.15 / len(each)
+        self._shares = _MODE_SHARES @ np.stack([likely, each, np.full(len(each), 1 / len(each))])
         self._moments = 1e-300 * np.append(likely @ self._centres, 1)
 
-    def run(self, target_cov: float, progress: Callable[[str], None]) -> Tally:
-        """Samples until the ring has `target_cov`, and the sections that matter most have too."""
+    def run(self, budget: Budget, progress: Callable[[str], None]) -> tuple[RingTally, Flag]:
+        """Samples until the ring and the sections that matter most have the target c.o.v."""
         cost = sum(m.cost * s.points for m, s in zip(self.members, self.samplers, strict=True))
-        self._batch(Tally(self.names))  # This one only finds the centre of the ring's failures.
-        tally = Tally(self.names)
-        least = max(_LEAST_SAMPLES, _CHEAP / max(cost, 3) * min(0.01 / target_cov, 1) ** 2)
-        while True:
-            self._batch(tally)
-            count, cov, each = tally.ring.count, float(tally.ring.cov), tally.sections.value
-            progress(f"sampling the ring: c.o.v. {cov:.1%} after {count:,} floods")
-            if count < least:
-                continue
-            if count >= _MOST_SAMPLES or count * cost > _BUDGET or not each.any():
-                return tally
-            slack = np.clip(np.sqrt(each.sum() / (5 * np.maximum(each, 1e-300))), 1, 5)
-            sections_done = np.all((tally.sections.cov <= slack * target_cov) | (each < 1e-20))
-            spent = count * cost > _BUDGET_FOR_SECTIONS or count * target_cov**2 > 50
-            if cov <= target_cov and (sections_done or spent):
-                return tally
+        target = float(budget.target_cov)
+        least = max(_LEAST_SAMPLES, _CHEAP / max(cost, 3) * min(0.01 / target, 1) ** 2)
+        most = min(budget.samples, _MOST_SAMPLES, max(_BUDGET / cost, least))
+        budget = Budget(most, target, patience=least, least=least)
+
+        def advance(tally: RingTally | None, turn: Turn) -> tuple[RingTally, Estimate]:
+            total = merged(tally, self._batch())
+            ring, sections = total.ring, total.sections
+            progress(f"sampling the ring: c.o.v. {ring.cov:.1%} after {ring.count:,} floods")
+            pf, cov = np.append(ring.mean, sections.mean), np.append(ring.cov, sections.cov)
+            return total, Estimate(
+                ring.count, pf, cov, (np.arange(len(pf)) == 0) * ring.unsteadiness
+            )
+
+        def targets(now: Estimate) -> np.ndarray:
+            each = np.maximum(now.pf[1:], 1e-300)
+            slack = np.clip(np.sqrt(each.sum() / (_SLACK * each)), 1, _SLACK)
+            spent = now.samples > min(
+                _BUDGET_FOR_SECTIONS / cost, _LONGEST_FOR_SECTIONS / target**2
+            )
+            return target * np.append(1, np.where(spent | (each < _NEGLIGIBLE), np.inf, slack))
+
+        self._batch()  # This one only finds the centre of the ring's failures.
+        tally, found, _ = run(advance, budget._replace(targets=targets))
+        nan_share = tally.undefined.mean
+        return tally, Flag(int(found._replace(nan_share=nan_share).flags(budget)[0]))
 
     def _floods(self) -> tuple[np.ndarray, np.ndarray]:
         centres = np.vstack([self._centres, self._moments[:-1] / self._moments[-1]])
-        shares = np.append(0.65 * self._shares, 0.35)
-        v = centres[self.rng.choice(len(shares), _BATCH, p=shares)]
-        v = v + self.rng.standard_normal(v.shape)
-        offsets = np.sum(centres**2, axis=1) / 2
-        ratios = [np.exp(part @ centres.T - offsets) @ shares for part in np.split(v, 16)]
-        return v, 1 / np.concatenate(ratios)
+        shares = np.append((1 - _ON_THE_CENTRE) * self._shares, _ON_THE_CENTRE)
+        v, log_weights = Mixture.on(centres, shares).draw(self.rng, _BATCH)
+        return v, np.exp(log_weights)
 
     def _jobs(
         self, v: np.ndarray
@@ -128,9 +118,10 @@ class RingSampler:
                 z, weights = sampler.draw(v[rows], self.rng)
                 yield index, z, (index, rows, weights)
 
-    def _batch(self, tally: Tally) -> None:
+    def _batch(self) -> RingTally:
         v, weights = self._floods()
         each = np.zeros((len(self.members), _BATCH))
+        failing = np.zeros((len(self.names), *each.shape), bool)
         alone, without = np.zeros((2, len(self.names), _BATCH))
         coarse, undefined = np.zeros((2, _BATCH))
         for margins, (index, rows, own) in self.margins(self._jobs(v)):
@@ -140,24 +131,23 @@ class RingSampler:
             fails[[self.names.index(name) for name in names]] = below.any(axis=1)
             number = fails.sum(axis=0)
             each[index, rows] = own * (number > 0)
-            tally.parts.setdefault(index, Mean()).add(fails * own, weights[rows])
+            failing[:, index, rows] = fails
             _join(alone[:, rows], own * fails)
             _join(without[:, rows], own * (number > fails))
             _join(coarse[rows], own * below[:, ::2].any(axis=(0, 1)))
             if (missing := np.isnan(margins)).any():
                 _join(undefined[rows], own * missing.any(axis=(1, 2)) * (number == 0))
 
-        holds = np.vstack([np.ones(_BATCH), 1 - each, np.ones(_BATCH)])
-        before, after = holds.cumprod(axis=0)[:-2], holds[::-1].cumprod(axis=0)[::-1][2:]
+        before, after = others_hold(each)
         ring = np.sum(each * before, axis=0)
-        tally.ring.add(ring, weights)
-        tally.coarse.add(coarse, weights)
-        tally.undefined.add(undefined, weights)
-        tally.sections.add(each, weights)
-        tally.section_gains.add(each * before * after, weights)
-        tally.mechanisms.add(alone, weights)
-        tally.mechanism_gains.add(ring - without, weights)
         self._moments += (np.abs(ring) * weights) @ np.column_stack([v, np.ones(_BATCH)])
+
+        def tally(terms: np.ndarray) -> Tally:
+            return Tally.of(terms * weights, powers=2)
+
+        others = coarse, undefined, each, each * before * after, alone, ring - without
+        parts = [tally(each * fails) for fails in failing]
+        return RingTally._make([Tally.of(ring * weights), *map(tally, others), parts])
 
 
 def _join(union: np.ndarray, independent: np.ndarray) -> None:

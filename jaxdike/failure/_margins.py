@@ -11,6 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..dike import Case
+from ..mechanisms import Surrogate
 from ..probability import Model
 from ..reliability import sharded_map
 from ._groups import Group, group_alike
@@ -24,12 +26,11 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Member:
-    """One section of a ring.
+    """One section, as the sampler of floods takes it.
 
     Attributes:
         length: In m, or None for a single cross-section.
-        design_points: For a limit state whose failure modes are known, one row of u for each.
-        cost: Of evaluating the limit states once, where that of piping is 1.
+        surrogates: Those behind the limit states that stand in for a costly mechanism.
     """
 
     model: Model
@@ -37,8 +38,19 @@ class Member:
     length: float | None = None
     correlation_lengths: Mapping[str, float] = field(default_factory=dict)
     residual_correlations: Mapping[str, float] = field(default_factory=dict)
-    design_points: Mapping[str, np.ndarray] = field(default_factory=dict)
-    cost: float = 1.0
+    surrogates: Mapping[str, Surrogate] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, case: Case) -> "Member":
+        each = {name: m.surrogate(case.model) for name, m in case.mechanisms.items()}
+        along = case.length, case.correlation_lengths, case.residual_correlations
+        costly = {name: s for name, s in each.items() if s.exact is not None}
+        return cls(case.model, {name: s.limit_state for name, s in each.items()}, *along, costly)
+
+    @property
+    def cost(self) -> float:
+        """Of evaluating the limit states once, where that of formulas is 1."""
+        return sum(surrogate.cost for surrogate in self.surrogates.values()) or 1.0
 
 
 class Margins:
@@ -97,7 +109,7 @@ def _in_tiles(group: Group, rows: Sequence[int], points: Sequence[np.ndarray]) -
     ]
 
 
-def margins_at(section: Any, z: Array) -> Array:
+def section_margins(section: Any, z: Array) -> Array:
     """Each margin of a (model, limit states) at one point."""
     model, limit_states = section
     x = model.from_correlated(z)
@@ -106,7 +118,7 @@ def margins_at(section: Any, z: Array) -> Array:
 
 def _tile(item: Any) -> Array:
     section, z = item
-    return jax.lax.map(lambda point: margins_at(section, point), z, batch_size=128)
+    return jax.lax.map(lambda point: section_margins(section, point), z, batch_size=128)
 
 
 @eqx.filter_jit

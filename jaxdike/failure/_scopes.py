@@ -1,6 +1,6 @@
 """The ageing sections of a ring as one model, whose load is the normal score of the flood."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import equinox as eqx
@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..deterioration import Lifetime, Process, lifetime
-from ..dike import Life
+from ..deterioration import Ageing, Process, make_ageing
+from ..dike import Life, Ring
 from ..loads import LOAD
-from ..mechanisms import is_costly
 from ..probability import Distribution, Model, Normal, PendingValues, UnknownVariableError
-from ..reliability import series
+from ..reliability import prepare, series
+from ._ageing import damaged_limit_states
 
 # In brackets, so that no variable of a case has these names.
 _FLOOD, _RISE = "(flood)", "(rise)"
@@ -96,51 +96,29 @@ class Level(eqx.Module):
         return self.distribution.from_normal(jnp.clip(x[_FLOOD], -_RAREST, _RAREST)) + x[self.rise]
 
 
-class RingLife:
-    """Collects sections, which are independent but for the flood and the `shared` variables."""
-
-    def __init__(self, years: int, shared: tuple[str, ...], seed: int) -> None:
-        self._years, self._shared, self._seed = years, shared, seed
-        self._variables: dict[str, Any] = {_FLOOD: Normal(mean=0.0, std=1.0)}
-        self._correlation: dict[tuple[str, str], Any] = {}
-        self._processes: dict[str, Process] = {}
-        self._repairs: dict[str, Mapping[int, float]] = {}
-        self._annual: list[str] = []
-        self._sections: dict[str, Any] = {}
-
-    def add(self, title: str, model: Model, mechanisms: Mapping[str, Any], life: Life) -> None:
-        """One more section. `model` is without damage."""
-        scope = Scope(f"{title}: ", tuple(name for name in self._shared if name in model.names))
-        costly = any(map(is_costly, mechanisms.values()))
-        damage = life.damage(life.paths(model, self._seed)) if costly else {}
-        parts, model = life.limit_states(model, mechanisms, damage)
+def joined(ring: Ring, lives: Sequence[Life]) -> Ageing:
+    """The sections in series. They are independent but for the flood and the shared variables."""
+    variables: dict[str, Any] = {_FLOOD: Normal(mean=0.0, std=1.0)}
+    correlation, sections = {}, {}
+    repairs: dict[str, Any] = {}
+    processes: dict[str, Process] = {}
+    annual: list[str] = []
+    for case, life in zip(ring.sections, lives, strict=True):
+        scope = Scope(f"{case.name}: ", tuple(n for n in ring.shared if n in case.model.names))
+        parts, model = damaged_limit_states(case, life)
         for name, value in model.variables.items():
             derived = callable(value) and not isinstance(value, Distribution)
-            self._variables.setdefault(
-                scope.outer(name), Scoped(value, scope) if derived else value
-            )
+            variables.setdefault(scope.outer(name), Scoped(value, scope) if derived else value)
         rise = scope.outer(_RISE)
-        self._variables |= {rise: 0.0, scope.outer(LOAD): Level(model.variables[LOAD], rise)}
+        variables |= {rise: 0.0, scope.outer(LOAD): Level(model.variables[LOAD], rise)}
         if life.rise.any():
-            self._processes[rise] = Rise(life.rise)
+            processes[rise] = Rise(life.rise)
         for name, process in life.processes.items():
-            self._processes[scope.outer(name)] = ScopedProcess(process, scope, start=process.start)
+            processes[scope.outer(name)] = ScopedProcess(process, scope, start=process.start)
         for (first, second), value in model.correlation.items():
-            self._correlation[scope.outer(first), scope.outer(second)] = value
-        self._repairs |= {scope.outer(name): plan for name, plan in life.repairs.items()}
-        self._annual += map(scope.outer, life.annual)
-        self._sections[title] = series({name: Scoped(part, scope) for name, part in parts.items()})
-
-    def run(self, target_cov: float) -> Lifetime:
-        """`lifetime` of the sections in series. Its shares are those of the sections."""
-        return lifetime(
-            series(self._sections),
-            Model(self._variables, correlation=self._correlation),
-            load=_FLOOD,
-            processes=self._processes,
-            years=self._years,
-            annual=self._annual,
-            repairs=self._repairs,
-            target_cov=target_cov,
-            seed=self._seed,
-        )
+            correlation[scope.outer(first), scope.outer(second)] = value
+        repairs |= {scope.outer(name): plan for name, plan in life.repairs.items()}
+        annual += map(scope.outer, life.annual)
+        sections[case.name] = series({name: Scoped(part, scope) for name, part in parts.items()})
+    problem = prepare(series(sections), Model(variables, correlation=correlation), ())
+    return make_ageing(problem, _FLOOD, processes, lives[0].years, annual, None, repairs)

@@ -1,49 +1,93 @@
-"""A section's probability of failure by sampling the unsmoothed limit states."""
+"""The estimator of one section: each mechanism by its own sampler, and then their union."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
-import equinox as eqx
 import jax
 import numpy as np
-from jax import Array
 from scipy import special
 
-from ..mechanisms import is_costly
+from ..dike import Case
+from ..mechanisms import margins_at, sample_surrogate
 from ..probability import Model
-from ..reliability import Flag, History, Result, Summary, generator, make_result, series
-from ..spatial import Failures, Section, Simulation, cross_section, simulate, weighted_mean
+from ..reliability import (
+    Budget,
+    Estimate,
+    Flag,
+    History,
+    LimitState,
+    Mixture,
+    Result,
+    Summary,
+    Tally,
+    Turn,
+    generator,
+    make_result,
+    merged,
+    run,
+    series,
+)
+from ..spatial import Failures, Section, simulate_along
+from ._breakdown import Breakdown, Part
 
-_OVERLAP_SAMPLES = 8192
+_OVERLAP_CHUNK, _OVERLAP_SAMPLES, _OVERLAP_FAILURES = 8192, 2**18, 50
 _IMPRECISE = int(Flag.NO_FAILURE | Flag.FEW_FAILURES | Flag.BUDGET | Flag.RAY_LIMIT)
 _NEGLIGIBLE = 1e-3
 
 
-class Part(NamedTuple):
-    """One mechanism at one cross-section.
+def sample_section(
+    case: Case, covs: Sequence[float], seed: int, progress: Callable[[str], None]
+) -> Breakdown:
+    """With a c.o.v. for each mechanism."""
+    # With a length, the errors of the cross-section and of the length effect add up.
+    covs = [cov if case.length is None else cov / math.sqrt(2) for cov in covs]
+    parts = {}
+    for index, (name, mechanism) in enumerate(case.mechanisms.items()):
+        progress(f"sampling {name}")
+        surrogate = mechanism.surrogate(case.model)
+        found = sample_surrogate(surrogate, case.model, covs[index], seed + index)
+        part = Part(*found, surrogate.limit_state)
+        parts[name] = _along(case, part, mechanism._sides()[:1], covs[index], seed)
+    whole, *others = each = list(parts.values())
+    if others:
+        progress("sampling all mechanisms")
+        system = series({name: part.limit_state for name, part in parts.items()})
+        # A mechanism that is negligible at one point need not be so along the whole section.
+        centres = [centre for part in each for centre in part.centres]
+        point = _any_part(each, case.model, min(covs), seed)
+        whole = _along(case, Part(point, centres, system), (), min(covs), seed)
+    return Breakdown.of_section(
+        case,
+        float(whole.headline.pf),
+        float(whole.headline.cov),
+        {name: (float(p.headline.pf), float(p.headline.cov)) for name, p in parts.items()},
+        samples=int(whole.cross_section.samples),
+        spacing_error=whole.direct.spacing_error if whole.direct else None,
+        converged=bool(whole.headline.converged),
+        warnings=tuple(dict.fromkeys(whole.cross_section.warnings + whole.headline.warnings)),
+        _parts=(whole, *each),
+    )
 
-    Attributes:
-        result: Its probability.
-        centres: A point in u for each failure mode.
-        limit_state: The mechanism, or its `reduced` form if it is costly.
-    """
 
-    result: Result
-    centres: list[np.ndarray]
-    limit_state: Callable[..., Array]
+def _along(case: Case, part: Part, others: Sequence[LimitState], cov: float, seed: int) -> Part:
+    if case.length is None:
+        return part
+    section = Section(
+        part.limit_state,
+        case.model,
+        length=case.length,
+        correlation_lengths=case.correlation_lengths,
+        residual_correlations=case.residual_correlations,
+        others=others,
+    )
+    failures = Failures(section, part.centres, generator(seed))
+    return part._replace(
+        direct=simulate_along(failures, part.cross_section, cov), failures=failures
+    )
 
 
-def sample_part(mechanism: Any, model: Model, target_cov: float, seed: int) -> Part:
-    """The mechanism's probability by its own sampler if it has one, or `failure_probability`."""
-    if not is_costly(mechanism):
-        return Part(*cross_section(mechanism, model, (), target_cov, seed), mechanism)
-    result = mechanism.probability(model, target_cov=target_cov, seed=seed)
-    return Part(result, [np.asarray(result.u)], mechanism.reduced(model))
-
-
-def any_part(parts: Sequence[Part], model: Model, seed: int) -> Result:
+def _any_part(parts: Sequence[Part], model: Model, target_cov: float, seed: int) -> Result:
     """The probability that any of the parts fails, without assuming that they are independent.
 
         pf = sum of P_i E[1 / N | part i fails]
@@ -51,12 +95,14 @@ def any_part(parts: Sequence[Part], model: Model, seed: int) -> Result:
     with N the number of parts that fail. The expectation lies between 1 / len(parts) and 1, so a
     few samples settle it, and each P_i keeps the accuracy of its own method.
     """
-    results = [jax.device_get(part.result) for part in parts]
-    if len(parts) == 1:
-        return parts[0].result
+    results = [jax.device_get(part.cross_section) for part in parts]
     rng = generator(seed)
-    own, errors = np.transpose([_own_share(parts, i, model, rng) for i in range(len(parts))])
     each = np.array([result.pf for result in results])
+    # A lesser part needs less, and all of them together add half the target to the c.o.v.
+    covs = target_cov / 2 * np.sqrt(each.sum() / np.maximum(each, 1e-300))
+    own, errors = np.transpose(
+        [_own_share(parts, i, model, covs[i], rng) for i in range(len(parts))]
+    )
     pf = float(np.clip(each @ own, each.max(), 1))
     covs = np.hypot([result.cov if result.pf else 0.0 for result in results], errors / own)
     cov = float(np.linalg.norm(each * own * covs)) / pf if pf else math.inf
@@ -86,75 +132,21 @@ def any_part(parts: Sequence[Part], model: Model, seed: int) -> Result:
 
 
 def _own_share(
-    parts: Sequence[Part], index: int, model: Model, rng: np.random.Generator
+    parts: Sequence[Part], index: int, model: Model, target_cov: float, rng: np.random.Generator
 ) -> tuple[float, float]:
-    """E[1 / N | that part fails] and its standard error. Without a failure, 1 is the safe side."""
-    centres = np.array(parts[index].centres or [np.zeros(model.dimension)])
-    u = rng.standard_normal((_OVERLAP_SAMPLES, model.dimension))
-    u += centres[rng.integers(len(centres), size=len(u))]
-    fails = np.asarray(_margins([part.limit_state for part in parts], model, u)) < 0
-    u, fails = u[fails[:, index]], fails[fails[:, index]]
-    if len(u) < 50:
-        return 1.0, 0.0
-    exponents = centres @ u.T - np.sum(centres**2, axis=1, keepdims=True) / 2
-    return weighted_mean(1 / fails.sum(axis=1), special.softmax(-special.logsumexp(exponents, 0)))
+    """E[1 / N | that part fails] and its standard error. Without failures, 1 is the safe side."""
+    proposal = Mixture.on(np.array(parts[index].centres or [np.zeros(model.dimension)]))
+    limit_states = [part.limit_state for part in parts]
 
+    def advance(tally: Tally | None, turn: Turn) -> tuple[Tally | None, Estimate]:
+        u, log_weights = proposal.draw(rng, _OVERLAP_CHUNK)
+        fails = np.asarray(margins_at(limit_states, model, u)) < 0
+        if tally is None and fails[:, index].sum() < _OVERLAP_FAILURES:
+            return None, Estimate(len(u), 1.0, 0.0, halt=True)
+        weights = fails[:, index] * np.exp(log_weights)
+        total = merged(tally, Tally.weighted(1 / np.maximum(fails.sum(axis=1), 1), weights))
+        share, error = total.ratio
+        return total, Estimate(total.count, share or 1.0, error / share if share else 0.0)
 
-@eqx.filter_jit
-def _margins(limit_states: list[Callable[..., Array]], model: Model, u: Any) -> Array:
-    def one(point: Array) -> Array:
-        x = model.from_normal(point)
-        return jax.numpy.stack([limit_state(x) for limit_state in limit_states])
-
-    return jax.lax.map(one, u, batch_size=512)
-
-
-@dataclass(frozen=True)
-class Sampled:
-    """The probability that any mechanism fails, with its c.o.v., and that of each alone."""
-
-    pf: float
-    cov: float
-    parts: np.ndarray
-    converged: bool
-    warnings: tuple[str, ...]
-    year: int | None = None
-
-
-def sample_section(
-    model: Model,
-    mechanisms: Mapping[str, Any],
-    target_covs: Sequence[float],
-    seed: int,
-    along: Mapping[str, Any] | None = None,
-) -> Sampled:
-    """Samples each mechanism down to its own c.o.v., and then their union.
-
-    `along` holds the keywords of a `Section`, for failure anywhere along its length.
-    """
-    parts = [
-        sample_part(mechanism, model, float(cov), seed + index)
-        for index, (mechanism, cov) in enumerate(zip(mechanisms.values(), target_covs, strict=True))
-    ]
-    point = any_part(parts, model, seed)
-    pf, cov, converged = float(point.pf), float(point.cov), bool(point.converged)
-    each = np.array([float(part.result.pf) for part in parts])
-    if along is None:
-        return Sampled(pf, cov, each, converged, point.warnings)
-
-    def whole(part: Part, target_cov: float) -> Simulation:
-        failures = Failures(
-            Section(part.limit_state, model, **along), part.centres, generator(seed)
-        )
-        return simulate(failures, float(part.result.pf), float(part.result.cov), target_cov)
-
-    system = series(dict(zip(mechanisms, (part.limit_state for part in parts), strict=True)))
-    centres = [centre for part in parts for centre in part.centres]
-    run = whole(Part(point, centres, system), min(target_covs))
-    if len(parts) == 1:
-        each = np.array([run.pf])
-    else:
-        each = np.array([whole(*pair).pf for pair in zip(parts, target_covs, strict=True)])
-    return Sampled(
-        run.pf, run.cov, each, converged and run.converged, point.warnings + run.warnings
-    )
+    found = run(advance, Budget(_OVERLAP_SAMPLES, max(target_cov, 1e-6), patience=0)).estimate
+    return float(found.pf), float(found.pf * found.cov)

@@ -1,13 +1,17 @@
 """Failure mechanisms of a dike, as limit states that are negative on failure."""
 
 from ._cross_section import ADDED, DIMENSIONS, GEOMETRY, CrossSection
-from ._inputs import is_costly
+from ._curve import BLUR, Curve, fragility_at
+from ._inputs import Input
+from ._mechanism import Mechanism
 from ._overflow import Overflow
 from ._overtopping import RESISTANCES, Overtopping, overtopping_discharge
 from ._piping import CONDITIONS, Piping
+from ._plain import as_mechanism
 from ._quantities import LENGTH, QUANTITIES, SOIL_QUANTITIES, Quantity
 from ._sellmeijer import GRAVITY, sellmeijer_1988, sellmeijer_2011
-from ._stability import _CANDIDATES, Reduced, Stability, _candidates, _Searched
+from ._stability import Stability
+from ._surrogate import Surrogate, margins_at, missed_share, sample_surrogate
 from ._tabulated import Tabulated
 from .slope import (
     BishopResult,
@@ -24,7 +28,10 @@ from .slope import (
 __all__ = [
     "BishopResult",
     "Circle",
+    "Curve",
+    "Input",
     "Layer",
+    "Mechanism",
     "Overflow",
     "Overtopping",
     "Piping",
@@ -32,6 +39,7 @@ __all__ = [
     "SlopeForm",
     "Soil",
     "Stability",
+    "Surrogate",
     "Tabulated",
     "bishop",
     "overtopping_discharge",

@@ -1,32 +1,26 @@
-"""How a mechanism takes its variables from the dict that it is called on."""
+"""What a mechanism says about a variable that it reads."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
-import jax.numpy as jnp
-from jax import Array
 from jax.typing import ArrayLike
 
-from .._errors import InputError
-
-Values = Mapping[str, ArrayLike]
+Variables = Mapping[str, ArrayLike]
 
 
-def read(
-    mechanism: str, x: Values, names: Iterable[str], defaults: Mapping[str, float]
-) -> dict[str, Array]:
-    """The named variables, each from `x` or else from the defaults."""
-    found = {}
-    for name in names:
-        if name not in x and name not in defaults:
-            raise InputError(
-                f"{mechanism} needs the variable '{name}'. Add it to the model, which has: "
-                f"{', '.join(x) or 'nothing'}."
-            )
-        found[name] = jnp.asarray(x[name] if name in x else defaults[name])
-    return found
+@dataclass(frozen=True)
+class Input:
+    """One variable of a `Mechanism`.
 
+    Attributes:
+        unit: That the formula expects, or "" for a ratio.
+        usual: The range outside which a value gets a warning. Make it wide, to catch slips only.
+        default: The value if the model has none. Without one, the variable must be given.
+        annual: Whether it is drawn afresh each year of a lifetime, as a storm is. If not, it lasts.
+    """
 
-def is_costly(mechanism: Any) -> bool:
-    """Whether the mechanism is to be asked through its `probability` and `reduced`."""
-    return hasattr(mechanism, "reduced")
+    unit: str = ""
+    usual: tuple[float, float] = (-math.inf, math.inf)
+    default: float | None = field(default=None, kw_only=True)
+    annual: bool = field(default=False, kw_only=True)

@@ -1,14 +1,17 @@
 """The limit state of overflow."""
 
-import equinox as eqx
+from typing import Any
+
 from jax import Array
 
-from ._inputs import Values, read
+from ._inputs import Variables
+from ._mechanism import Mechanism
+from ._quantities import standard_inputs
 
 _DEFAULTS = {"wave_allowance": 0.0, "level_error": 0.0}
 
 
-class Overflow(eqx.Module):
+class Overflow(Mechanism):
     """The freeboard in m that is left above the water and its waves. Call it on a dict.
 
         Z = crest_level - wave_allowance - (water_level + level_error)
@@ -21,16 +24,11 @@ class Overflow(eqx.Module):
         1.5
     """
 
-    @property
-    def required(self) -> tuple[str, ...]:
-        """The variables that must be given."""
-        return ("crest_level", "water_level")
+    inputs = standard_inputs(("crest_level", "water_level", *_DEFAULTS), _DEFAULTS)
 
-    @property
-    def optional(self) -> dict[str, float]:
-        """The variables that may be left out, with their defaults."""
-        return dict(_DEFAULTS)
-
-    def __call__(self, x: Values) -> Array:
-        v = read("Overflow", x, (*self.required, *_DEFAULTS), _DEFAULTS)
+    def __call__(self, x: Variables) -> Array:
+        v = self.read(x)
         return v["crest_level"] - v["wave_allowance"] - (v["water_level"] + v["level_error"])
+
+    def code_margin(self, x: Variables, factors: Any) -> Array:
+        return self(x) - factors.freeboard

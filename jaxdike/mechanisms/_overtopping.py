@@ -14,7 +14,10 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .._errors import InputError, suggest
-from ._inputs import Values, read
+from ..reliability import LimitState
+from ._inputs import Input, Variables
+from ._mechanism import Mechanism
+from ._quantities import standard_inputs
 from ._sellmeijer import GRAVITY
 
 
@@ -122,7 +125,7 @@ def _log(value: Array) -> Array:
     return jnp.where(none, math.log(_TINY), jnp.log(jnp.where(none, 1.0, value)))
 
 
-class Overtopping(eqx.Module):
+class Overtopping(Mechanism):
     """The freeboard in m beyond that at which the discharge is critical. Call it on a dict.
 
         Z = crest_level - (water_level + level_error) - R_c
@@ -153,33 +156,31 @@ class Overtopping(eqx.Module):
         self.rule, self.resistance = rule, resistance
 
     @property
-    def required(self) -> tuple[str, ...]:
-        """The variables that must be given."""
-        return tuple(name for name in self._names if name not in _DEFAULTS)
-
-    @property
-    def optional(self) -> dict[str, float]:
-        """The variables that may be left out, with their defaults."""
-        return {name: _DEFAULTS[name] for name in self._names if name in _DEFAULTS}
+    def inputs(self) -> dict[str, Input]:
+        names = "crest_level", "water_level", "level_error", *_WAVES, "discharge_factor"
+        return standard_inputs((*names, *RESISTANCES[self.resistance]), _DEFAULTS)
 
     @property
     def conditions(self) -> tuple[str, ...]:
         """All that must fail together. Each is also a method, without the kink between the two."""
         return ("breaking", "surging")
 
-    def __call__(self, x: Values) -> Array:
+    def __call__(self, x: Variables) -> Array:
         return jnp.maximum(*self._margins(x))
 
-    def breaking(self, x: Values) -> Array:
+    def branches(self) -> tuple[LimitState, ...]:
+        return self.breaking, self.surging
+
+    def breaking(self, x: Variables) -> Array:
         """The limit state by the formula for breaking waves alone."""
         return self._margins(x)[0]
 
-    def surging(self, x: Values) -> Array:
+    def surging(self, x: Variables) -> Array:
         """The limit state by the upper limit of the discharge alone."""
         return self._margins(x)[1]
 
-    def _margins(self, x: Values) -> list[Array]:
-        v = read("Overtopping", x, self._names, _DEFAULTS)
+    def _margins(self, x: Variables) -> list[Array]:
+        v = self.read(x)
         rule = RULES[self.rule]
         log_critical = self._log_critical(x) - _log(v["discharge_factor"])
         freeboard = v["crest_level"] - (v["water_level"] + v["level_error"])
@@ -189,20 +190,15 @@ class Overtopping(eqx.Module):
         )
         return [freeboard - jnp.where(v["wave_height"] <= 0, 0.0, each) for each in needed]
 
-    def critical_discharge(self, x: Values) -> Array:
+    def critical_discharge(self, x: Variables) -> Array:
         """q_c, in m3/s per m."""
         return jnp.exp(self._log_critical(x))
 
-    def _log_critical(self, x: Values) -> Array:
-        v = read("Overtopping", x, RESISTANCES[self.resistance], _DEFAULTS)
+    def _log_critical(self, x: Variables) -> Array:
+        v = self.read(x, *RESISTANCES[self.resistance])
         if self.resistance == "discharge":
             return _log(v["critical_discharge"])
         fatigue = 1 + 0.8 * jnp.log10(jnp.maximum(v["storm_duration"], _SHORTEST_STORM))
         log_velocity = jnp.log(3.8 / fatigue) + 2 / 3 * _log(v["grass_strength"] / 6e5)
         log_surface = 0.25 * _log(v["grass_roughness"]) - 0.75 * _log(v["inner_slope"])
         return 2.5 * log_velocity + log_surface - math.log(125)
-
-    @property
-    def _names(self) -> tuple[str, ...]:
-        levels = ("crest_level", "water_level", "level_error")
-        return (*levels, *_WAVES, "discharge_factor", *RESISTANCES[self.resistance])

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Iterable
+from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -9,8 +10,11 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .._errors import InputError, suggest
+from ..reliability import LimitState
 from . import _sellmeijer
-from ._inputs import Values, read
+from ._inputs import Input, Variables
+from ._mechanism import Mechanism
+from ._quantities import standard_inputs
 
 _DEFAULTS = {
     "inner_level": 0.0,
@@ -63,7 +67,7 @@ def heave_head(
     return jnp.multiply(heave_gradient, cover_thickness) / damping
 
 
-class Piping(eqx.Module):
+class Piping(Mechanism):
     """The limit state of piping, in m of head. Call it on a dict of variables.
 
         Z = max(M_u H_u, H_h, M_p H_p + r_c d) - M_h (H + M_z - H_b)
@@ -105,67 +109,60 @@ class Piping(eqx.Module):
         return (*self.requires, "erosion")
 
     @property
-    def required(self) -> tuple[str, ...]:
-        """The variables that must be given."""
-        return tuple(name for name in self._names if name not in self._defaults)
+    def inputs(self) -> dict[str, Input]:
+        of_conditions = (name for condition in self.requires for name in CONDITIONS[condition])
+        # Erosion alone can do without a cover layer, which is the safe side.
+        defaults = _DEFAULTS if self.requires else {**_DEFAULTS, "cover_thickness": 0.0}
+        return standard_inputs((*RULES[self.rule][1], *_ALWAYS, *of_conditions), defaults)
 
-    @property
-    def optional(self) -> dict[str, float]:
-        """The variables that may be left out, with their defaults."""
-        return {name: self._defaults[name] for name in self._names if name in self._defaults}
-
-    def __call__(self, x: Values) -> Array:
+    def __call__(self, x: Variables) -> Array:
         return self.critical_head(x) - self.head(x)
 
-    def head(self, x: Values) -> Array:
+    def head(self, x: Variables) -> Array:
         """The load in m: M_h (H + M_z - H_b)."""
-        v = self._read(x, "water_level", "level_error", "inner_level", "head_factor")
+        v = self.read(x, "water_level", "level_error", "inner_level", "head_factor")
         return v["head_factor"] * (v["water_level"] + v["level_error"] - v["inner_level"])
 
-    def critical_head(self, x: Values) -> Array:
+    def critical_head(self, x: Variables) -> Array:
         """The resistance in m, H_up: the largest of the conditions' critical heads."""
         return functools.reduce(jnp.maximum, self.resistances(x).values())
 
-    def resistances(self, x: Values) -> dict[str, Array]:
+    def resistances(self, x: Variables) -> dict[str, Array]:
         """The critical head of each of `conditions` in m, with its model factor."""
         heads = {"uplift": self._uplift, "heave": self._heave, "erosion": self._erosion}
         return {name: heads[name](x) for name in self.conditions}
 
-    def uplift(self, x: Values) -> Array:
+    def uplift(self, x: Variables) -> Array:
         """The limit state of uplift alone."""
         return self._uplift(x) - self.head(x)
 
-    def heave(self, x: Values) -> Array:
+    def heave(self, x: Variables) -> Array:
         """The limit state of heave alone."""
         return self._heave(x) - self.head(x)
 
-    def erosion(self, x: Values) -> Array:
+    def erosion(self, x: Variables) -> Array:
         """The limit state of backward erosion alone."""
         return self._erosion(x) - self.head(x)
 
-    def _uplift(self, x: Values) -> Array:
-        v = self._read(x, *CONDITIONS["uplift"])
+    def branches(self) -> tuple[LimitState, ...]:
+        return tuple(getattr(self, name) for name in self.conditions)
+
+    def code_margin(self, x: Variables, factors: Any) -> Array:
+        return self.critical_head(x) - factors.piping * self.head(x)
+
+    def _sides(self) -> tuple[LimitState, ...]:
+        return self.critical_head, self.head
+
+    def _uplift(self, x: Variables) -> Array:
+        v = self.read(x, *CONDITIONS["uplift"])
         factor = v.pop("uplift_factor")
         return factor * uplift_head(**v)
 
-    def _heave(self, x: Values) -> Array:
-        return heave_head(**self._read(x, *CONDITIONS["heave"]))
+    def _heave(self, x: Variables) -> Array:
+        return heave_head(**self.read(x, *CONDITIONS["heave"]))
 
-    def _erosion(self, x: Values) -> Array:
+    def _erosion(self, x: Variables) -> Array:
         rule, arguments = RULES[self.rule]
-        v = self._read(x, "piping_factor", "cover_reduction", "cover_thickness")
+        v = self.read(x, "piping_factor", "cover_reduction", "cover_thickness")
         cover = v["cover_reduction"] * v["cover_thickness"]
-        return v["piping_factor"] * rule(**self._read(x, *arguments)) + cover
-
-    @property
-    def _names(self) -> tuple[str, ...]:
-        of_conditions = (name for condition in self.requires for name in CONDITIONS[condition])
-        return tuple(dict.fromkeys((*RULES[self.rule][1], *_ALWAYS, *of_conditions)))
-
-    @property
-    def _defaults(self) -> dict[str, float]:
-        # Erosion alone can do without a cover layer, which is the safe side.
-        return _DEFAULTS if self.requires else {**_DEFAULTS, "cover_thickness": 0.0}
-
-    def _read(self, x: Values, *names: str) -> dict[str, Array]:
-        return read("Piping", x, names, self._defaults)
+        return v["piping_factor"] * rule(**self.read(x, *arguments)) + cover

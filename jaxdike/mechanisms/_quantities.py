@@ -1,17 +1,18 @@
 """The values that a variable can have, those it usually has, and the slips that explain others."""
 
+import functools
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+
+from ._inputs import Input
 
 
 @dataclass(frozen=True)
-class Quantity:
+class Quantity(Input):
     """What a variable's name implies about its value.
 
     Attributes:
-        unit: the unit that formulas expect, or "" for a ratio.
-        usual: the range outside which a value gets a warning. It is wide, to catch slips only.
         slips: for each unit that the value may be in by mistake, the factor that converts it.
         hint: the remedy for an unusual value that no slip explains.
         above, at_least, below: physical limits, beyond which a value is refused.
@@ -19,8 +20,6 @@ class Quantity:
         usual_std: the same for the standard deviation of a level, whose zero is arbitrary.
     """
 
-    unit: str
-    usual: tuple[float, float]
     slips: Mapping[str, float] = field(default_factory=dict)
     hint: str = "Check the value and its unit."
     above: float = -math.inf
@@ -152,3 +151,13 @@ SOIL_QUANTITIES = {
     "pore_pressure_error": Quantity("kPa", (-30, 30), {"Pa": 1e-3}),
     "model_factor": _MODEL_FACTOR,
 }
+
+
+def standard_inputs(names: Iterable[str], defaults: Mapping[str, float]) -> dict[str, Input]:
+    """The `inputs` of a mechanism, with what `QUANTITIES` knows of each name."""
+    return {name: _standard(name, defaults.get(name)) for name in names}
+
+
+@functools.cache
+def _standard(name: str, default: float | None) -> Input:
+    return replace(QUANTITIES.get(name, Input()), default=default)

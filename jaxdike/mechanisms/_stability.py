@@ -1,7 +1,9 @@
 """The limit state of a dike's inner slope, and its reliability over the competing circles."""
 
-import dataclasses
-from collections.abc import Iterable
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -11,10 +13,15 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .._errors import InputError
+from ..loads import LOAD
 from ..probability import Model, is_traced
-from ..reliability import Flag, Result, Seed, raised, sample_costly
-from ._inputs import Values, read
+from ..reliability import Result, Seed
+from ._curve import Curve
+from ._inputs import Input, Variables
+from ._mechanism import Mechanism
+from ._quantities import QUANTITIES, SOIL_QUANTITIES, standard_inputs
 from ._sellmeijer import WATER_WEIGHT
+from ._surrogate import Surrogate, sample_surrogate
 from .slope import (
     Candidates,
     Choice,
@@ -43,9 +50,12 @@ _DEFAULTS = {
 # The width in beta of the softened minimum, at a softness of 1.
 _SOFTEST = 0.1
 _CANDIDATES = 5
+_COST, _NOTE = 60.0, "Stability is sampled on five competing circles in each section."
+# Where the curve is computed: at return periods of 2, 44 and 32,000 years.
+_SCORES = np.array([0.0, 2.0, 4.0])
 
 
-class Stability(eqx.Module):
+class Stability(Mechanism):
     """The limit state of the inner slope by Bishop's method: Z = M F - 1. Call it on a dict.
 
     F is the least factor of safety of all circles that slide inland. The cross-section comes from
@@ -93,20 +103,17 @@ class Stability(eqx.Module):
         self.dike = Dike(soils, pairs)
 
     @property
-    def required(self) -> tuple[str, ...]:
-        """The variables that must be given."""
-        return tuple(dict.fromkeys((*_SECTION, *(name for _, name in self.dike.named))))
+    def inputs(self) -> dict[str, Input]:
+        # A variable may have any name, and is then what the property that it gives implies.
+        named = {name: _property(key, name) for key, name in self.dike.named}
+        rest = (name for name in _DEFAULTS if name not in named)
+        return standard_inputs(_SECTION, {}) | named | standard_inputs(rest, _DEFAULTS)
 
-    @property
-    def optional(self) -> dict[str, float]:
-        """The variables that may be left out, with their defaults."""
-        return {name: value for name, value in _DEFAULTS.items() if name not in self.required}
-
-    def __call__(self, x: Values) -> Array:
+    def __call__(self, x: Variables) -> Array:
         self._check(x)
         return jnp.expm1(least_margin(self.dike, self._read(x), exact=True)[0])
 
-    def circle(self, x: Values) -> Circle:
+    def circle(self, x: Variables) -> Circle:
         """The circle with the least factor, in the coordinates of `slope`. NaN where Z is."""
         self._check(x)
         values = self._read(x)
@@ -115,7 +122,7 @@ class Stability(eqx.Module):
         circle = as_circle(centre + jnp.stack([0, values["ground_level"]]), radius)
         return jax.tree.map(lambda value: jnp.where(jnp.isnan(margin), jnp.nan, value), circle)
 
-    def slope(self, x: Values) -> Slope:
+    def slope(self, x: Variables) -> Slope:
         """The dike as a `Slope`: berm, dike and subsoil, with x inland of the inner crest edge.
 
         A `Slope` has no model factor, so `bishop` and `slope_form` of it leave that out.
@@ -142,14 +149,7 @@ class Stability(eqx.Module):
 
         The `reduced` limit state is a control variate, so some thousands of searches are enough.
         """
-        self._check_model(model)
-        candidates = _candidates(self, model, _CANDIDATES)
-        # Where the median fails, failure lies around the origin and not around the design point.
-        centres = np.nan_to_num(np.where(np.asarray(candidates.beta)[:, None] > 0, candidates.u, 0))
-        cheap = Reduced(self, candidates.choices)
-        result = sample_costly(_Searched(self), cheap, model, centres, target_cov, seed)
-        flag = raised({Flag.SEARCH_UNFINISHED: ~candidates.converged})
-        return dataclasses.replace(result, _flags=result._flags | flag)
+        return sample_surrogate(self.surrogate(model), model, target_cov, seed)[0]
 
     def reduced(self, model: Model) -> "Reduced":
         """A cheap limit state: the least margin of the five circles that compete in this model.
@@ -160,16 +160,42 @@ class Stability(eqx.Module):
         self._check_model(model)
         return Reduced(self, _candidates(self, model, _CANDIDATES).choices)
 
-    def _read(self, x: Values) -> dict[str, Array]:
-        values = read("Stability", x, (*self.required, *self.optional), self.optional)
-        return {name: value.astype(float) for name, value in values.items()}
+    def surrogate(self, model: Model) -> Surrogate:
+        self._check_model(model)
+        found = _candidates(self, model, _CANDIDATES)
+        beta, u = np.asarray(found.beta), np.asarray(found.u)
+        # Where the median fails, failure lies around the origin and not around the design point.
+        centres = np.where(beta[:, None] > 0, u, 0)[np.isfinite(u).all(axis=1)]
+        cheap, converged = Reduced(self, found.choices), bool(found.converged)
+        return Surrogate(cheap, _Searched(self), centres, converged, _COST, _NOTE)
+
+    def curve(
+        self, model: Model, scores: ArrayLike | None = None, softness: ArrayLike = 0.0
+    ) -> Curve:
+        if any(LOAD in pair for pair in model.correlation):
+            raise InputError(
+                "A design with slope stability needs a water level that is independent of the "
+                "other variables. Remove it from [[correlations]]."
+            )
+        scores = _SCORES if scores is None else scores
+        beta, converged = self.betas(model, model.variables[LOAD].from_normal(scores), softness)
+        return Curve(scores, beta, converged.all())
+
+    def code_margin(self, x: Variables, factors: Any) -> Array:
+        return self(x) + 1 - factors.stability
+
+    def _sketches(self) -> tuple[Callable[[Variables], tuple[Slope, Circle]], ...]:
+        return (lambda x: (self.slope(x), self.circle(x)),)
+
+    def _read(self, x: Variables) -> dict[str, Array]:
+        return {name: value.astype(float) for name, value in self.read(x).items()}
 
     def _check_model(self, model: Model) -> None:
         if not model.dimension:
             raise InputError("Stability has no random variable. Give a soil property a spread.")
         self._check({n: v for n, v in model.variables.items() if eqx.is_array(v)})
 
-    def _check(self, x: Values) -> None:
+    def _check(self, x: Variables) -> None:
         """Refuses values that can be seen to be wrong. Traced ones give NaN instead."""
         seen = {name: value for name, value in x.items() if not is_traced(value)}
         for key, name in (*((n, n) for n in (*_SECTION, *_DEFAULTS)), *self.dike.named):
@@ -180,6 +206,11 @@ class Stability(eqx.Module):
                 f"Stability: berm_height is {seen['berm_height']:g} m, above the crest at a height "
                 f"of {seen['height']:g} m. Lower the berm."
             )
+
+
+def _property(key: str, name: str) -> Input:
+    least = -math.inf if key == "pore_pressure_error" else 0.0
+    return QUANTITIES.get(name) or replace(SOIL_QUANTITIES[key], at_least=least)
 
 
 def _check_soils(soils: tuple[Soil, ...], responds: bool) -> None:
@@ -198,21 +229,17 @@ def _check_soils(soils: tuple[Soil, ...], responds: bool) -> None:
         )
 
 
-class Reduced(eqx.Module):
+class Reduced(Mechanism):
     """ln(resistance / load) on the worst of a few circles, which is negative on failure."""
 
     stability: Stability
     choices: Choice
 
     @property
-    def required(self) -> tuple[str, ...]:
-        return self.stability.required
+    def inputs(self) -> dict[str, Input]:
+        return self.stability.inputs
 
-    @property
-    def optional(self) -> dict[str, float]:
-        return self.stability.optional
-
-    def __call__(self, x: Values) -> Array:
+    def __call__(self, x: Variables) -> Array:
         values = self.stability._read(x)
         return jax.vmap(lambda choice: margin_on(self.stability.dike, values, choice))(
             self.choices
@@ -224,7 +251,7 @@ class _Searched(eqx.Module):
 
     stability: Stability
 
-    def __call__(self, x: Values) -> Array:
+    def __call__(self, x: Variables) -> Array:
         return least_margin(self.stability.dike, self.stability._read(x), exact=False)[0]
 
 

@@ -6,12 +6,14 @@ from jax import Array
 
 from .._errors import InputError
 from ..reliability import Fragility, interpolate
-from ._inputs import Values, read
+from ._inputs import Input, Variables
+from ._mechanism import Mechanism
+from ._quantities import standard_inputs
 
 _DEFAULTS = {"level_error": 0.0}
 
 
-class Tabulated(eqx.Module):
+class Tabulated(Mechanism):
     """A fragility curve as a limit state. Call it on a dict of variables.
 
         Z = beta(water_level + level_error) + U
@@ -41,16 +43,14 @@ class Tabulated(eqx.Module):
         self.resistance, self.cubic = resistance, curve.cubic
 
     @property
-    def required(self) -> tuple[str, ...]:
-        """The variables that must be given."""
-        return ("water_level", self.resistance)
+    def inputs(self) -> dict[str, Input]:
+        return standard_inputs(("water_level", self.resistance, *_DEFAULTS), _DEFAULTS)
 
-    @property
-    def optional(self) -> dict[str, float]:
-        """The variables that may be left out, with their defaults."""
-        return dict(_DEFAULTS)
-
-    def __call__(self, x: Values) -> Array:
-        v = read("The fragility curve", x, (*self.required, *_DEFAULTS), _DEFAULTS)
+    def __call__(self, x: Variables) -> Array:
+        v = self.read(x)
         level = v["water_level"] + v["level_error"]
         return interpolate(self.levels, self.beta, level, self.cubic) + v[self.resistance]  # type: ignore[arg-type]
+
+    def _summary(self) -> str:
+        points = (f"{h:.6g} m: {beta:.4g}" for h, beta in zip(self.levels, self.beta, strict=True))
+        return f"fragility curve, with beta at {'; '.join(points)}"

@@ -2,9 +2,10 @@
 
 import enum
 
-import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
+
+from ..probability import namespace
 
 
 class Flag(enum.IntFlag):
@@ -28,6 +29,8 @@ class Flag(enum.IntFlag):
 
 
 FATAL = int(Flag.NAN_SEEN) - 1
+# The share of a failure probability that a NaN may hide.
+MOST_NAN = 0.01
 
 _NAN = (
     "The limit state is NaN with probability {nan_share:.3g}, beside a failure probability of "
@@ -95,13 +98,14 @@ MESSAGES = {
 
 def raised(conditions: dict[Flag, ArrayLike]) -> Array:
     """The bits of those flags whose condition holds."""
-    bits = jnp.zeros((), jnp.int32)
+    xp = namespace(list(conditions.values()))
+    bits = xp.zeros((), xp.int32)
     for flag, condition in conditions.items():
-        bits = bits | jnp.where(condition, jnp.int32(flag), jnp.int32(0))
+        bits = bits | xp.where(condition, xp.int32(flag), xp.int32(0))
     return bits
 
 
 def nan_flags(nan_share: Array, pf: Array) -> Array:
     """A NaN may hide a failure, so its share is judged against the failure probability."""
-    matters = nan_share > 0.01 * pf
+    matters = nan_share > MOST_NAN * pf
     return raised({Flag.NAN_MATTERS: matters, Flag.NAN_SEEN: ~matters & (nan_share > 1e-6 * pf)})

@@ -13,6 +13,9 @@ from jax.scipy.linalg import solve_triangular
 from ..probability import Model, is_traced, ndtr
 from ._flags import FATAL, MESSAGES, Flag
 
+# A one-sided 95% bound lies this many standard errors above an estimate.
+CONFIDENCE = 1.645
+
 
 class History(NamedTuple):
     """A sampler's estimate and its c.o.v. after growing numbers of samples."""

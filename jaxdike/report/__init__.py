@@ -1,11 +1,10 @@
 """Results for people and for programs."""
 
-from ._design import print_design
+from . import documents
 from ._files import check_folder, result_files, write_files
 from ._inputs import Inputs
 from ._json import to_json
-from ._lifetime import print_lifetime
-from ._terminal import print_assessment
+from ._terminal import print_assessment, print_design, print_lifetime
 from .plots import (
     plot_convergence,
     plot_design,

@@ -9,23 +9,30 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from .._errors import InputError
-from ._csv import Answer, to_csv
+from ._csv import to_csv
+from ._document import document
 from ._html import to_html
 from ._inputs import Inputs
 from ._json import to_json
 
 
 def result_files(
-    answer: Answer,
+    answer: Any,
     name: str,
     inputs: Inputs | None = None,
     warn: Callable[[str], None] = warnings.warn,
 ) -> dict[str, str]:
     """The content of each file, by its name. Each command has its own `name`."""
     files = {f"{name}.json": to_json(answer) + "\n"}
-    makers = {"csv": lambda: to_csv(answer), "html": lambda: to_html(answer, inputs, warn)}
+    makers = {
+        "csv": lambda: to_csv(document(answer).records),
+        "html": lambda: to_html(
+            document(answer, inputs and inputs.case), inputs, answer.seed, warn
+        ),
+    }
     for suffix, make in makers.items():
         file = f"{name}.{suffix}"
         try:

@@ -8,21 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..dike import Case, Ring
-from ..mechanisms import QUANTITIES
+from ..mechanisms import QUANTITIES, Input
 from ..probability import Distribution
 from ..tables import decode
+from ._document import Listing
 
 _MOST_SECTIONS = 200
 _LONGEST = 2000
 _RETURN_PERIODS = 10.0 ** np.arange(1, 6)
-
-
-class Listing(NamedTuple):
-    """A table of text. A row with one cell is a heading."""
-
-    title: str
-    headings: list[str]
-    rows: list[list[str]]
 
 
 class Inputs(NamedTuple):
@@ -45,18 +38,18 @@ def listings(inputs: Inputs) -> Iterator[Listing]:
         [p.name, f"{len(d):,}", hashlib.sha256(d).hexdigest()] for p, d in inputs.files.items()
     ]
     if files:
-        yield Listing("Files", ["Name", "Bytes", "SHA-256"], files)
+        yield Listing(["Name", "Bytes", "SHA-256"], files, "Files")
     yield _all_variables(case)
     if isinstance(case, Case):
         levels = np.asarray(case.load.annual.isf(1 / _RETURN_PERIODS))
         headings = ["Exceeded per year", *(f"1/{period:,.0f}" for period in _RETURN_PERIODS)]
-        yield Listing("Water levels", headings, [["Level (m)", *(f"{v:.3f}" for v in levels)]])
+        yield Listing(headings, [["Level (m)", *(f"{v:.3f}" for v in levels)]], "Water levels")
 
 
 def _all_variables(case: Case | Ring) -> Listing:
     headings = ["Variable", "Unit", "Value or distribution"]
     if isinstance(case, Case):
-        return Listing("Variables", headings, list(map(list, _variables(case))))
+        return Listing(headings, _variables(case), "Variables")
     each = [(s.name, _variables(s)) for s in case.sections[:_MOST_SECTIONS]]
     common = [row for row in each[0][1] if all(row in rows for _, rows in each)]
     left = len(case.sections) - len(each)
@@ -68,11 +61,13 @@ def _all_variables(case: Case | Ring) -> Listing:
         table += [[name], *(list(row) for row in rows if row not in common)]
     if case.shared:
         table += [[f"One value along the whole ring: {', '.join(case.shared)}"]]
-    return Listing(f"Variables of {which}", headings, table)
+    return Listing(headings, table, f"Variables of {which}")
 
 
 def _variables(case: Case) -> list[tuple[str, str, str]]:
-    rows = [("mechanisms", "", ", ".join(case.mechanisms))]
+    rows, mechanisms = [("mechanisms", "", ", ".join(case.mechanisms))], case._as_mechanisms()
+    known = {name: entry for m in mechanisms.values() for name, entry in m.inputs.items()}
+    units = {name: e.unit or "-" for name, e in (known | QUANTITIES).items() if e != Input()}
     if case.length is not None:
         rows.append(("length", "m", f"{case.length:,g}"))
     for name, value in case.model.variables.items():
@@ -81,22 +76,16 @@ def _variables(case: Case) -> list[tuple[str, str, str]]:
             text += f"; correlation length {case.correlation_lengths[name]:g} m"
             if residual := case.residual_correlations.get(name):
                 text += f", residual correlation {residual:g}"
-        rows.append((name, _unit(name), text))
-    for label, mechanism in case.mechanisms.items():
-        if hasattr(mechanism, "levels") and hasattr(mechanism, "beta"):
-            points = zip(mechanism.levels, mechanism.beta, strict=True)
-            curve = "; ".join(f"{level:.6g} m: {beta:.4g}" for level, beta in points)
-            rows.append((label, "", _shortened(f"fragility curve, with beta at {curve}")))
+        rows.append((name, units.get(name, ""), text))
+    for label, mechanism in mechanisms.items():
+        if summary := mechanism._summary():
+            rows.append((label, "", _shortened(summary)))
         for name, default in mechanism.optional.items():
             if name not in case.model.variables:
-                rows.append((name, _unit(name), f"{default:.6g} (default)"))
+                rows.append((name, units.get(name, ""), f"{default:.6g} (default)"))
     for (first, second), rho in case.model.correlation.items():
         rows.append((f"{first}, {second}", "", f"correlation {float(rho):g}"))
     return list(dict.fromkeys(rows))
-
-
-def _unit(name: str) -> str:
-    return QUANTITIES[name].unit or "-" if name in QUANTITIES else ""
 
 
 def _describe(value: Any) -> str:

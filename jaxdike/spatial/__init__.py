@@ -1,12 +1,12 @@
 """Soil that varies along a dike, and what that does to its probability of failure."""
 
-from ._direct import Simulation, simulate
+from ._direct import Simulation
 from ._field import Field
 from ._heads import FittedHeads, fitted_heads
-from ._length_effect import LengthEffect, along, cross_section, length_effect
-from ._markov import markov_probability
+from ._length_effect import LengthEffect, length_effect, simulate_along, with_markov
+from ._markov import Pairs, markov_probability
 from ._outcrossing import Outcrossing, independent_series, limit_state_correlation, outcrossing
-from ._section import Failures, Section, weighted_mean
+from ._section import Failures, Section
 
 __all__ = [
     "LengthEffect",

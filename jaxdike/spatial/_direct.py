@@ -1,5 +1,6 @@
 """The probability that a section fails anywhere, by simulating the soil along it."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -11,13 +12,13 @@ import numpy as np
 from jax import Array
 from scipy import special
 
-from ..reliability import Split, sharded
+from ..reliability import Budget, Estimate, Split, Tally, Turn, merged, run, sharded
 from ._field import FieldGrid
-from ._section import Failures, Response, weighted_mean
+from ._section import Failures, Response
 
 # The first spacing times `Field.sharpness`. A Gaussian process then loses 0.2% between the points.
 _SPACING = 0.2
-_MIN_SAMPLES, _MAX_SAMPLES = 4096, 2_000_000
+_CHUNK, _MAX_SAMPLES = 1024, 2_000_000
 _MAX_POINTS, _MAX_EVALUATIONS = 65_537, 300_000_000
 
 
@@ -64,71 +65,70 @@ def simulate(failures: Failures, pf: float, cov: float, target_cov: float) -> Si
     points = _round_up(section.length * sharpness / _SPACING)
     tolerance = max(target_cov, 0.005)
     while True:
-        run = _run(failures, points, target_cov, tolerance)
-        if not run.too_coarse or points == _MAX_POINTS:
+        found, (loss, loss_error) = _simulate(failures, points, target_cov, tolerance)
+        too_coarse = loss - loss_error > tolerance
+        if not too_coarse or points == _MAX_POINTS:
             break
         points = min(2 * points - 1, _MAX_POINTS)
 
-    spacing = section.length / (points - 1)
+    spacing, factor, samples = section.length / (points - 1), float(found.pf), int(found.samples)
     warnings = [failures.warning(pf, cov)]
-    if run.too_coarse:
+    if too_coarse:
         warnings.append(
-            f"Points {spacing:.3g} m apart miss up to {run.loss:.1%} of the section's "
+            f"Points {spacing:.3g} m apart miss up to {loss:.1%} of the section's "
             "probability. Split the section into shorter ones."
         )
-    elif not run.cov <= target_cov:
+    elif not found.cov <= target_cov:
         warnings.append(
-            f"The length effect has a c.o.v. of {run.cov:.3g} after {run.samples:,} simulated "
+            f"The length effect has a c.o.v. of {found.cov:.3g} after {samples:,} simulated "
             f"sections, short of {target_cov:.3g}. Accept a larger c.o.v., or split the section."
         )
-    if run.undefined:
+    if found.nan_share:
         warnings.append(
-            f"The limit state is NaN somewhere along {run.undefined:.2%} of the failing "
+            f"The limit state is NaN somewhere along {found.nan_share:.2%} of the failing "
             "sections, and those points count as safe."
         )
     return Simulation(
-        pf=min(pf * run.factor, 1.0),
-        cov=math.hypot(cov, run.cov),
-        factor=run.factor,
-        samples=run.samples,
+        pf=min(pf * factor, 1.0),
+        cov=math.hypot(cov, found.cov),
+        factor=factor,
+        samples=samples,
         spacing=spacing,
-        spacing_error=run.loss,
+        spacing_error=loss,
         converged=not any(warnings),
         warnings=tuple(filter(None, warnings)),
     )
 
 
-@dataclass(frozen=True)
-class _Run:
-    factor: float = 1.0
-    cov: float = math.inf
-    samples: int = 0
-    loss: float = 0.0
-    too_coarse: bool = False
-    undefined: float = 0.0
-
-
-def _run(failures: Failures, points: int, target_cov: float, tolerance: float) -> _Run:
+def _simulate(
+    failures: Failures, points: int, target_cov: float, tolerance: float
+) -> tuple[Estimate, tuple[float, float]]:
+    """The factor as an estimate, and the share that twice the spacing loses, with its error."""
     section, rng = failures.section, failures.rng
     grid = section.field.grid(section.length, points)
     size = int(np.clip(2**15 // max(points - 1, grid.nodes), 8, 1024))
-    budget = min(_MAX_SAMPLES, _MAX_EVALUATIONS // points)
-    run, chunks, next_look = _Run(), [], _MIN_SAMPLES
-    for z, weights in failures.stream(size):
-        noise, anchors = rng.standard_normal((size, grid.size)), rng.integers(points, size=size)
-        chunks.append((weights, *_count(section.response, grid, z, anchors, noise)))
-        if len(chunks) * size < next_look:
-            continue
+    stream = failures.stream(size)
+
+    def advance(tallies: Any, turn: Turn) -> tuple[Any, Estimate]:
+        chunks = []
+        for z, weights in itertools.islice(stream, -(-_CHUNK // size)):
+            noise, anchors = rng.standard_normal((size, grid.size)), rng.integers(points, size=size)
+            chunks.append((weights, *_count(section.response, grid, z, anchors, noise)))
+        if not chunks:
+            return None, Estimate(turn.taken, 1.0, math.inf, halt=True)
         weights, failed, seen, undefined = map(np.concatenate, zip(*chunks, strict=True))
-        factor, error = weighted_mean(points / failed, weights)
-        loss, loss_error = weighted_mean(~seen, weights / failed)
-        too_coarse = loss - loss_error > tolerance
-        run = _Run(factor, error / factor, len(weights), loss, too_coarse, float(undefined.mean()))
-        if too_coarse or run.cov <= target_cov or run.samples >= budget:
-            break
-        growth = np.clip((run.cov / target_cov) ** 2, 1.1, 4.0)
-        next_look = min(budget, int(run.samples * growth))
-    return run
+        pairs = (points / failed, weights), (~seen, weights / failed), (undefined, weights)
+        tallies = merged(tallies, [Tally.weighted(*pair) for pair in pairs])
+        (factor, error), (loss, loss_error), (nan, _) = (tally.ratio for tally in tallies)
+        # Every chunk takes a look, so it needs two standard errors to be no accident.
+        too_coarse = loss - 2 * loss_error > tolerance and points < _MAX_POINTS
+        return tallies, Estimate(
+            tallies[0].count, factor, error / factor, 0.0, nan, halt=too_coarse
+        )
+
+    most = min(_MAX_SAMPLES, _MAX_EVALUATIONS // points)
+    tallies, found, _ = run(advance, Budget(most, target_cov, patience=most))
+    return found, tallies[1].ratio if tallies else (0.0, 0.0)
 
 
 @sharded(eqx.filter_jit)

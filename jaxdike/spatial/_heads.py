@@ -1,4 +1,4 @@
-"""p(x*) and p(2x*) from lognormal fits of the critical head for uplift and piping.
+"""p(x*) and p(2x*) from lognormal fits of a critical head.
 
 Source: van Noortwijk, Vrouwenvelder, Calle and Slijkhuis, "Probability of dike failure due to
 uplifting and piping", 1999, Eq. 13 and Section 4.
@@ -14,9 +14,8 @@ import numpy as np
 from jax import Array
 from scipy import special
 
-from ..mechanisms import Piping
 from ..probability import Lognormal, Model
-from ..reliability import Result, directional
+from ..reliability import LimitState, Result, directional
 from ._markov import markov_probability
 
 RAYS = 20_000
@@ -65,14 +64,14 @@ class FittedHeads:
 
 
 class _Margin(eqx.Module):
-    piping: Piping
+    head: LimitState
 
     def __call__(self, x: Mapping[str, Any]) -> Array:
-        return x[_HEAD] - self.piping.head(x)
+        return x[_HEAD] - self.head(x)
 
 
 def fitted_heads(
-    piping: Piping,
+    head: LimitState,
     model: Model,
     first: np.ndarray,
     second: np.ndarray,
@@ -92,7 +91,7 @@ def fitted_heads(
     fits = {name: fit_lognormal(samples) for name, samples in heads.items()}
     p1, p2 = (
         directional(
-            _Margin(piping),
+            _Margin(head),
             model.replace({_HEAD: Lognormal(mean=fit.mean, std=fit.std)}),
             space="exponential",
             radial=(*loads, _HEAD),

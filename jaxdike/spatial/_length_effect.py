@@ -1,15 +1,14 @@
 """The length effect of any limit state, by direct simulation and by the Markov method."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 from jax import Array
 
 from ..probability import Model
-from ..reliability import FIRST_ATTEMPT, Result, as_key, estimate, generator, make_budget, prepare
+from ..reliability import Result, generator, with_failure_modes
 from ._direct import Simulation, simulate
 from ._markov import Markov, Pairs, chain
 from ._section import Failures, Section
@@ -59,33 +58,25 @@ def length_effect(
         args=args,
     )
     each_cov = target_cov / math.sqrt(2)
-    point, centres = cross_section(limit_state, model, args, each_cov, seed)
-    return along(section, point, centres, each_cov, seed)[0]
+    point, centres = with_failure_modes(limit_state, model, args, each_cov, seed)
+    failures = Failures(section, centres, generator(seed))
+    return with_markov(failures, point, simulate_along(failures, point, each_cov), each_cov)[0]
 
 
-def cross_section(
-    limit_state: Callable[..., Any],
-    model: Model,
-    args: tuple[Any, ...],
-    target_cov: float,
-    seed: int | Array,
-) -> tuple[Result, list[np.ndarray]]:
-    """`failure_probability` of one cross-section, and a point in u for each failure mode."""
-    budget = make_budget(None, target_cov, None, patience=FIRST_ATTEMPT)
-    result, survey = estimate(prepare(limit_state, model, args), budget, as_key(seed))
-    return result, [] if survey.from_within else list(survey.centres)
+def simulate_along(failures: Failures, point: Result, cov: float) -> Simulation:
+    """The whole section by direct simulation, given the cross-section's result."""
+    direct = simulate(failures, float(point.pf), float(point.cov), cov)
+    if point.converged:
+        return direct
+    return replace(direct, converged=False, warnings=point.warnings + direct.warnings)
 
 
-def along(
-    section: Section, point: Result, centres: Sequence[Any], cov: float, seed: int | Array
+def with_markov(
+    failures: Failures, point: Result, direct: Simulation, cov: float
 ) -> tuple[LengthEffect, Pairs]:
-    """Both methods, given the cross-section's result and design points in u."""
-    for_failures, for_pairs = generator(seed).spawn(2)
-    failures, pairs = Failures(section, centres, for_failures), Pairs(section, for_pairs)
-    known = float(point.pf), float(point.cov)
-    direct, markov = simulate(failures, *known, cov), chain(failures, pairs, *known, cov)
+    """The Markov method beside the direct simulation, and the pairs that it rests on."""
+    pairs = Pairs(failures.section, failures.rng)
+    markov = chain(failures, pairs, float(point.pf), float(point.cov), cov)
     if not point.converged:
-        inherited = tuple(point.warnings)
-        direct = replace(direct, converged=False, warnings=inherited + direct.warnings)
-        markov = replace(markov, warnings=inherited + markov.warnings)
+        markov = replace(markov, warnings=point.warnings + markov.warnings)
     return LengthEffect(point, direct, markov), pairs

@@ -16,7 +16,8 @@ from jax.typing import ArrayLike
 from scipy import special
 
 from .._errors import InputError
-from ._section import BATCH, Failures, Section, weighted_mean
+from ..reliability import Budget, Estimate, Tally, Turn, merged, relative, run
+from ._section import BATCH, Failures, Section
 
 _ROUNDING = 5.0
 _MAX_ITERATIONS = 200
@@ -87,7 +88,7 @@ class Pairs:
     """Monte Carlo samples of two cross-sections, with the same random numbers at any distance."""
 
     def __init__(self, section: Section, rng: np.random.Generator) -> None:
-        self._section = section
+        self.section = section
         # Mirrored and whitened, the samples have no error in their first three moments.
         half = rng.standard_normal((BATCH // 2, 2 * len(section.field.cholesky)))
         half = half @ np.linalg.inv(np.linalg.cholesky(half.T @ half / len(half))).T
@@ -96,8 +97,8 @@ class Pairs:
         self.first, self._shared = section.evaluate(self._z)
 
     def second(self, distance: float) -> np.ndarray:
-        z = self._section.field.neighbour(self._z, self._noise, distance)
-        return self._section.evaluate(z, self._shared)[0]
+        z = self.section.field.neighbour(self._z, self._noise, distance)
+        return self.section.evaluate(z, self._shared)[0]
 
     def correlation(self, distance: float) -> float:
         margins = np.stack([self.first[0], self.second(distance)[0]])
@@ -172,16 +173,14 @@ def _picard(correlation: Callable[[float], float], beta: float, start: float) ->
 
 def _fails_alone(failures: Failures, distance: float, target_cov: float) -> tuple[float, float]:
     """P(the neighbour holds | this one fails), which is p2 / p1 - 1, and its standard error."""
-    section, holds, weights = failures.section, [], []
-    mean, error = 0.0, math.inf
-    for _ in range(_MAX_BATCHES):
-        z, weight, shared = failures.draw()
-        if not weight.any():
-            break
+    section = failures.section
+
+    def advance(tally: Tally | None, turn: Turn) -> tuple[Tally, Estimate]:
+        z, weights, shared = failures.draw()
         neighbour = section.field.neighbour(z, failures.rng.standard_normal(z.shape), distance)
-        holds.append(~(section.evaluate(neighbour, shared)[0][0] < 0))
-        weights.append(weight)
-        mean, error = weighted_mean(np.concatenate(holds), np.concatenate(weights))
-        if error <= target_cov * mean:
-            break
-    return mean, error
+        holds = ~(section.evaluate(neighbour, shared)[0][0] < 0)
+        total = merged(tally, Tally.weighted(holds, weights))
+        mean, error = total.ratio
+        return total, Estimate(total.count, mean, relative(error, mean))
+
+    return run(advance, Budget(_MAX_BATCHES * BATCH, target_cov, patience=0)).tally.ratio

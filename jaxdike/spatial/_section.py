@@ -1,5 +1,6 @@
 """A limit state along a dike, and weighted samples of its failures at one point."""
 
+import functools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from numbers import Real
@@ -14,9 +15,12 @@ from scipy import special
 
 from .._errors import InputError
 from ..probability import Model
+from ..reliability import Mixture, Tally, merged
 from ._field import Field
 
 BATCH = 32_768
+# Each level of the walk towards failure keeps this share, and so gains two in beta.
+_LEVELS, _ELITE = 20, 0.02
 
 
 class Response(eqx.Module):
@@ -82,28 +86,29 @@ class Failures:
 
     def __init__(self, section: Section, centres: Sequence[Any], rng: np.random.Generator) -> None:
         self.section, self.rng = section, rng
-        dimension = len(section.field.cholesky)
-        points = np.array(centres, dtype=float).reshape(-1, dimension)
-        points = points[np.isfinite(points).all(axis=1)]
-        self.centres = points if len(points) else np.zeros((1, dimension))
-        self._sums = np.zeros(3)
-        for _ in range(20):
-            u, log_weights, margins, _ = self._sample()
+        points = np.array(centres, dtype=float).reshape(-1, len(section.field.cholesky))
+        self._centres = points[np.isfinite(points).all(axis=1)]
+        self._tally: Any = None
+
+    @functools.cached_property
+    def _proposal(self) -> Mixture:
+        centres = self._centres if len(self._centres) else np.zeros((1, self._centres.shape[1]))
+        for _ in range(_LEVELS):
+            u, log_weights, margins, _ = self._sample(Mixture.on(centres))
             finite = margins[np.isfinite(margins)]
-            threshold = max(np.quantile(finite, 0.02), 0.0) if len(finite) else 0.0
+            threshold = max(np.quantile(finite, _ELITE), 0.0) if len(finite) else 0.0
             chosen = margins <= threshold
-            if not chosen.any():
-                break
-            mean = special.softmax(log_weights[chosen]) @ u[chosen]
-            self.centres = np.vstack([self.centres, mean])
+            if chosen.any():
+                centres = np.vstack([centres, special.softmax(log_weights[chosen]) @ u[chosen]])
             if threshold == 0:
                 break
+        return Mixture.on(centres)
 
     def draw(self) -> tuple[np.ndarray, np.ndarray, dict]:
         """BATCH rows of z, their weights (zero where safe), and their shared variables."""
-        u, log_weights, margins, shared = self._sample()
+        u, log_weights, margins, shared = self._sample(self._proposal)
         weights = np.where(margins < 0, np.exp(log_weights), 0.0)
-        self._sums += np.array([BATCH, weights.sum(), weights @ weights])
+        self._tally = merged(self._tally, Tally.of(weights, powers=2))
         return u @ self.section.field.cholesky.T, weights, shared
 
     def stream(self, size: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -111,7 +116,7 @@ class Failures:
 
         Russian roulette drops most of the light samples, without bias, before they cost a field.
         """
-        z, weights, floor = np.empty((0, self.centres.shape[1])), np.empty(0), None
+        z, weights, floor = np.empty((0, self._centres.shape[1])), np.empty(0), None
         while True:
             new_z, new_weights, _ = self.draw()
             if not new_weights.any():
@@ -127,27 +132,15 @@ class Failures:
 
     def warning(self, pf: float, cov: float) -> str | None:
         """A warning if the samples so far do not add up to the cross-section's probability."""
-        count, total, squares = self._sums
-        error = math.hypot(math.sqrt(squares) / count, pf * cov)
-        if total > 0 and abs(total / count - pf) <= max(0.05 * pf, 5 * error):
+        mean, error = self._tally.mean, math.hypot(self._tally.error(), pf * cov)
+        if mean > 0 and abs(mean - pf) <= max(0.05 * pf, 5 * error):
             return None
         return (
-            f"The failures sampled for the length effect add up to {total / count:.3g}, not to "
+            f"The failures sampled for the length effect add up to {mean:.3g}, not to "
             f"the cross-section's {pf:.3g}. One of the two misses a failure mode."
         )
 
-    def _sample(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, dict]:
-        count, dimension = self.centres.shape
-        u = self.rng.standard_normal((BATCH, dimension))
-        u += self.centres[self.rng.integers(count, size=BATCH)]
-        exponents = self.centres @ u.T - np.sum(self.centres**2, axis=1, keepdims=True) / 2
-        log_weights = math.log(count) - np.logaddexp.reduce(exponents, axis=0)
+    def _sample(self, proposal: Mixture) -> tuple[np.ndarray, np.ndarray, np.ndarray, dict]:
+        u, log_weights = proposal.draw(self.rng, BATCH)
         outputs, shared = self.section.evaluate(u @ self.section.field.cholesky.T)
         return u, log_weights, outputs[0], shared
-
-
-def weighted_mean(values: np.ndarray, weights: np.ndarray) -> tuple[float, float]:
-    """The self-normalised mean and its standard error."""
-    shares = weights / weights.sum()
-    mean = float(shares @ values)
-    return mean, float(np.linalg.norm(shares * (values - mean)))

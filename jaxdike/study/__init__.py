@@ -13,12 +13,11 @@ from ..tables import (
 from ._assess import assess
 from ._assessment import Assessment, Outcome
 from ._design import design
-from ._design_result import Design
+from ._design_result import Design, Designed
 from ._lifetime import lifetime
-from ._outlook import Outlook
-from ._ring_assessment import RingAssessment, RingPart
+from ._outlook import Outlook, RingOutlook
+from ._ring_assessment import RingAssessment
 from ._ring_design_result import RingDesign
-from ._ring_lifetime import RingOutlook
 
 __all__ = [
     "Assessment",

@@ -38,7 +38,7 @@ class _Figures:
 
 
 @dataclass(frozen=True)
-class Estimate(_Figures):
+class PartOutcome(_Figures):
     """The figures of one mechanism, without other methods beside them."""
 
     cross_section: Result
@@ -70,7 +70,7 @@ class Outcome(_Figures):
     form_flag: str | None
     length_effect: LengthEffect | None = None
     heads: FittedHeads | None = None
-    mechanisms: Mapping[str, "Outcome | Estimate"] = field(default_factory=dict)
+    mechanisms: Mapping[str, "Outcome | PartOutcome"] = field(default_factory=dict)
     outcrossing: Outcrossing | None = None
 
     @property

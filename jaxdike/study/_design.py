@@ -2,20 +2,22 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from typing import Any, overload
+from functools import partial
+from typing import overload
 
-from .._errors import InputError
+from .._errors import InputError, listed
 from ..design import (
-    LifelongProblem,
+    RingDesigner,
     SectionProblem,
     cost_of_safety,
     find_optimum,
     search_grid,
     semi_probabilistic,
 )
-from ..dike import Case, Ring, with_quick_quantiles
+from ..dike import Case, Ring, Task, as_ring
+from ..reliability import make_budget
 from ._design_result import Design
-from ._ring_design import design_ring
+from ._ring_assessment import RingAssessment
 from ._ring_design_result import RingDesign
 
 
@@ -61,17 +63,29 @@ def design(
     """
     if target_cov is None:
         target_cov = 0.01 if isinstance(case, Ring) or case.life is None else 0.02
-    if not 0 < target_cov < 1:
-        raise InputError(f"target_cov is {target_cov}. Give a number between 0 and 1, like 0.01.")
-    if isinstance(case, Ring):
-        return design_ring(case, seed, target_cov, progress or (lambda step: None))
-    problem = design_problem(case, seed, target_cov, progress)
-    task = problem.task
+    make_budget(None, target_cov, None)  # refuses a bad target before any search
+    ring = as_ring(case)
+    if ring.design is None or any(section.cross_section is None for section in ring.sections):
+        raise InputError(
+            f"'{ring.name}' has nothing to design. Add the tables [cross_section] and [design]; "
+            "`jaxdike init river-dike` copies an example, and `jaxdike init ring` one of a ring."
+        )
+    question = _design_ring if isinstance(case, Ring) else _design_section
+    return question(ring, ring.design, target_cov, seed, progress or (lambda step: None))
+
+
+def _design_section(
+    ring: Ring, task: Task, target_cov: float, seed: int, progress: Callable[[str], None]
+) -> Design:
+    [case] = ring.sections
+    warnings = [*case.warnings, *_lifetime_warnings(case, task)]
+    task = task if case.life is None else replace(task, damage=None, discount_rate=None)
+    problem = SectionProblem(ring, task, target_cov, seed, progress)
     found = search_grid(problem)
     solution = find_optimum(problem, found)
     optimum, curve, risk, risk_search = solution.candidate, None, None, None
     if optimum.meets_target:
-        problem.progress("The cost of safety")
+        progress("The cost of safety")
         curve = cost_of_safety(solution, found.grid, task.target)
     # The optimiser keeps a margin for the sampling error, and a grid point can lie within it.
     for best in found.cheapest[:1]:
@@ -79,16 +93,22 @@ def design(
             optimum = best
 
     if task.damage is not None and task.discount_rate is not None:
-        problem.progress("Risk-based optimum: searching")
+        progress("Risk-based optimum: searching")
         damage = task.damage * solution.bias
         risk_search = solution.optimizer.risk_optimum(damage, task.discount_rate)
         risk, _ = problem.sample(
             risk_search.design, solution.correction, "Risk-based optimum", rough=True
         )
 
-    problem.progress("Semi-probabilistic design: searching")
+    progress("Semi-probabilistic design: searching")
     by_factors = None
-    if shape := semi_probabilistic(problem.model, problem.mechanisms, task, problem.cost):
+    shape, unfactored = semi_probabilistic(problem.states[-1], task, problem.cost)
+    if unfactored:
+        warnings.append(
+            f"The semi-probabilistic design has no partial factor for {' or '.join(unfactored)}, "
+            "which it checks at characteristic values only."
+        )
+    if shape:
         by_factors, _ = problem.sample(
             shape, solution.correction, "Semi-probabilistic design", rough=True
         )
@@ -107,66 +127,58 @@ def design(
         risk_optimum=risk,
         risk_search=risk_search,
         semi_probabilistic=by_factors,
-        input_warnings=(*case.warnings, *_lifetime_warnings(case, problem)),
+        input_warnings=tuple(warnings),
         years=case.life.years if case.life else None,
     )
 
 
-def _lifetime_warnings(case: Case, problem: SectionProblem) -> Iterator[str]:
-    if case.life is None or case.design is None:
+def _lifetime_warnings(case: Case, task: Task) -> Iterator[str]:
+    if case.life is None:
         return
-    if case.design.damage is not None:
+    if task.damage is not None:
         yield "There is no risk-based optimum, since it takes the probability as constant in time."
-    if case.life.threshold is not None and case.life.threshold < case.design.target:
+    if case.life.threshold is not None and case.life.threshold < task.target:
         yield "The design is for the target in [design], not the stricter threshold in [lifetime]."
-    if problem.along is not None:
+    if case.length and case.correlation_lengths:
         yield "The length effect is approximate: that of the worst year, with uniform damage."
 
 
-def design_problem(
-    case: Case,
-    seed: int = 0,
-    target_cov: float = 0.01,
-    progress: Callable[[str], None] | None = None,
-) -> SectionProblem:
-    """The case as the searches take it."""
-    if case.design is None or case.cross_section is None:
+def _design_ring(
+    ring: Ring, task: Task, target_cov: float, seed: int, progress: Callable[[str], None]
+) -> RingDesign:
+    if ageing := [
+        s.name for s in ring.sections if s.life and (s.life.processes or s.life.rise.any())
+    ]:
         raise InputError(
-            f"'{case.name}' has nothing to design. Add the tables [cross_section] and [design]; "
-            "`jaxdike init river-dike` copies an example."
+            f"A ring cannot be designed for a lifetime, and [lifetime] ages {listed(ageing)}. "
+            "Remove it to design for today, and check that design with `jaxdike lifetime`."
         )
-    correlated = {name for pair in case.model.correlation for name in pair}
-    if "water_level" in correlated and any(hasattr(m, "betas") for m in case.mechanisms.values()):
+    missing = [section.name for section in ring.sections if section.length is None]
+    if 0 < len(missing) < len(ring.sections):
         raise InputError(
-            "A design with slope stability needs a water level that is independent of the other "
-            "variables. Remove it from [[correlations]]."
+            f"There is no 'length' for {listed(missing)}, so the costs cannot be added up. "
+            "Give every section its length in m."
         )
-    along = {
-        "length": case.length,
-        "correlation_lengths": case.correlation_lengths,
-        "residual_correlations": case.residual_correlations,
-    }
-    model, life = with_quick_quantiles(case.model), case.life
-    common: dict[str, Any] = {
-        "mechanisms": case.mechanisms,
-        "section": case.cross_section,
-        "along": along if case.length and case.correlation_lengths else None,
-        "target_cov": target_cov,
-        "seed": seed,
-        "progress": progress or (lambda step: None),
-    }
-    if life is None:
-        return SectionProblem(model=model, task=case.design, **common)
-    for key in ("correlation_lengths", "residual_correlations"):
-        along[key] = {life.renamed(name): value for name, value in getattr(case, key).items()}
-    damage = life.damage(life.paths(model, seed))
-    *earlier, last = (life.frozen(model, damage, year) for year in life.peaks(damage))
-    return LifelongProblem(
-        model=last,
-        earlier=earlier,
-        task=replace(case.design, damage=None, discount_rate=None),
-        life=life,
-        undamaged=model,
-        damage=damage,
-        **common,
+    warnings = list(ring.warnings)
+    if task.damage is not None:
+        warnings.append("A ring has no risk-based optimum, so [design.risk] is not used.")
+    if missing:
+        warnings.append(
+            "No section has a 'length', so each counts as one cross-section, and as 1 m of cost."
+        )
+    designer = RingDesigner(ring, task, target_cov, seed, progress)
+    x, equal_share = designer.equal_share()
+    optimum = designer.optimum(x)
+    # Both keep a margin for the sampling error, so the equal shares can come out just cheaper.
+    if equal_share.meets_target and (equal_share.cost < optimum.cost or not optimum.meets_target):
+        optimum = replace(equal_share, short=(), settled=optimum.settled and optimum.meets_target)
+    titled = partial(RingAssessment, name=ring.name, seed=seed, shared=ring.shared)
+    return RingDesign(
+        name=ring.name,
+        seed=seed,
+        task=task,
+        optimum=replace(optimum, assessment=titled(**vars(optimum.assessment))),
+        equal_share=replace(equal_share, assessment=titled(**vars(equal_share.assessment))),
+        analyses=designer.search.analyses,
+        input_warnings=tuple(warnings),
     )

@@ -1,5 +1,6 @@
 """The answer of `design`: its sections, its warnings, and its form as plain data."""
 
+import abc
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,8 +12,51 @@ from ..dike import Task
 from ._heading import heading
 
 
+class Designed:
+    """The verdict on a design, of a section or of a ring."""
+
+    task: Task
+    optimum: Any
+
+    @property
+    @abc.abstractmethod
+    def bounds_reached(self) -> list[str]:
+        """In words, the bounds that keep `optimum` from being cheaper, or else safer."""
+
+    @property
+    @abc.abstractmethod
+    def _ended(self) -> tuple[bool, bool]:
+        """Whether the search ended at the cheapest, and whether at the safest for want of one."""
+
+    @property
+    def feasible(self) -> bool:
+        """Whether sampling confirms that `optimum` meets the target."""
+        return bool(self.optimum.meets_target)
+
+    @property
+    def converged(self) -> bool:
+        """Whether `optimum` meets the target, and no small change makes it cheaper."""
+        return self.feasible and self._ended[0]
+
+    @property
+    def out_of_reach(self) -> bool:
+        """Whether the search found, and sampling confirmed, that the bounds hold no safe design."""
+        return self._ended[1] and self.optimum.converged and not self.feasible
+
+    def _about_the_optimum(self) -> Iterator[str]:
+        figures = f"{self.optimum.pf:.3g} per year, against a target of {self.task.target:.3g}"
+        if self.out_of_reach:
+            held = " and ".join(self.bounds_reached)
+            remedy = f"It is held back by {held}." if held else "No bound holds it back."
+            yield f"No design meets the target. The safest has {figures}. {remedy}"
+        elif not self.feasible:
+            yield f"Sampling did not confirm any design. The last one tried has {figures}."
+        elif not self.converged:
+            yield "The optimum meets the target, but its search did not end at the cheapest."
+
+
 @dataclass(frozen=True, kw_only=True)
-class Design:
+class Design(Designed):
     """The cheapest safe cross-section of a case, and the designs that stand beside it.
 
     Attributes:
@@ -52,23 +96,11 @@ class Design:
     years: int | None = None
 
     @property
-    def feasible(self) -> bool:
-        """Whether sampling confirms that `optimum` meets the target."""
-        return bool(self.optimum.meets_target)
-
-    @property
-    def converged(self) -> bool:
-        """Whether `optimum` meets the target, and no small change makes it cheaper."""
-        return self.feasible and self.search.converged
-
-    @property
-    def out_of_reach(self) -> bool:
-        """Whether the search found, and sampling confirmed, that the bounds hold no safe design."""
-        return self.optimum.converged and not (self.feasible or self.search.feasible)
+    def _ended(self) -> tuple[bool, bool]:
+        return self.search.converged, not self.search.feasible
 
     @property
     def bounds_reached(self) -> list[str]:
-        """In words, the bounds that keep `optimum` from being cheaper, or else safer."""
         return [
             f"the {side} bound of '{name}' ({getattr(self.task.ranges[name], side):g})"
             for name, side in self.search.active_bounds.items()
@@ -96,17 +128,6 @@ class Design:
             *sampling,
             *self._about_the_rest(),
         )
-
-    def _about_the_optimum(self) -> Iterator[str]:
-        figures = f"{self.optimum.pf:.3g} per year, against a target of {self.task.target:.3g}"
-        if self.out_of_reach:
-            held = " and ".join(self.bounds_reached)
-            remedy = f"It is held back by {held}." if held else "No bound holds it back."
-            yield f"No design meets the target. The safest has {figures}. {remedy}"
-        elif not self.feasible:
-            yield f"Sampling did not confirm any design. The last one tried has {figures}."
-        elif not self.search.converged:
-            yield "The optimum meets the target, but its search did not end at the cheapest."
 
     def _about_the_rest(self) -> Iterator[str]:
         if unknown := self.grid.count - int(self.grid.converged.sum()):

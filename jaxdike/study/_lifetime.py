@@ -1,17 +1,16 @@
 """How does a dike section's probability of failure change as it ages?"""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from .._errors import InputError
-from ..dike import Case, Ring, shares_by_year, with_quick_quantiles
-from ..mechanisms import is_costly
-from ._outlook import Outlook
-from ._ring_lifetime import ring_lifetime
-
-# The fragility curves run from an ordinary year's water level to that of once in 1e8 years.
-_SCORES, _LEVELS = np.array([0.0, 5.6]), 15
+from .._errors import listed
+from ..deterioration import MOST_PATHS
+from ..dike import Case, Ring, as_ring
+from ..failure import over_years
+from ..reliability import make_budget
+from ._outlook import Outlook, RingOutlook
 
 
 def lifetime(
@@ -29,46 +28,41 @@ def lifetime(
         target_cov: The coefficient of variation to reach in every year.
         progress: Called with a short description of each step as it starts.
     """
-    if not 0 < target_cov < 1:
-        raise InputError(f"target_cov is {target_cov}. Give a number between 0 and 1, like 0.02.")
-    progress = progress or (lambda step: None)
-    if isinstance(case, Ring):
-        return ring_lifetime(case, seed, target_cov, progress)
-    if (life := case.life) is None:
-        raise InputError(
-            f"'{case.name}' does not say how it ages. Add a [lifetime] table; "
-            "`jaxdike init thames` copies an example."
-        )
-    model = with_quick_quantiles(case.model)
-    progress("Sample paths of the processes")
-    paths = life.paths(model, seed)
-    levels = None
-    slow = any(is_costly(m) and life.changes(m) for m in case.mechanisms.values())
-    if not (slow or any("water_level" in pair for pair in model.correlation)):
-        low, high = np.asarray(case.load.annual.from_normal(_SCORES))
-        levels = np.linspace(low, high + max(life.rise.max(), 0), _LEVELS)
-    progress("Every year of the life, with and without each process")
-    result = life.run(
-        model,
-        case.mechanisms,
-        life.damage(paths),
-        levels=levels,
-        contributions=True,
-        target_cov=target_cov,
+    budget, ring = make_budget(None, target_cov, None, MOST_PATHS), as_ring(case)
+    if progress:
+        progress("Every year of the life")
+    result = over_years(ring, budget, seed, explain=isinstance(case, Case))
+    first, lives = ring.sections[0], [s.life for s in ring.sections if s.life is not None]
+    threshold = next((life.threshold for life in lives if life.threshold), None)
+    outlook = Outlook(
+        name=ring.name,
         seed=seed,
-    )
-    warnings = case.warnings
-    if case.length is not None:
-        warnings += (
-            f"These figures are for one cross-section. Failure anywhere along the "
-            f"{case.length:,g} m is more likely: `jaxdike assess` shows by how much.",
-        )
-    return Outlook(
-        name=case.name,
-        seed=seed,
-        threshold=life.threshold or (case.design.target if case.design else None),
+        threshold=threshold or (ring.design.target if ring.design else None),
         result=result,
-        shares=shares_by_year(result, case.mechanisms),
-        paths=paths,
-        input_warnings=warnings,
+        shares=result.shares,
+        paths=lives[0].paths(first.model, seed) if isinstance(case, Case) else None,
+        input_warnings=(*ring.warnings, *_warnings(case)),
     )
+    if isinstance(case, Case):
+        return outlook
+    shares = result.shares if ring.sections[1:] else {first.name: np.ones(len(result.years))}
+    return RingOutlook(
+        **vars(replace(outlook, shares=shares, result=replace(result, shares=shares)))
+    )
+
+
+def _warnings(case: Case | Ring) -> Iterator[str]:
+    if isinstance(case, Case):
+        if case.length is not None:
+            yield (
+                f"These figures are for one cross-section. Failure anywhere along the "
+                f"{case.length:,g} m is more likely: `jaxdike assess` shows by how much."
+            )
+        return
+    if long := [s.name for s in case.sections if s.length and s.correlation_lengths]:
+        yield (
+            f"These figures take {listed(long)} as one cross-section each. Failure anywhere along "
+            "their length is more likely: `jaxdike assess` gives that for today."
+        )
+    if idle := [s.name for s in case.sections if s.life is None]:
+        yield f"There is no [lifetime] for {listed(idle)}, so nothing changes there."

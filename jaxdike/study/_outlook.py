@@ -126,3 +126,17 @@ def _summary(paths: Paths, name: str) -> dict[str, Any]:
         "quantiles": {f"{q:g}": np.quantile(values, q, axis=0).tolist() for q in _QUANTILES},
         "paths": values[:_SHOWN_PATHS].tolist(),
     }
+
+
+@dataclass(frozen=True, kw_only=True)
+class RingOutlook(Outlook):
+    """A ring over the years. `shares` has P(the section fails | the ring fails) by section."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, with each section's own probability."""
+        pf = self.result.annual_pf
+        sections = [
+            {"name": name, "annual_pf": (share * pf).tolist(), "share": share.tolist()}
+            for name, share in self.shares.items()
+        ]
+        return {**super().to_dict(), "sections": sections}

@@ -1,90 +1,35 @@
 """The answer of `assess` for a ring."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
-from scipy import special
-
+from ..failure import Breakdown, RingPart, figures, ranked
 from ..reliability import Result
 from ._heading import heading
 
-NOT_RUN = (
+_NOT_RUN = (
     "This method is run only on rings of up to {most} random variables, without a length effect "
-    "and without slope stability."
+    "and without a costly mechanism such as slope stability."
 )
 MOST_VARIABLES = 24
 
 
-@dataclass(frozen=True)
-class RingPart:
-    """One section, or one mechanism in all sections.
-
-    Attributes:
-        pf: Its own probability of failure per year, with the coefficient of variation `cov`.
-        gain: What the ring's probability drops by if this part cannot fail, and `gain_cov`.
-        length: Of a section in m, if it has one.
-        mechanisms: Of a section: the (pf, cov) of each mechanism alone.
-    """
-
-    name: str
-    pf: float
-    cov: float
-    gain: float
-    gain_cov: float
-    length: float | None = None
-    mechanisms: Mapping[str, tuple[float, float]] = field(default_factory=dict)
-
-    def to_dict(self) -> dict[str, Any]:
-        return {**_figures(self.pf, self.cov), "gain": self.gain, "gain_cov": self.gain_cov}
-
-
-def _figures(pf: float, cov: float) -> dict[str, float]:
-    return {"pf": pf, "beta": float(-special.ndtri(pf)), "cov": cov}
-
-
-def ranked(parts: tuple[RingPart, ...]) -> list[RingPart]:
-    """The largest gain first."""
-    return sorted(parts, key=lambda part: (-part.gain, -part.pf))
-
-
 @dataclass(frozen=True, kw_only=True)
-class RingAssessment:
-    """How likely it is that any section of a ring fails in a year.
+class RingAssessment(Breakdown):
+    """How likely it is that any section of a ring fails in a year: a `Breakdown` with its title.
 
     Attributes:
-        pf: The probability, with its coefficient of variation `cov`, from `samples` floods.
-        dependent: The bound if the sections were fully dependent: the largest of their own.
-        independent: The bound if they were independent.
-        sections: In the order of the case. `ranking` has them by gain.
-        mechanisms: By gain.
-        spacing_error: The share of pf that twice the spacing of the points along the sections
-            loses, or None without a length effect. pf lacks between a third of this and all of it.
         form: FORM on the whole ring, and `directional` rays, if it is small. pf uses neither.
         form_flag: Why FORM cannot be trusted, if it cannot.
     """
 
     name: str
     seed: int
-    pf: float
-    cov: float
-    samples: int
-    dependent: float
-    independent: float
-    sections: tuple[RingPart, ...]
-    mechanisms: tuple[RingPart, ...]
     shared: tuple[str, ...]
-    spacing_error: float | None
-    form: Result | None
-    form_flag: str | None
-    directional: Result | None
-    converged: bool
-    warnings: tuple[str, ...]
-
-    @property
-    def beta(self) -> float:
-        return float(-special.ndtri(self.pf))
+    form: Result | None = None
+    form_flag: str | None = None
+    directional: Result | None = None
 
     @property
     def ranking(self) -> list[RingPart]:
@@ -97,7 +42,7 @@ class RingAssessment:
         return {
             **heading(self),
             "period": "year",
-            **_figures(self.pf, self.cov),
+            **figures(self.pf, self.cov),
             "samples": self.samples,
             "bounds": {"dependent": self.dependent, "independent": self.independent},
             "shared": list(self.shared),
@@ -108,7 +53,7 @@ class RingAssessment:
                     **section.to_dict(),
                     "rank": ranks[section.name],
                     "length": section.length,
-                    "mechanisms": {n: _figures(*own) for n, own in section.mechanisms.items()},
+                    "mechanisms": {n: figures(*own) for n, own in section.mechanisms.items()},
                 }
                 for section in self.sections
             ],
@@ -126,5 +71,5 @@ class RingAssessment:
 def _method(result: Result | None) -> dict[str, Any]:
     if result is not None:
         return result.to_dict()
-    reason = NOT_RUN.format(most=MOST_VARIABLES)
-    return {**_figures(math.nan, math.nan), "converged": False, "reason": reason}
+    reason = _NOT_RUN.format(most=MOST_VARIABLES)
+    return {**figures(math.nan, math.nan), "converged": False, "reason": reason}

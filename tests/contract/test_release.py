@@ -11,7 +11,8 @@ BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD", "VAR_POSITIONAL")
 
 
 def accepts(now, then):
-    """Whether every call that was valid then means the same now."""
+    """Whether every call that was valid then means the same now. Private names may change."""
+    now, then = ([["_", *p[1:]] if p[0][0] == "_" else p for p in ps] for ps in (now, then))
     positional = [p for p in then if p[1] in BY_POSITION]
     added = [p for p in now if p[0] not in {name for name, _, _ in then}]
     kept = {(name, kind): default for name, kind, default in now}

@@ -1,6 +1,7 @@
 """The searches, on mechanisms whose own first-order curves are wrong by a known amount."""
 
-import equinox as eqx
+from typing import ClassVar
+
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -9,10 +10,13 @@ from scipy import optimize, stats
 import jaxdike as jd
 from jaxdike.design import CrossSection
 from jaxdike.design._confirmed import find_optimum, search_grid
+from jaxdike.design._correction import Correction
 from jaxdike.design._problem import SectionProblem
+from jaxdike.dike._ring import as_ring
 from jaxdike.dike._task import Range, Task
 from jaxdike.failure._section import sample_section
 from jaxdike.loads import Load
+from jaxdike.mechanisms import Curve, Mechanism, Surrogate
 from jaxdike.study import Case, assess
 
 TARGET = 1e-3
@@ -25,30 +29,30 @@ def strength(height, berm_width):
     return height + 0.5 * berm_width**0.5
 
 
-class Linear(eqx.Module):
-    """Its `betas` are too high, and the more so for a wide berm. They fail below `doubtful`."""
+class Linear(Mechanism):
+    """Its curve is too high, and the more so for a wide berm. It fails below `doubtful`."""
 
     doubtful: float = 0.0
+    inputs: ClassVar = {}
 
     def __call__(self, x):
         return strength(x["height"], x["berm_width"]) + x["soil"] - x["water_level"]
 
-    def betas(self, model, levels, softness):
-        x = model.variables
-        margin = strength(x["height"], x["berm_width"]) + 0.15 + 0.01 * x["berm_width"] - levels
-        found = jnp.broadcast_to(x["height"] > self.doubtful, levels.shape)
-        return jnp.where(found, margin / 0.4, 10.0), found
+    def curve(self, model, scores=None, softness=0.0):
+        x, scores = model.variables, np.array([0.0, 2.0, 4.0])
+        margin = strength(x["height"], x["berm_width"]) + 0.15 + 0.01 * x["berm_width"]
+        found = x["height"] > self.doubtful
+        return Curve(scores, jnp.where(found, (margin - 2 - 0.3 * scores) / 0.4, 10.0), found)
 
-    def probability(self, model, target_cov, seed):
+    def surrogate(self, model):
         x = model.variables
         beta = (strength(x["height"], x["berm_width"]) - 2) / 0.5
-        centres = beta * np.array([[-0.8, 0.6]])
-        return jd.importance_sampling(
-            Linear(), model, centres=centres, target_cov=target_cov, seed=seed
-        )
+        return Surrogate(Linear(), Linear(), beta * np.array([[-0.8, 0.6]]))
 
-    def reduced(self, model):
-        return Linear()
+
+def case_of(model, mechanisms):
+    load = Load(NOISE["water_level"])
+    return Case(name="", model=model, load=load, mechanisms=mechanisms, cross_section=SECTION)
 
 
 def exact(height, berm_width):
@@ -59,7 +63,7 @@ def problem(doubtful=0.0, **more):
     ranges = {"height": Range(2.0, 4.0, 0.15), "berm_width": Range(0.1, 4.0, 0.5)}
     task = Task(target=TARGET, ranges=ranges, fill=20.0, land=30.0, **more)
     mechanisms = {"linear": Linear(np.array(doubtful))}
-    return SectionProblem(model=MODEL, mechanisms=mechanisms, section=SECTION, task=task)
+    return SectionProblem(as_ring(case_of(MODEL, mechanisms)), task)
 
 
 def test_what_is_reported_meets_the_target_although_form_is_three_times_too_low():
@@ -101,7 +105,9 @@ def test_the_papers_band_drops_safer_sections():
 
 def test_mechanisms_that_always_fail_together_count_once():
     model = MODEL.replace({"height": 3.5, "berm_width": 0.0})
-    run = sample_section(model, {"one": Linear(), "same": Linear()}, [0.01, 0.01], seed=1)
+    run = sample_section(
+        case_of(model, {"one": Linear(), "same": Linear()}), [0.01, 0.01], 1, print
+    )
     assert run.converged
     assert run.pf == pytest.approx(exact(3.5, 0.0), rel=0.03)
 
@@ -109,9 +115,16 @@ def test_mechanisms_that_always_fail_together_count_once():
 def test_assess_asks_a_costly_mechanism_through_its_own_sampler():
     model = MODEL.replace({"height": 3.5, "berm_width": 0.0})
     mechanisms = {"one": Linear(), "same": Linear()}
-    case = Case(name="", model=model, load=Load(NOISE["water_level"]), mechanisms=mechanisms)
-    found = assess(case)
+    found = assess(case_of(model, mechanisms))
     assert (found.converged, found.warnings) == (True, ())
     assert found.pf == pytest.approx(exact(3.5, 0.0), rel=0.03)
     assert found.year.shares == pytest.approx({"one": 0.5, "same": 0.5}, abs=0.02)
     assert found.to_dict()["methods"]["form"]["beta"] == pytest.approx(3.0, abs=1e-3)
+
+
+def test_the_gradient_of_a_corrected_index_is_that_of_its_differences():
+    mechanisms = {"linear": Linear(), "crest": lambda x: x["height"] - 0.4 - x["water_level"]}
+    case = SectionProblem(as_ring(case_of(MODEL, mechanisms)), problem().task)
+    heights = {"height": 3.2 + np.array([0, -1e-4, 1e-4]), "berm_width": 0.5}
+    beta, gradient = Correction(np.array([5.0, 0.5]), 0.9).beta(case.curves.at(0, heights))
+    assert gradient[0, 0] == pytest.approx((beta[2] - beta[1]) / 2e-4, rel=1e-3)

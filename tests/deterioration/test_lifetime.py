@@ -13,7 +13,7 @@ import jaxdike as jd
 from jaxdike.deterioration import GammaProcess, Process, lifetime
 from jaxdike.deterioration._lifetime_inputs import make_ageing
 from jaxdike.deterioration._lifetime_kernel import Plan, Proposal, run_chunk
-from jaxdike.deterioration._lifetime_tally import Moments, any_year
+from jaxdike.deterioration._lifetime_tally import any_year
 from jaxdike.deterioration._proposal import AdaptiveProposal
 from jaxdike.reliability._problem import prepare
 
@@ -286,15 +286,6 @@ def test_eq_1_keeps_tiny_terms_and_negative_factors():
     assert any_year(np.full((1, 3), 1e-30))[0] * 1e30 == pytest.approx([1, 2, 3])
     terms = np.array([[0.2, 1.5, 0.1, 1.9, 1.0, 0.3]])
     assert any_year(terms) == pytest.approx(1 - np.cumprod(1 - terms, axis=1))
-
-
-def test_moments_survive_tiny_terms_in_several_chunks():
-    terms = np.random.default_rng(0).lognormal(size=(700, 2))
-    moments = Moments(2)
-    for rows in np.split(terms * 1e-200, [256, 512]):
-        moments.add(rows)
-    assert moments.mean * 1e200 == pytest.approx(terms.mean(axis=0))
-    assert moments.error * 1e200 == pytest.approx(stats.sem(terms))
 
 
 MODEL = jd.Model(

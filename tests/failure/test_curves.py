@@ -6,7 +6,9 @@ import pytest
 from scipy import integrate, stats
 
 import jaxdike as jd
-from jaxdike.failure._curves import annual
+from jaxdike.dike._ring import as_ring
+from jaxdike.failure._curves import _chunk, curves
+from jaxdike.mechanisms import Curve, Mechanism
 
 LOAD = jd.Gumbel(loc=2.0, scale=0.15)
 PEER = stats.gumbel_r(2.0, 0.15)
@@ -21,23 +23,32 @@ class Both:
     def second(self, x):
         return 0.6 * x["a"] + 0.4 * x["b"] - x["water_level"]
 
+    def __call__(self, x):
+        return jax.numpy.maximum(self.first(x), self.second(x))
 
-class Own:
-    def betas(self, model, levels, softness):
-        return (5.0 - levels) / 0.8, np.ones(len(levels), bool)
+
+class Own(Mechanism):
+    inputs: ClassVar = {}
+
+    def __call__(self, x):
+        raise AssertionError("Only its curve is needed.")
+
+    def curve(self, model, scores=None, softness=0.0):
+        scores = np.array([0.0, 2.0, 4.0])
+        return Curve(scores, (5.0 - LOAD.from_normal(scores)) / 0.8)
 
 
 MECHANISMS = {"step": lambda x: x["crest"] - x["water_level"], "both": Both(), "own": Own()}
 
 
-@jax.jit
-def with_slope(crest, mean):
-    def figures(crest):
-        soil = {"a": jd.Normal(mean=mean, std=0.4), "b": jd.Normal(mean=mean, std=1.0)}
-        found = annual(jd.Model({**soil, "crest": crest, "water_level": LOAD}), MECHANISMS)
-        return found.parts[0], found
+def curves_of(model, mechanisms):
+    load = jd.loads.Load(model.variables["water_level"])
+    return curves(as_ring(jd.study.Case(name="", model=model, load=load, mechanisms=mechanisms)))
 
-    return jax.grad(figures, has_aux=True)(crest)
+
+def analysis(mean):
+    soil = {"a": jd.Normal(mean=mean, std=0.4), "b": jd.Normal(mean=mean, std=1.0)}
+    return curves_of(jd.Model({**soil, "crest": 0.0, "water_level": LOAD}), MECHANISMS)
 
 
 def over_the_load(fragility, step):
@@ -59,26 +70,37 @@ def test_equations_6_and_7_against_quadrature(crest, mean):
     def any_fails(h):
         return 1.0 if h > crest else both(h) + own(h) - both(h) * own(h)
 
-    slope, found = jax.device_get(with_slope(crest, mean))
-    assert found.converged
+    found = analysis(mean).at(0, {"crest": [crest]})
+    [pf], [parts], slope = found.alone()[0], found.parts, found.parts_gradient[0, 0, 0]
     # A crest without uncertainty makes the fragility curve a step.
-    assert found.parts[0] == pytest.approx(PEER.sf(crest), rel=0.002, abs=0)
+    assert parts[0] == pytest.approx(PEER.sf(crest), rel=0.002, abs=0)
     assert slope == pytest.approx(-PEER.pdf(crest), rel=0.01, abs=0)
-    assert found.parts[1] == pytest.approx(over_the_load(both, crest), rel=0.05, abs=0)
-    assert found.parts[2] == pytest.approx(over_the_load(own, crest), rel=0.05)
-    assert found.pf == pytest.approx(over_the_load(any_fails, crest), rel=0.05)
+    assert parts[1] == pytest.approx(over_the_load(both, crest), rel=0.05, abs=0)
+    assert parts[2] == pytest.approx(over_the_load(own, crest), rel=0.05)
+    assert pf == pytest.approx(over_the_load(any_fails, crest), rel=0.05)
 
 
 def test_a_search_that_fails_is_not_converged():
-    assert not with_slope(np.nan, 3.6)[1].converged
+    assert np.isnan(analysis(3.6).at(0, {"crest": [np.nan]}).alone()[0]).all()
 
 
 def test_a_load_that_is_correlated_with_the_strength():
     variables = {"a": jd.Normal(mean=5.0, std=0.5), "water_level": jd.Normal(mean=2.0, std=0.4)}
     model = jd.Model(variables, correlation={("a", "water_level"): -0.5})
-    found = jax.jit(lambda model: annual(model, {"only": Both().first}))(model)
-    assert float(found.pf) == pytest.approx(stats.norm.sf(3 / np.sqrt(0.61)), rel=0.002)
+    found = curves_of(model.replace({"crest": 0.0}), {"only": Both().first}).at(0, {"crest": [0.0]})
+    assert found.alone()[0] == pytest.approx(stats.norm.sf(3 / np.sqrt(0.61)), rel=0.002)
 
 
 def test_it_lowers_for_cuda_with_its_gradient():
-    assert jax.export.export(with_slope, platforms=["cuda"])(3.0, 3.6).platforms == ("cuda",)
+    [group], shifts = analysis(3.6)
+    kernel = jax.jit(lambda crest: _chunk((group.stacked, crest, shifts, np.zeros(1)), ("crest",)))
+    assert jax.export.export(kernel, platforms=["cuda"])(np.ones((1, 1))).platforms == ("cuda",)
+
+
+def test_a_curve_at_given_scores():
+    model = jd.Model({"crest_level": jd.Normal(mean=4.0, std=0.2), "water_level": LOAD})
+    scores = np.array([1.0, 3.0])
+    curve = jd.mechanisms.Overflow().curve(model, scores)
+    assert curve.converged and curve.scores[0].tolist() == [1, 3]
+    exact = (4 - PEER.isf(stats.norm.sf(scores))) / 0.2
+    assert np.asarray(curve.beta[0]) == pytest.approx(exact, abs=0.02)

@@ -5,6 +5,7 @@ from scipy import special, stats
 from jaxdike import Model, Normal
 from jaxdike.failure._floods import RingSampler
 from jaxdike.failure._margins import Member
+from jaxdike.reliability.sampling._budget import make_budget
 
 STANDARD = Normal(mean=0.0, std=1.0)
 SHARED = ("water_level", "factor")
@@ -30,11 +31,13 @@ def member(soil, crest=None, rho=0.0, **along):
 
 
 def sample(members, target_cov=0.02):
-    return RingSampler(members, SHARED, 0).run(target_cov, lambda step: None)
+    return RingSampler(members, SHARED, 0).run(
+        make_budget(None, target_cov, None), lambda step: None
+    )[0]
 
 
-def agrees(mean, expected):
-    return np.all(np.abs(mean.value / expected - 1) < 4 * mean.cov) and np.all(mean.cov < 0.15)
+def agrees(tally, expected):
+    return np.all(np.abs(tally.mean / expected - 1) < 4 * tally.cov) and np.all(tally.cov < 0.15)
 
 
 def test_a_rare_ring_of_three_structures_agrees_with_quadrature():

@@ -1,4 +1,5 @@
-import equinox as eqx
+from typing import ClassVar
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -7,19 +8,19 @@ import jaxdike as jd
 from jaxdike.deterioration import GammaProcess
 from jaxdike.dike._life import Life
 from jaxdike.dike._losses import Loss
+from jaxdike.mechanisms import Input, Mechanism, Surrogate
 
 YEARS = np.arange(1, 9)
 
 
-class Costly(eqx.Module):
-    """Has the interface of `Stability`, and a margin that is curved in the water level."""
+class Costly(Mechanism):
+    """Has a surrogate as `Stability` does, and a margin that is curved in the water level."""
 
     choices: np.ndarray
-    required = ("strength", "water_level")
-    optional = ()
+    inputs: ClassVar = {"strength": Input(), "water_level": Input()}
 
-    def reduced(self, model):
-        return self
+    def surrogate(self, model):
+        return Surrogate(self, self)
 
     def __call__(self, x):
         return (x["strength"] / x["water_level"] - self.choices).min()
@@ -40,8 +41,11 @@ def test_a_costly_mechanism_ages_through_its_table():
     model = jd.Model(
         {"strength": jd.Normal(mean=12.0, std=0.3), "water_level": jd.Normal(mean=10.0, std=0.4)}
     )
-    damage = {"strength": 0.05 * YEARS[None]}
-    run = life(0.02, {}).run(model, {"slope": Costly(np.ones(1))}, damage, samples=8192)
+    load, mechanisms = jd.loads.Load(model.variables["water_level"]), {"slope": Costly(np.ones(1))}
+    case = jd.study.Case(
+        name="", model=model, load=load, mechanisms=mechanisms, life=life(0.02, {})
+    )
+    run = jd.study.lifetime(case, target_cov=0.01).result
     assert run.annual_pf == pytest.approx(stats.norm.sf((2 - 0.07 * YEARS) / 0.5), rel=0.03)
 
 

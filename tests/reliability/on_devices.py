@@ -11,8 +11,9 @@ import numpy as np
 import jaxdike as jd
 from jaxdike import cli
 from jaxdike._compiling import compile_faster
-from jaxdike.design._kernel import analyse
 from jaxdike.deterioration import GammaProcess
+from jaxdike.dike._ring import as_ring
+from jaxdike.failure._curves import as_beta, curves
 from jaxdike.reliability._devices import sharded_map
 
 MODEL = jd.Model({"crest": jd.Normal(mean=3.0, std=0.2), "water_level": jd.Normal(mean=2, std=0.3)})
@@ -58,8 +59,11 @@ def levels():
 
 
 def designs():
-    found = analyse(MODEL, {"overflow": margin}, {"crest": np.linspace(2.5, 3.2, 8)})
-    return [*found.beta, *found.gradient["crest"]]
+    load = jd.loads.Load(MODEL.variables["water_level"])
+    case = jd.study.Case(name="", model=MODEL, load=load, mechanisms={"overflow": margin})
+    found = curves(as_ring(case)).at(0, {"crest": np.linspace(2.5, 3.2, 8)})
+    beta, gradient = as_beta(*found.alone())
+    return [*beta, *gradient[:, 0]]
 
 
 def sections():

@@ -17,19 +17,21 @@ from typer.testing import CliRunner
 
 from jaxdike import Fragility, Lifetime, cli, report
 from jaxdike.design import CrossSection
+from jaxdike.design._candidate import Candidate, RingCandidate
 from jaxdike.design._grid import DesignGrid
-from jaxdike.design._problem import Candidate
 from jaxdike.design.optimiser._optimum import Optimum
 from jaxdike.design.optimiser._optimum import Path as Steps
 from jaxdike.deterioration._lifetime_result import SampledFragility
 from jaxdike.dike._task import Range, Task
+from jaxdike.failure._breakdown import RingPart
 from jaxdike.report import _figures, _files
 from jaxdike.report._csv import _cell
 from jaxdike.report._files import result_files
+from jaxdike.report.documents import _ring
 from jaxdike.study._design_result import Design
-from jaxdike.study._ring_assessment import RingAssessment, RingPart
-from jaxdike.study._ring_design_result import RingCandidate, RingDesign
-from jaxdike.study._ring_lifetime import RingOutlook
+from jaxdike.study._outlook import RingOutlook
+from jaxdike.study._ring_assessment import RingAssessment
+from jaxdike.study._ring_design_result import RingDesign
 
 NAME = '=1+1 "><script>x</script> [red]\x1b[2J'
 SECTIONS = ["_$\\frac{$", "北堤 <b>", "@SUM(A1)"]
@@ -178,7 +180,7 @@ def test_fragility_over_time_has_the_curve_of_each_year():
     assert drawn == pytest.approx({"year 1": 1.35e-3, "year 2": 0.02275, "year 3": 0.1587}, 1e-3)
 
 
-@pytest.mark.parametrize(("module", "part"), [(_figures, "plot_ring"), (_files, "to_html")])
+@pytest.mark.parametrize(("module", "part"), [(_ring, "plot_ring"), (_files, "to_html")])
 def test_a_plot_or_page_that_fails_costs_no_result(monkeypatch, module, part):
     monkeypatch.setattr(module, part, lambda *arguments, **options: 1 / 0)
     told = []

@@ -40,7 +40,7 @@ def test_rays_in_exponential_space_against_quadrature():
     model = Model({**load.block, "sea_level": sea, "inner_level": -0.5})
     first = stats.lognorm(0.17, scale=5.2).ppf((np.arange(100_000) + 0.5) / 100_000)
     options = dict(loads=("river_discharge", "sea_level"), subsections=2, seed=0)
-    heads = fitted_heads(Piping(), model, first, 0.97 * first, **options)
+    heads = fitted_heads(Piping().head, model, first, 0.97 * first, **options)
     assert heads.p1.pf == pytest.approx(2.28e-6, rel=0.04)
     assert heads.p1.cov == pytest.approx(0.016, abs=0.002)
     assert heads.p1.history.samples[-1] == 20_000
@@ -51,11 +51,13 @@ def test_rays_in_exponential_space_against_quadrature():
     # The smaller of two independent heads is not lognormal. Its fit makes two subsections safer
     # than one, and Eq. 14 must not go on from there.
     shuffled = np.random.default_rng(0).permutation(first)
-    independent = fitted_heads(Piping(), model, first, shuffled, **options)
+    independent = fitted_heads(Piping().head, model, first, shuffled, **options)
     assert independent.p2.pf < independent.p1.pf
     assert np.isnan(independent.pf)
 
 
 def test_heads_that_are_not_positive_are_not_fitted():
     samples = np.array([-1.0, 2.0, 3.0])
-    assert fitted_heads(Piping(), None, samples, samples, loads=(), subsections=2, seed=0) is None
+    assert (
+        fitted_heads(Piping().head, None, samples, samples, loads=(), subsections=2, seed=0) is None
+    )

@@ -49,7 +49,7 @@ def test_hoeksche_waard():
     result = assess(load_case("hoeksche-waard"), target_cov=0.02, progress=steps.append)
     assert result.converged
     assert result.warnings == ()
-    assert "piping per 2 days: FORM" in steps
+    assert "Per 2 days: sampling piping" in steps
 
     year, block = result.year, result.block
     # The example is calibrated to this figure, and the manual quotes it.

@@ -9,7 +9,7 @@ from rich.console import Console
 from jaxdike import InputError
 from jaxdike.casefile._examples import example_paths
 from jaxdike.report import print_assessment, to_json
-from jaxdike.study import _ring_assess, assess, load_case
+from jaxdike.study import _beside, assess, load_case
 
 DATA = Path(__file__).parents[1] / "data"
 RING = (DATA / "ring.toml").read_text(encoding="utf-8")
@@ -31,7 +31,7 @@ def load(tmp_path, monkeypatch):
 
 @pytest.fixture
 def only_sampling(monkeypatch):
-    monkeypatch.setattr(_ring_assess, "MOST_VARIABLES", 0)
+    monkeypatch.setattr(_beside, "MOST_VARIABLES", 0)
 
 
 def test_three_sections_under_one_flood():

@@ -88,7 +88,7 @@ class Analyst:
         self.cost = Kernel("cost", cost, bounds)
         if self.cost.size != 1:
             raise InputError(f"cost returned {self.cost.size} values. Return their sum.")
-        self.beta = Kernel("beta", beta, bounds)
+        self.beta = beta if isinstance(beta, Kernel) else Kernel("beta", beta, bounds)
         if self.beta.size == 0:
             raise InputError("beta returned an empty array. Return at least one index.")
         self.soft = self.cost.soft or self.beta.soft
@@ -97,26 +97,32 @@ class Analyst:
 
     def run(self, jobs: Sequence[Job[T]]) -> list[T]:
         """What each job returns. Idle lanes count as analyses, since they are computed too."""
-        results: dict[int, T] = {}
-        waiting = deque((i, next(job)) for i, job in enumerate(jobs))
-        while waiting:
-            batch = [waiting.popleft() for _ in range(min(self._lanes, len(waiting)))]
-            analyses = self._analyse([request for _, request in batch])
-            for (i, _), analysis in zip(batch, analyses, strict=True):
-                try:
-                    waiting.append((i, jobs[i].send(analysis)))
-                except StopIteration as stop:
-                    results[i] = stop.value
-        return [results[i] for i in range(len(jobs))]
+        return side_by_side(jobs, self._analyse, self._lanes)
 
-    def _analyse(self, requests: list[tuple[np.ndarray, float]]) -> list[Analysis]:
-        padded = requests + requests[:1] * (self._lanes - len(requests))
-        free = np.array([self._bounds.values(x)[self._bounds.free] for x, _ in padded])
-        softness = np.array([softness for _, softness in padded], float)
-        cost, cost_gradient = self.cost(free, softness)
-        betas, beta_gradients = self.beta(free, softness)
+    def _analyse(self, jobs: np.ndarray, x: np.ndarray, softness: np.ndarray) -> list[Analysis]:
+        lanes = np.resize(np.arange(len(x)), self._lanes)
+        free = np.array([self._bounds.values(row)[self._bounds.free] for row in x[lanes]])
+        cost, cost_gradient = self.cost(free, softness[lanes])
+        betas, beta_gradients = self.beta(free, softness[lanes])
         self.analyses += self._lanes
         return [
-            Analysis(x, float(cost[i, 0]), cost_gradient[i, 0], betas[i], beta_gradients[i])
-            for i, (x, _) in enumerate(requests)
+            Analysis(row, float(cost[i, 0]), cost_gradient[i, 0], betas[i], beta_gradients[i])
+            for i, row in enumerate(x)
         ]
+
+
+def side_by_side(
+    jobs: Sequence[Job[T]], analyse: Callable[..., list[Analysis]], lanes: int
+) -> list[T]:
+    """Serves `lanes` jobs at a time with `analyse(which jobs, x, softness)`."""
+    results: dict[int, T] = {}
+    waiting = deque((i, *next(job)) for i, job in enumerate(jobs))
+    while waiting:
+        batch = [waiting.popleft() for _ in range(min(lanes, len(waiting)))]
+        asking, x, softness = map(np.array, zip(*batch, strict=True))
+        for i, analysis in zip(asking, analyse(asking, x, softness), strict=True):
+            try:
+                waiting.append((i, *jobs[i].send(analysis)))
+            except StopIteration as stop:
+                results[i] = stop.value
+    return [results[i] for i in range(len(jobs))]

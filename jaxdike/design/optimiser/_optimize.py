@@ -11,7 +11,7 @@ from ._analysis import Analyst
 from ._bounds import Bounds, Starts, finite
 from ._objectives import failure, least_cost, least_total, present_loss
 from ._optimum import CostOfSafety, Optimum, choose, report, sound
-from ._search import SOFTNESS, Outcome, View, search, usable
+from ._search import SOFTNESS, SearchEnd, View, search, usable
 
 _SPARE_STARTS = 8
 
@@ -102,7 +102,7 @@ class Optimizer:
             )
         return target
 
-    def _explore(self, view: View) -> list[Outcome]:
+    def _explore(self, view: View) -> list[SearchEnd]:
         """Searches from every start, and keeps the distinct ends as warm starts."""
         schedule = SOFTNESS if self._analyst.soft else (0.0,)
         count = len(self._starts)
@@ -121,9 +121,9 @@ class Optimizer:
         self._optima = self._optima or ends
         return outcomes
 
-    def _follow(self, views: Sequence[View]) -> list[list[Outcome]]:
+    def _follow(self, views: Sequence[View]) -> list[list[SearchEnd]]:
         """Searches from the known optima, and from every start where that is not enough."""
-        found: dict[int, list[Outcome]] = {}
+        found: dict[int, list[SearchEnd]] = {}
         if not self._optima:
             found[len(views) // 2] = self._explore(views[len(views) // 2])
         rest = [i for i in range(len(views)) if i not in found]

@@ -8,7 +8,7 @@ import numpy as np
 
 from ._analysis import Analysis
 from ._bounds import Bounds
-from ._search import Outcome, safe, usable
+from ._search import SearchEnd, safe, usable
 
 
 class Path(NamedTuple):
@@ -66,16 +66,16 @@ class CostOfSafety(NamedTuple):
     optima: tuple[Optimum, ...]
 
 
-def sound(outcome: Outcome) -> bool:
+def sound(outcome: SearchEnd) -> bool:
     """Whether a search ended on a true optimum."""
     point = outcome.point
     return outcome.settled and safe(point) and bool(np.isfinite(point.analysis.betas.min()))
 
 
-def choose(outcomes: Sequence[Outcome]) -> Outcome:
+def choose(outcomes: Sequence[SearchEnd]) -> SearchEnd:
     """The cheapest safe end, or else the safest. Among near equals, one that converged."""
 
-    def rank(outcome: Outcome) -> tuple[int, float]:
+    def rank(outcome: SearchEnd) -> tuple[int, float]:
         point = outcome.point
         if safe(point):
             return 0, point.value - 1e-4 * abs(point.value) * sound(outcome)
@@ -84,7 +84,7 @@ def choose(outcomes: Sequence[Outcome]) -> Outcome:
     return min(outcomes, key=rank)
 
 
-def _active_bounds(best: Outcome) -> dict[int, str]:
+def _active_bounds(best: SearchEnd) -> dict[int, str]:
     point = best.point
     if not usable(point):
         return {}
@@ -93,7 +93,7 @@ def _active_bounds(best: Outcome) -> dict[int, str]:
     return {int(i): "upper" if point.x[i] > 0.5 else "lower" for i in np.flatnonzero(held)}
 
 
-def _warnings(best: Outcome, bounds: Bounds, active: dict[int, str]) -> list[str]:
+def _warnings(best: SearchEnd, bounds: Bounds, active: dict[int, str]) -> list[str]:
     point, betas = best.point, best.point.analysis.betas
     if not usable(point):
         analysis = point.analysis
@@ -132,7 +132,7 @@ def _path(steps: list[Analysis], bounds: Bounds) -> Path:
     )
 
 
-def report(outcomes: Sequence[Outcome], bounds: Bounds, analyses: int) -> Optimum:
+def report(outcomes: Sequence[SearchEnd], bounds: Bounds, analyses: int) -> Optimum:
     """The best of the searches, with its warnings."""
     best = choose(outcomes)
     analysis, active = best.point.analysis, _active_bounds(best)

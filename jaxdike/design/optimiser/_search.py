@@ -35,7 +35,7 @@ _NOISE = 2e-3
 View = Callable[[Analysis], Point]
 
 
-class Outcome(NamedTuple):
+class SearchEnd(NamedTuple):
     """Where a search ended, on the unsmoothed model. `settled` says that no step improves on it."""
 
     point: Point
@@ -171,7 +171,7 @@ def _snap(x: np.ndarray) -> np.ndarray:
 
 def search(
     view: View, starts: Sequence[np.ndarray], schedule: Sequence[float], max_steps: int
-) -> Job[Outcome]:
+) -> Job[SearchEnd]:
     """Searches from the first of `starts` that can be analysed, at each softness in turn."""
     for x in starts:
         first = yield from _look(view, x, schedule[0])
@@ -180,7 +180,7 @@ def search(
     if not usable(first) or x.size == 0:
         if schedule[0]:
             first = view((yield x, 0.0))
-        return Outcome(first, np.zeros(first.shortfall.size), usable(first), [first.analysis])
+        return SearchEnd(first, np.zeros(first.shortfall.size), usable(first), [first.analysis])
 
     state, settled = _Search(view, first), False
     for stage, softness in enumerate(schedule):
@@ -195,4 +195,4 @@ def search(
         state.here, settled = state.fallback, False
     if state.path[-1] is not state.here.analysis:
         state.path.append(state.here.analysis)
-    return Outcome(state.here, state.prices, settled, state.path)
+    return SearchEnd(state.here, state.prices, settled, state.path)

@@ -21,7 +21,7 @@ from ._slope import Layer, Slope, checked, strength_of
 
 # A number, or the name of a variable.
 Setting = float | str
-Values = Mapping[str, Any]
+Quantities = Mapping[str, Any]
 
 _WATER = ("outer_drop", "inner_drop", "aquifer_response")
 
@@ -103,14 +103,14 @@ class Dike(eqx.Module):
         return not keys or not keys <= _STRENGTH
 
     @jax.jit
-    def shape(self, values: Values) -> Shape:
+    def shape(self, values: Quantities) -> Shape:
         return _shape(self.soils, dict(self.settings), values)
 
     @jax.jit
-    def strength(self, values: Values) -> tuple[Strength, Array]:
+    def strength(self, values: Quantities) -> tuple[Strength, Array]:
         return _strength(self.soils, dict(self.settings), values)
 
-    def slope(self, values: Values) -> Slope:
+    def slope(self, values: Quantities) -> Slope:
         profile, (strength, _) = self.shape(values).profile, self.strength(values)
         xp, layers = namespace(values), profile.layers
         points, (dry, wet, ru) = xp.asarray(profile.points), xp.asarray(profile.soil)
@@ -133,7 +133,7 @@ class Dike(eqx.Module):
         )
 
 
-def _look_up(setting: Setting, values: Values) -> Any:
+def _look_up(setting: Setting, values: Quantities) -> Any:
     return values[setting] if isinstance(setting, str) else setting
 
 
@@ -145,13 +145,13 @@ def _array(nested: list[Any]) -> Array:
     return jnp.stack([jnp.asarray(leaf, float) for leaf in distinct.values()])[position]
 
 
-def _properties(soils: tuple[Soil, ...], names: tuple[str, ...], values: Values) -> Array:
+def _properties(soils: tuple[Soil, ...], names: tuple[str, ...], values: Quantities) -> Array:
     rows = [[soil.settings.get(name, soil.unit_weight) for soil in soils] for name in names]
     return _array([[_look_up(setting, values) for setting in row] for row in rows])
 
 
 def _strength(
-    soils: tuple[Soil, ...], settings: Mapping[str, Setting], values: Values
+    soils: tuple[Soil, ...], settings: Mapping[str, Setting], values: Quantities
 ) -> tuple[Strength, Array]:
     """The strength, and the factor of safety that the model factor asks for."""
     cohesion, angle = _properties(soils, ("cohesion", "friction_angle"), values)
@@ -159,7 +159,7 @@ def _strength(
     return strength_of(cohesion, angle, jnp.asarray(error)), 1 / jnp.maximum(factor, 1e-3)
 
 
-def _shape(soils: tuple[Soil, ...], settings: Mapping[str, Setting], values: Values) -> Shape:
+def _shape(soils: tuple[Soil, ...], settings: Mapping[str, Setting], values: Quantities) -> Shape:
     """The lines and weights of the dike, for the variables in `values`."""
     v = {**values, **{key: _look_up(s, values) for key, s in settings.items() if key in _WATER}}
     height, gradient, berm = v["height"], v["inner_slope"], v["berm_height"]

@@ -12,7 +12,7 @@ from jax import Array
 
 from ...probability import Model
 from ._batches import in_batches
-from ._dike import Dike, Values
+from ._dike import Dike, Quantities
 from ._dike_circles import Choice, Evaluation, log_margin, on_edge, search_families, slices_at
 from ._slices import Slices, Strength, equilibrium, utilisation
 
@@ -29,7 +29,7 @@ def _ratio(slices: Slices, strength: Strength, needed: Array, exact: bool = Fals
 
 
 @functools.partial(jax.jit, static_argnames="exact")
-def margin_on(dike: Dike, values: Values, choice: Choice, exact: bool = False) -> Array:
+def margin_on(dike: Dike, values: Quantities, choice: Choice, exact: bool = False) -> Array:
     """ln(resistance / load) on one circle, which follows the geometry."""
     shape = dike.shape(values)
     strength, needed = dike.strength(values)
@@ -38,7 +38,7 @@ def margin_on(dike: Dike, values: Values, choice: Choice, exact: bool = False) -
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
-def _change(dike: Dike, exact: bool, values: Values, choice: Choice) -> Array:
+def _change(dike: Dike, exact: bool, values: Quantities, choice: Choice) -> Array:
     """Zero, with the derivative of `margin_on`. Unless that is asked for, nothing is traced."""
     # Under vmap the value must be batched wherever its derivative is.
     return 0 * sum(values.values(), choice.place[0])
@@ -52,10 +52,10 @@ def _change_jvp(dike: Dike, exact: bool, primals: Any, tangents: Any) -> tuple[A
 
 
 @functools.partial(jax.jit, static_argnames="exact")
-def least_margin(dike: Dike, values: Values, exact: bool) -> tuple[Array, Choice]:
+def least_margin(dike: Dike, values: Quantities, exact: bool) -> tuple[Array, Choice]:
     """The least `margin_on` of all circles. It is NaN if the search cannot vouch for it."""
 
-    def search(values: Values) -> tuple[Array, Choice]:
+    def search(values: Quantities) -> tuple[Array, Choice]:
         shape, (strength, needed) = dike.shape(values), dike.strength(values)
 
         def objective(family: Array, places: Array, state: None) -> Evaluation:
@@ -87,7 +87,11 @@ class Candidates(NamedTuple):
 
 
 def find_candidates(
-    dike: Dike, read: Callable[[Values], Values], model: Model, count: int, window: float = 0.0
+    dike: Dike,
+    read: Callable[[Quantities], Quantities],
+    model: Model,
+    count: int,
+    window: float = 0.0,
 ) -> Candidates:
     """FORM on the best circle of each family.
 
@@ -99,7 +103,7 @@ def find_candidates(
     fixed = jax.lax.stop_gradient(model)
     constants = {name: v for name, v in fixed.variables.items() if eqx.is_array(v)}
 
-    def values_at(u: Array | np.ndarray) -> Values:
+    def values_at(u: Array | np.ndarray) -> Quantities:
         return read(fixed.from_normal(u) | constants)
 
     median = values_at(np.zeros(model.dimension))

@@ -1,6 +1,6 @@
 """A file for each public method."""
 
-from ._automatic import FIRST_ATTEMPT, estimate, failure_probability
+from ._automatic import failure_probability, with_failure_modes
 from ._compare import Comparison, compare, disagreement
 from ._control_variate import sample_costly
 from ._directional import directional

@@ -45,7 +45,7 @@ from ._subset import MAX_SAMPLES, Subset
 
 _PLAIN_RAY_SHARE = 0.25
 _PILOT = 8192
-FIRST_ATTEMPT = 2**16
+_FIRST_ATTEMPT = 2**16
 _HIGH_DIMENSION = 30
 _LOW_DIMENSION = 6
 _CLOUD = 2**16
@@ -91,18 +91,30 @@ def failure_probability(
     problem = prepare(limit_state, model, args)
     if samples is None and target_cov is None:
         target_cov = 0.02
-    budget = make_budget(samples, target_cov, max_samples, patience=FIRST_ATTEMPT)
+    budget = make_budget(samples, target_cov, max_samples, patience=_FIRST_ATTEMPT)
     key = as_key(seed)
     if not is_eager(problem, budget, key):
         raise InputError(
             "failure_probability decides as it goes, so it cannot run under jit, vmap or grad. "
             "Use form, or directional(..., steer=True)."
         )
-    return estimate(problem, budget, key)[0]
+    return _estimate(problem, budget, key)[0]
 
 
-def estimate(problem: Problem, budget: Budget, key: Array) -> tuple[Result, Survey]:
-    """The result of `failure_probability`, and the failure modes that it found."""
+def with_failure_modes(
+    limit_state: LimitState,
+    model: Model,
+    args: tuple[Any, ...],
+    target_cov: float,
+    seed: Seed,
+) -> tuple[Result, list[np.ndarray]]:
+    """`failure_probability`, and a point in u for each failure mode."""
+    budget = make_budget(None, target_cov, None, patience=_FIRST_ATTEMPT)
+    result, survey = _estimate(prepare(limit_state, model, args), budget, as_key(seed))
+    return result, [] if survey.from_within else list(survey.centres)
+
+
+def _estimate(problem: Problem, budget: Budget, key: Array) -> tuple[Result, Survey]:
     check_hosts(problem)
     plan = _Plan(problem, budget._replace(least=np.asarray(_PILOT)), key)
     survey = plan.explore()
@@ -139,7 +151,7 @@ class _Plan:
         checks: list[Sampler] = [weighted, subset] if uncertain else [weighted]
         for sampler in checks:
             self.run("Checked with", sampler, self.pilot)
-        limit = np.minimum(self.budget.samples, FIRST_ATTEMPT)
+        limit = np.minimum(self.budget.samples, _FIRST_ATTEMPT)
         first = self.run("Estimated with", rays, self.budget._replace(samples=limit))
         if self.is_sound(first) and (self.budget.target_cov > 0 or limit == self.budget.samples):
             return first

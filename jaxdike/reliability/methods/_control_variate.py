@@ -14,11 +14,24 @@ import numpy as np
 from scipy.special import ndtri
 
 from ...probability import Model
-from .._flags import Flag, nan_flags
+from .._flags import Flag
 from .._kernels import Margin, values
 from .._problem import LimitState, prepare
-from .._result import History, Result
-from ..sampling import Importance, Seed, Turn, as_key, draw_points, mixture_around
+from .._result import CONFIDENCE, History, Result
+from ..sampling import (
+    Budget,
+    Estimate,
+    Importance,
+    Seed,
+    Tally,
+    Turn,
+    as_key,
+    draw_points,
+    merged,
+    mixture_around,
+    relative,
+    run,
+)
 from ._importance import importance_sampling
 
 _CHUNK = 512
@@ -43,30 +56,30 @@ def sample_costly(
     sampler = Importance(_CHUNK, None, mixture_around(centres))
     margins = [Margin.of(prepare(limit_state, model, ())) for limit_state in (costly, cheap)]
 
-    chunks = []
-    for taken in range(_CHUNK, _MOST + 1, _CHUNK):
-        u, weight = draw_points(sampler, Turn(keys[1], *jax.device_put((taken - _CHUNK, _MOST))))
-        chunks.append([np.asarray(weight), *(np.asarray(values(m, u)) for m in margins)])
-        weights, z, z_cheap = np.concatenate(chunks, axis=1).astype(float)
-        differences = weights * ((z < 0).astype(float) - (z_cheap < 0))
-        pf = float(np.clip(base + differences.mean(), 0, 1))
+    def advance(tally: Tally | None, turn: Turn) -> tuple[Tally, Estimate]:
+        u, weight = draw_points(sampler, turn)
+        z, z_cheap = (np.asarray(values(margin, u)) for margin in margins)
+        terms = np.array([1.0 * (z < 0) - (z_cheap < 0), z < 0, np.isnan(z)]) * np.asarray(weight)
+        total = merged(tally, Tally.of(np.vstack([terms, z < 0]), powers=2))
+        difference, failing, nan_share, hits = total.mean
+        pf = np.clip(base + difference, 0, 1)
         # One more difference than was seen, so that seeing none does not mean no error.
-        unseen = weights[z < 0].mean() ** 2 if (z < 0).any() else 0.0
-        error = math.hypot(base_error, math.sqrt(np.sum(differences**2) + unseen) / taken)
-        if taken >= _LEAST and error <= target_cov * pf:
-            break
+        unseen = failing / max(hits * total.count, 1)
+        error = math.hypot(base_error, total.error()[0], unseen)
+        return total, Estimate(total.count, pf, relative(error, pf), nan_share=nan_share)
 
-    cov = error / pf if pf else math.inf
-    nan_share = float(np.mean(weights * np.isnan(z)))
-    flags = int(first._flags) & ~int(Flag.BUDGET) | int(nan_flags(*jax.device_put((nan_share, pf))))
+    budget = Budget(np.asarray(_MOST), target_cov, patience=_LEAST, least=_LEAST)
+    found = run(advance, budget, keys[1]).estimate
+    taken, pf, cov = int(found.samples), float(found.pf), float(found.cov)
+    bound = pf * (1 + CONFIDENCE * cov) if pf else 0.0
     figures = {
         "pf": pf,
         "beta": -ndtri(pf) if 0 < pf < 1 or pf != base else float(first.beta),
         "cov": cov,
         "samples": taken,
-        "nan_share": nan_share,
-        "upper_bound": min(max(pf + 1.645 * error, float(first.upper_bound) * (not base)), 1.0),
-        "_flags": np.int32(flags | int(Flag.BUDGET) * (pf > 0 and cov > target_cov)),
+        "nan_share": float(found.nan_share),
+        "upper_bound": min(max(bound, float(first.upper_bound) * (not base)), 1.0),
+        "_flags": np.int32(int(first._flags) & ~int(Flag.BUDGET) | found.flags(budget)),
     }
     history = History(*jax.device_put([np.array([value]) for value in (taken, pf, cov)]))
     return dataclasses.replace(first, **jax.device_put({**figures, "_history": history}))

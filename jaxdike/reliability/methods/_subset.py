@@ -11,18 +11,17 @@ from ...probability import Model
 from .._kernels import Margin, loop, single_precision, values
 from .._problem import LimitState, prepare
 from .._result import Result
+from .._states import by_state, state_of
 from ..sampling import (
     Draws,
     Sampler,
     Seed,
     Turn,
     as_normal,
-    by_state,
     chunk_size,
     fractions,
     make_budget,
     sample,
-    state_of,
 )
 
 MAX_SAMPLES = 2**20

@@ -16,7 +16,7 @@ from jax import Array
 
 from .._devices import Split, sharded
 from .._kernels import Margin, loop, repeat, single_precision
-from ..sampling import NAN, state_of
+from .._states import NAN, state_of
 from ._rays import Rays, Space
 
 INTERVALS_PER_PASS = 4

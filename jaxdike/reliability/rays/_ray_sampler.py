@@ -14,7 +14,8 @@ from scipy.special import gammainccinv
 from .._derivatives import zero_with_tangent
 from .._flags import Flag, raised
 from .._kernels import Margin, single_precision, values
-from ..sampling import FAIL, NAN, SAFE, Draws, Mixture, Run, SpreadSampler, Turn, by_state
+from .._states import FAIL, NAN, SAFE, by_state
+from ..sampling import Draws, Mixture, SpreadSampler, Turn
 from ._crossings import Crossings, find_crossings
 from ._radius import radius_mean, radius_moment, radius_pdf, radius_sf
 from ._rays import Rays, Space
@@ -98,9 +99,9 @@ class RaySampler(SpreadSampler):
             }
         ), unseen
 
-    def change_of_pf(self, margin: Margin, key: Array, run: Run) -> Array:
+    def change_of_pf(self, margin: Margin, key: Array, tuning: Any, samples: Array) -> Array:
         tangent = functools.partial(_change_of_pf, jax.random.key_impl(key))
-        found = (self, jax.random.key_data(key), run.tuning, run.tally.taken)
+        found = (self, jax.random.key_data(key), tuning, samples)
         return zero_with_tangent((), tangent, margin, found)
 
 

@@ -2,7 +2,9 @@
 
 from ._budget import Budget, Seed, as_key, chunk_size, generator, make_budget, whole_number
 from ._importance import Importance, mixture_around
+from ._loop import LARGEST_COV, STEADY, Estimate, Turn, run
 from ._mixture import DEFENSIVE_SHARE, Mixture, component_at, facing
-from ._samplers import Draws, PointSampler, Run, Sampler, SpreadSampler, Turn, draw_points, sample
-from ._tally import FAIL, NAN, SAFE, by_state, state_of
+from ._sample import sample
+from ._samplers import Draws, PointSampler, Sampler, SpreadSampler, draw_points
+from ._tally import Tally, merged, relative
 from ._variates import GROUP, as_normal, as_uniform, fractions, sobol_net, spreading_pays

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -12,10 +13,10 @@ from jax import Array
 
 from ..._errors import InputError
 from ...probability import is_traced
-from ._tally import MOST_SAMPLES
 
 Seed = int | Array
 
+MOST_SAMPLES = 2_000_000_000  # a count must fit int32 when float64 is off
 DEFAULT_TARGET_COV = 0.05
 DEFAULT_MAX_SAMPLES = 10_000_000
 
@@ -26,12 +27,15 @@ class Budget(NamedTuple):
     Attributes:
         patience: The count at which to give up if nothing has failed yet.
         least: The count before which the target is not believed.
+        targets: For figures that differ in the c.o.v. that they need: a function from the
+            `Estimate` so far to each one's target, which is infinite if it does not count.
     """
 
     samples: Any
     target_cov: Any
     patience: Any
     least: Any = np.asarray(4096)
+    targets: Callable[[Any], Any] | None = None
 
 
 def make_budget(

@@ -1,15 +1,22 @@
 """A mixture of normal distributions in standard normal space, to draw samples where failure is."""
 
+from typing import Any
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
+from ...probability import namespace
+
 DEFENSIVE_SHARE = 0.1
+# On the host, so many pairs of a sample and a component fit the cache.
+_PAIRS_AT_ONCE = 2**16
 
 
 class Mixture(eqx.Module):
-    """Round normal components. The last is the standard normal itself, which bounds the weights.
+    """Round normal components. Except in `on`, the last is the standard normal, to bound weights.
 
     Attributes:
         centres: Shape (components, dimension).
@@ -17,9 +24,15 @@ class Mixture(eqx.Module):
         weights: The share of each component. Unused ones have 0, so that shapes stay fixed.
     """
 
-    centres: Array
-    scales: Array
-    weights: Array
+    centres: Any
+    scales: Any
+    weights: Any
+
+    @classmethod
+    def on(cls, centres: np.ndarray, shares: np.ndarray | None = None) -> "Mixture":
+        """Unit components on the host, with equal shares unless they are given."""
+        ones = np.ones(len(centres))
+        return cls(centres, ones, ones / len(ones) if shares is None else shares)
 
     @classmethod
     def around(cls, centres: Array, shares: Array, defensive: float = DEFENSIVE_SHARE) -> "Mixture":
@@ -32,18 +45,27 @@ class Mixture(eqx.Module):
             jnp.append(weights, 1 - weights.sum()),
         )
 
-    def place(self, normal: Array, component: Array) -> Array:
+    def place(self, normal: Any, component: Any) -> Any:
         """Move standard normal columns into their components."""
         return self.centres.T[:, component] + self.scales[component] * normal
 
-    def log_weight(self, u: Array) -> Array:
+    def log_weight(self, u: Any) -> Any:
         """The logarithm of the standard normal density over the mixture's, for each column."""
-        square = jnp.sum(u**2, axis=0)
-        products = jnp.matmul(self.centres, u, precision="highest")
-        distances = square - 2 * products + jnp.sum(self.centres**2, axis=1)[:, None]
-        offsets = jnp.log(self.weights) - len(u) * jnp.log(self.scales)
-        terms = offsets[:, None] - distances / (2 * self.scales**2)[:, None]
-        return -square / 2 - jax.nn.logsumexp(terms, axis=0)
+        xp, precisions = namespace(self, u), 1 / self.scales**2
+        offsets = xp.log(self.weights) - len(u) * xp.log(self.scales)
+        offsets -= precisions * xp.sum(self.centres**2, axis=1) / 2
+        with jax.default_matmul_precision("highest"):
+            terms = (precisions[:, None] * self.centres) @ u + offsets[:, None]
+        terms += (1 - precisions)[:, None] / 2 * xp.sum(u**2, axis=0)
+        largest = terms.max(axis=0)
+        return -largest - xp.log(xp.exp(terms - largest).sum(axis=0))
+
+    def draw(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Rows of normal space on the host, and the logarithms of their weights."""
+        component = rng.choice(len(self.weights), count, p=self.weights)
+        u = self.place(rng.standard_normal((self.centres.shape[1], count)), component)
+        parts = np.array_split(u, min(count * len(self.weights) // _PAIRS_AT_ONCE + 1, 16), axis=1)
+        return np.transpose(u), np.concatenate([self.log_weight(part) for part in parts])
 
 
 def facing(normal: Array, centres: Array, component: Array) -> Array:

@@ -1,103 +1,103 @@
-"""Running sums of a sampler's contributions, and the estimate and error that follow from them."""
+"""Running sums of samples, and the mean and the error that follow from them."""
 
+import math
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
+import jax
 import numpy as np
-from jax import Array
 
-SAFE, FAIL, NAN = 0, 1, 2
-BLOCK = 32
-MOST_SAMPLES = 2_000_000_000  # a count must fit int32 when float64 is off
-_CHECKPOINTS = BLOCK * np.unique(np.round(np.geomspace(1, MOST_SAMPLES / BLOCK, 160))).astype(
-    np.int32
-)
+from ...probability import namespace
 
-
-def state_of(z: Array) -> Array:
-    return jnp.where(jnp.isnan(z), NAN, jnp.where(z < 0, FAIL, SAFE)).astype(jnp.int32)
-
-
-def by_state(state: Array) -> Array:
-    """1 in the row of each state and 0 in the two others: shape (3, *state.shape)."""
-    return jnp.stack([state == SAFE, state == FAIL, state == NAN]).astype(float)
-
-
-class Estimate(NamedTuple):
-    """The estimate at every checkpoint of the history. The last one is the current estimate.
-
-    Attributes:
-        rare: The smaller of pf and 1 - pf, to full precision.
-        unsteadiness: The relative variance of the variance estimate. It is large when a few
-            samples carry the estimate, and the c.o.v. is then likely to be too small.
-    """
-
-    samples: Array
-    pf: Array
-    rare: Array
-    cov: Array
-    nan_share: Array
-    unsteadiness: Array
+_POWERS = 4
 
 
 class Tally(NamedTuple):
-    """Sums of the first four powers of the contributions, up to each checkpoint.
+    """The sums of powers of any array of figures, on the host or under `jit`.
 
-    They are kept in units of the largest contribution, since a fourth power soon underflows.
+    They are kept in units of each figure's largest term, since a fourth power soon underflows.
+
+    Attributes:
+        sums: With the power on the first axis.
     """
 
-    taken: Array
-    scale: Array
-    sums: Array
+    count: Any
+    scale: Any
+    sums: Any
 
     @classmethod
-    def empty(cls) -> "Tally":
-        zeros: Any = np.zeros((), int), np.zeros(3), np.zeros((len(_CHECKPOINTS), 3, 4))
-        return cls(*zeros)
+    def of(cls, terms: Any, powers: int = _POWERS) -> "Tally":
+        """Samples lie on the last axis. Two powers are enough for all but `unsteadiness`."""
+        xp = namespace(terms)
+        scale = xp.max(xp.abs(terms), axis=-1, initial=xp.finfo(terms.dtype).tiny)
+        each = [terms / scale[..., None]]
+        while len(each) < powers:
+            each.append(each[-1] * each[0])
+        return cls(terms.shape[-1], scale, xp.stack([power.sum(axis=-1) for power in each]))
 
-    def add(self, probability: Array, count: Array) -> "Tally":
-        """Add a chunk of shape (3, size), in which the samples from `count` on are zero."""
-        tiny = jnp.finfo(self.scale.dtype).tiny
-        scale = jnp.maximum(jnp.maximum(self.scale, jnp.abs(probability).max(axis=1)), tiny)
-        x = (probability / scale[:, None]).reshape(3, 1, -1, BLOCK)
-        blocks = _powers(x, axis=1).sum(axis=-1)
-        starts = self.taken + BLOCK * jnp.arange(blocks.shape[-1])
-        before = (starts < _CHECKPOINTS[:, None]).astype(float)
-        sums = self.sums * _powers((self.scale / scale)[:, None], axis=1)
-        sums += jnp.einsum("cb,spb->csp", before, blocks, precision="highest")
-        return Tally(self.taken + count, scale, sums)
+    @classmethod
+    def weighted(cls, values: np.ndarray, weights: np.ndarray) -> "Tally":
+        """For the `ratio` E[weight value] / E[weight], of values that are not negative."""
+        values = np.asarray(values, float)
+        return cls.of(weights * np.stack([values**0, values**0.5, values]), powers=2)
 
-    def estimate(self, group: int = 1) -> Estimate:
-        """Each run of `group` samples counts as one, when they all hold their common mean."""
-        samples = jnp.minimum(_CHECKPOINTS, self.taken)
-        n = jnp.maximum(samples, 1).astype(float)
-        means = self.sums / n[:, None, None]
-        probability = jnp.clip(means[:, :, 0] * self.scale, 0, 1)
-        # The rarer outcome is the one whose probability is known to full relative precision.
-        rare_failure = probability[:, FAIL] <= probability[:, SAFE]
-        m1, m2, m3, m4 = jnp.where(rare_failure[:, None], means[:, FAIL], means[:, SAFE]).T
-        other = jnp.minimum(probability[:, SAFE] + probability[:, NAN], 1)
-        rare = jnp.where(rare_failure, probability[:, FAIL], other)
-        pf = jnp.where(rare_failure, rare, 1 - rare)
+    def rescaled(self, scale: Any) -> "Tally":
+        """The same sums in a larger unit."""
+        shrink = self.scale / scale
+        sums = [total * shrink**power for power, total in enumerate(self.sums, start=1)]
+        return Tally(self.count, scale, namespace(sums).stack(sums))
 
-        independent = n / group
-        variance = jnp.maximum(m2 - m1**2, 0)
-        error = jnp.sqrt(variance / jnp.maximum(independent - 1, 1))
-        error *= jnp.where(rare_failure, self.scale[FAIL], self.scale[SAFE])
-        if group > 1:
-            # A few tens of skewed means need a wider interval than 1.96 standard errors.
-            error *= 1 + 2 / independent
-        fourth = m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
-        rounding = variance < 10 * jnp.sqrt(jnp.finfo(m2.dtype).eps) * m2
-        return Estimate(
-            samples=samples,
-            pf=pf,
-            rare=jnp.minimum(rare, 1 - rare),
-            cov=jnp.where((pf > 0) & (independent > 1), error / pf, jnp.inf),
-            nan_share=probability[:, NAN],
-            unsteadiness=jnp.where(rounding | (m2 == 0), 0, fourth / variance**2 - 1) / independent,
-        )
+    @property
+    def mean(self) -> Any:
+        return self._moments()[0] * self.scale
+
+    def error(self, group: int = 1) -> Any:
+        """The standard error. Each `group` of samples counts as one, if all hold their mean."""
+        xp, (m1, m2, *_) = namespace(self), self._moments()
+        freedom = xp.maximum(self.count / group - 1, 1)
+        return xp.sqrt(xp.maximum(m2 - m1**2, 0) / freedom) * self.scale
+
+    @property
+    def cov(self) -> Any:
+        return relative(self.error(), self.mean)
+
+    @property
+    def unsteadiness(self) -> Any:
+        """The relative variance of the estimate of the variance.
+
+        It is large when a few samples carry the mean, and the error is then likely to be too small.
+        """
+        xp, (m1, m2, m3, m4) = namespace(self), self._moments()
+        variance, fourth = m2 - m1**2, m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4
+        varies = variance > 10 * xp.sqrt(xp.finfo(m2.dtype).eps) * m2
+        excess = xp.where(varies, fourth / xp.where(varies, variance, 1) ** 2 - 1, 0)
+        return excess / xp.maximum(self.count, 1)
+
+    @property
+    def ratio(self) -> tuple[float, float]:
+        """Of a `weighted` tally, with its standard error. Without weight, 0 and infinity."""
+        if not self.sums[0, 0] > 0:
+            return 0.0, math.inf
+        unit = self.scale / self.scale[0] / self.sums[0, 0]
+        ratio, squares = self.sums[0, 2] * unit[2], self.sums[1] * unit**2
+        return float(ratio), math.sqrt(max(squares @ [ratio**2, -2 * ratio, 1], 0))
+
+    def _moments(self) -> Any:
+        return self.sums / namespace(self).maximum(self.count, 1)
 
 
-def _powers(x: Array, axis: int) -> Array:
-    return jnp.concatenate([x, x**2, x**3, x**4], axis=axis)
+def merged(old: Any, new: Any) -> Any:
+    """The samples of two tallies, or of two like trees of them. `old` may be None."""
+
+    def both(a: Tally, b: Tally) -> Tally:
+        scale = namespace(a, b).maximum(a.scale, b.scale)
+        return Tally(a.count + b.count, scale, a.rescaled(scale).sums + b.rescaled(scale).sums)
+
+    if old is None:
+        return new
+    return jax.tree.map(both, old, new, is_leaf=lambda node: isinstance(node, Tally))
+
+
+def relative(error: Any, value: Any) -> Any:
+    """A coefficient of variation, which is infinite where nothing was seen."""
+    xp = namespace(error, value)
+    return xp.where(value > 0, error / xp.where(value > 0, value, 1), xp.inf)

@@ -13,8 +13,9 @@ from jax import Array
 from scipy.special import log_ndtr
 
 from .._kernels import Margin, values
+from .._states import FAIL
 from ..rays import RaySampler, draw_rays, weigh_rays
-from ..sampling import FAIL, Importance, Mixture, Turn, draw_points
+from ..sampling import Importance, Mixture, Turn, draw_points
 from ._design_points import STARTS, search_from
 
 MOST_CENTRES = 127

@@ -12,7 +12,8 @@ from jax import Array
 from ...probability import log_ndtr
 from .._flags import Flag, nan_flags, raised
 from .._kernels import Margin, frozen, values
-from ..sampling import FAIL, NAN, SAFE, Mixture, by_state, component_at, state_of
+from .._states import FAIL, NAN, SAFE, by_state, state_of
+from ..sampling import Mixture, component_at
 
 _SAMPLES = 1024
 

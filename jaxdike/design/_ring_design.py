@@ -1,0 +1,105 @@
+"""The cheapest ring that sampling confirms, and that with an equal share for each section."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from ..dike import Ring, Task
+from ..failure import Breakdown, estimate
+from ..reliability import make_budget
+from ._aim import Aim, Trial
+from ._candidate import RingCandidate
+from ._ring_search import RingSearch
+
+_EQUAL_ROUNDS, _FITS = 3, 3
+# A ratio to FORM counts only as far as it exceeds this many standard errors.
+_NOISE = 1.0
+_ROUGH_COV, _LARGEST_COV, _LARGEST_SHIFT = 0.03, 0.5, 3.0
+# If sampling moves the logarithm of a section's probability by more, the search is repeated.
+_MOVED = 0.15
+
+
+class RingDesigner:
+    """FORM leads the searches, and each sampling run corrects it for the next."""
+
+    def __init__(
+        self, ring: Ring, task: Task, target_cov: float, seed: int, progress: Callable[[str], None]
+    ) -> None:
+        self.ring, self.task, self.progress = ring, task, progress
+        self.search, self.aim = RingSearch(ring, task, progress), Aim(task.target, target_cov)
+        self._seeds = np.random.default_rng(seed)
+
+    def equal_share(self) -> tuple[np.ndarray, RingCandidate]:
+        """Each section at the target over their number, with the margin that the optimum has."""
+        share, x = self.task.target / len(self.ring.sections), None
+        for round_ in range(_EQUAL_ROUNDS):
+            margin = self.aim.margin
+            x, searches = self.search.separately(-special.ndtri(share / margin), x)
+            candidate, moved = self._sample(x, "Equal shares", rough=not round_)
+            if round_ and not moved and abs(self.aim.margin - margin) < self.aim.target_cov:
+                break
+        assert x is not None
+        pairs = list(zip(candidate.assessment.sections, searches, strict=True))
+        short = tuple(own.name for own, found in pairs if not found.feasible and own.pf > share)
+        settled = all(found.converged or not found.feasible for found in searches)
+        bounds = tuple(found.active_bounds for found in searches)
+        return x, replace(candidate, active_bounds=bounds, short=short, settled=settled)
+
+    def optimum(self, x: np.ndarray) -> RingCandidate:
+        """The cheapest ring that sampling confirms, or else the last that was tried."""
+
+        def attempt(beta: float) -> Trial:
+            nonlocal x
+            x, found = self.search.together(beta, x)
+            candidate, moved = self._sample(x, "Optimum")
+            active = found.active_bounds
+            bounds = tuple(
+                {n: active[f"{n}[{i}]"] for n in self.task.ranges if f"{n}[{i}]" in active}
+                for i in range(len(x))
+            )
+            safest = not found.feasible and np.isfinite(found.beta)
+            ended = replace(candidate, active_bounds=bounds, settled=found.converged, safest=safest)
+            return Trial(ended, found, moved)
+
+        return self.aim.confirm(attempt).candidate
+
+    def _sample(self, x: np.ndarray, label: str, rough: bool = False) -> tuple[RingCandidate, bool]:
+        """The design by a run with new random numbers, and whether that moved the curves much."""
+        designs, cov = self.search.designs(x), max(self.aim.target_cov, _ROUGH_COV * rough)
+        shapes = tuple(
+            case.cross_section.replace({name: float(values[i]) for name, values in designs.items()})
+            for i, case in enumerate(self.ring.sections)
+            if case.cross_section is not None
+        )
+        run = estimate(
+            self.ring.with_shapes(shapes),
+            make_budget(None, cov, None),
+            int(self._seeds.integers(2**30)),
+            lambda step: self.progress(f"{label}: {step}"),
+            gains=True,
+        )
+        costs = tuple(float(s.cost(fill=self.task.fill, land=self.task.land)) for s in shapes)
+        meets = self.aim.is_met(run)
+        candidate = RingCandidate(shapes=shapes, costs=costs, assessment=run, meets_target=meets)
+        return candidate, self._correct(x, run, rough) >= _MOVED
+
+    def _correct(self, x: np.ndarray, run: Breakdown, rough: bool) -> float:
+        """Shifts each mechanism to its sampled probability, which has the length effect in it."""
+        shifts, first = self.search.curves.shifts, self.search.fragilities(x)
+        pf, cov = np.zeros_like(shifts), np.full_like(shifts, np.inf)
+        for i, own in enumerate(run.sections):
+            for j, name in enumerate(self.ring.sections[i].mechanisms):
+                pf[i, j], cov[i, j] = own.mechanisms[name]
+        known = (cov < _LARGEST_COV) & (pf < 0.99) & (first.parts > 1e-30) & (first.parts < 0.99)
+        curves = first
+        with np.errstate(all="ignore"):
+            wanted = np.clip(first.parts, pf * (1 - _NOISE * cov), pf * (1 + _NOISE * cov))
+            for _ in range(_FITS):
+                gap = np.where(known, special.ndtri(wanted) - special.ndtri(curves.parts), 0)
+                shifts[:] = np.clip(shifts + np.nan_to_num(gap), -_LARGEST_SHIFT, _LARGEST_SHIFT)
+                curves = self.search.fragilities(x)
+            self.aim.learn(run, float(curves.together()[0]), rough)
+            before, after = first.parts.sum(axis=1), curves.parts.sum(axis=1)
+            return float(np.nan_to_num(np.abs(np.log(after / before)) @ after / after.sum()))

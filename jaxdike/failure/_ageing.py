@@ -1,0 +1,97 @@
+"""The limit states of a section, as they see its damage."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..dike import Case, Life, Loss
+from ..loads import LOAD
+from ..mechanisms import Mechanism
+from ..probability import Model, Values
+from ._groups import group_alike
+
+_MARGIN_SCORES = np.array([-4.0, -1.0, 0.5, 1.5, 2.5, 3.3, 4.1, 5.0, 6.0, 8.0])
+
+
+class Damaged(eqx.Module):
+    """A limit state that sees each variable less its damage."""
+
+    limit_state: Callable[..., Array]
+    losses: tuple[Loss, ...]
+
+    def __call__(self, x: Mapping[str, Any]) -> Array:
+        lowered = {
+            loss.variable: loss.lower(x[loss.variable], sum(x[name] for name in loss.outputs), x)
+            for loss in self.losses
+        }
+        return self.limit_state(Values({**x, **lowered}))
+
+
+class _Table(eqx.Module):
+    """A costly limit state at a few water levels, as a derived variable of a model.
+
+    So it is computed once per path, or once a year if it ages, and not for each load tried.
+    """
+
+    damaged: Damaged
+    levels: np.ndarray
+    names: tuple[str, ...] = eqx.field(static=True)
+
+    def __call__(self, x: Mapping[str, Any]) -> Array:
+        values = {name: x[name] for name in self.names}
+        return jax.lax.map(lambda level: self.damaged({**values, LOAD: level}), self.levels)
+
+
+class Interpolated(eqx.Module):
+    """The limit state between the levels of the `_Table` that the model holds under `name`."""
+
+    levels: np.ndarray
+    name: str = eqx.field(static=True)
+
+    def __call__(self, x: Mapping[str, Any]) -> Array:
+        return jnp.interp(x[LOAD], self.levels, x[self.name])
+
+
+class _Least(eqx.Module):
+    """The least of some limit states of one structure, which are stacked."""
+
+    stacked: Any
+
+    def __call__(self, x: Mapping[str, Any]) -> Array:
+        if not any(map(eqx.is_array, jax.tree.leaves(self.stacked))):
+            return self.stacked(x)
+        return eqx.filter_vmap(lambda limit_state: limit_state(x))(self.stacked).min()
+
+
+def damaged_limit_states(case: Case, life: Life) -> tuple[dict[str, Any], Model]:
+    """Each mechanism's, and the model with what they need of it."""
+    parts: dict[str, Any] = {}
+    added: dict[str, Any] = {}
+    for name, mechanism in case.mechanisms.items():
+        parts[name] = Damaged(mechanism, life.losses)
+        if mechanism._costly:
+            table, key = _tabulate(mechanism, case, life), f"{name} (margins)"
+            outputs = [output for loss in table.damaged.losses for output in loss.outputs]
+            added |= {**dict.fromkeys(outputs, 0.0), key: table}
+            parts[name] = Interpolated(table.levels, key)
+    return parts, case.model.replace(added) if added else case.model
+
+
+def _tabulate(mechanism: Mechanism, case: Case, life: Life) -> _Table:
+    """A costly mechanism by its surrogates for the first year and for the worst."""
+    model, models = case.model, [case.model]
+    if life.rise.any() or life.changes(mechanism):
+        years = (1, *life.peaks(case._damage))
+        models = [life.frozen(model, case._damage, year) for year in years]
+    [group] = group_alike([mechanism.surrogate(each).limit_state for each in models])
+    losses = tuple(loss for loss in life.losses if loss.variable in mechanism.inputs)
+    names = [name for name in mechanism.inputs if name in model.variables and name != LOAD]
+    names += [output for loss in losses for output in loss.outputs]
+    levels = np.asarray(model.variables[LOAD].from_normal(_MARGIN_SCORES))
+    levels = levels + np.linspace(life.rise.min(), life.rise.max(), len(levels))
+    return _Table(Damaged(_Least(group.stacked), losses), levels, tuple(names))

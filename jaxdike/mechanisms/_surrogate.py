@@ -1,0 +1,80 @@
+"""A cheap stand-in for a costly limit state, and what the costly one says about it."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..probability import Model
+from ..reliability import (
+    Flag,
+    LimitState,
+    Mixture,
+    Result,
+    Seed,
+    Tally,
+    raised,
+    sample_costly,
+    with_failure_modes,
+)
+
+_EXACT_SAMPLES = 1024
+
+
+class Surrogate(NamedTuple):
+    """What a `Mechanism` offers to samplers in its own place.
+
+    Attributes:
+        limit_state: The cheap one. Those of different models must differ only in their arrays.
+        exact: A limit state with the sign of the mechanism, or None if the cheap one has it.
+        centres: With `exact`: a row of independent standard normal space for each failure mode.
+        converged: Whether all those were found.
+        cost: Of one evaluation of the cheap one, where that of a formula is 1.
+        note: Tells the reader of a report what it is.
+    """
+
+    limit_state: LimitState
+    exact: LimitState | None = None
+    centres: Any = ()
+    converged: bool = True
+    cost: float = 1.0
+    note: str = ""
+
+
+def sample_surrogate(
+    surrogate: Surrogate, model: Model, target_cov: float, seed: Seed
+) -> tuple[Result, list[np.ndarray]]:
+    """The probability of the mechanism itself, and a point in u for each failure mode."""
+    cheap, exact = surrogate.limit_state, surrogate.exact
+    if exact is None:
+        return with_failure_modes(cheap, model, (), target_cov, seed)
+    result = sample_costly(exact, cheap, model, _centres(surrogate, model), target_cov, seed)
+    flags = result._flags | raised({Flag.SEARCH_UNFINISHED: not surrogate.converged})
+    return dataclasses.replace(result, _flags=flags), [np.asarray(result.u)]
+
+
+def missed_share(surrogate: Surrogate, model: Model, rng: np.random.Generator) -> float:
+    """The share of the mechanism's failures that the cheap limit state does not see."""
+    u, log_weights = Mixture.on(_centres(surrogate, model)).draw(rng, _EXACT_SAMPLES)
+    seen, fails = np.asarray(margins_at([surrogate.limit_state, surrogate.exact], model, u)).T < 0
+    return Tally.weighted(~seen, (seen | fails) * np.exp(log_weights)).ratio[0]
+
+
+def _centres(surrogate: Surrogate, model: Model) -> np.ndarray:
+    rows = np.reshape(surrogate.centres, (-1, model.dimension))
+    return rows if len(rows) else np.zeros((1, model.dimension))
+
+
+@eqx.filter_jit
+def margins_at(limit_states: list[Any], model: Model, u: Any) -> Array:
+    """Each limit state, along the last axis, at each row of u."""
+
+    def one(point: Array) -> Array:
+        x = model.from_normal(point)
+        return jnp.stack([limit_state(x) for limit_state in limit_states])
+
+    return jax.lax.map(one, u, batch_size=512)

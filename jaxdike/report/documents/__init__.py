@@ -1,0 +1,3 @@
+"""The `Document` of each kind of answer. Importing this registers them."""
+
+from . import _assessment, _design, _lifetime, _ring
