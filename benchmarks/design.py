@@ -13,7 +13,7 @@ from scipy import special
 
 from benchmarks.timing import describe_machine, in_new_process, seconds
 from jaxdike.design._correction import Correction
-from jaxdike.design._grid import points, spread
+from jaxdike.design._grid import points, spread, sweep
 from jaxdike.design._problem import SectionProblem
 from jaxdike.dike._ring import as_ring
 from jaxdike.study import design, load_case
@@ -43,7 +43,7 @@ def growth(problem: SectionProblem) -> None:
     problem.first_order({name: r.lower for name, r in problem.task.ranges.items()})
     for times in (1, 10):
         axes = grid_of(problem, times)
-        elapsed = seconds(partial(problem.sweep, axes))
+        elapsed = seconds(partial(sweep, problem, axes))
         count = math.prod(map(len, axes.values()))
         print(f"Grid of {count:,}, warm: {elapsed:.1f} s, peak memory {peak_megabytes():.0f} MB")
 

@@ -4,7 +4,7 @@ import hashlib
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -16,17 +16,6 @@ from .reliability import from_all_hosts
 
 _ADDRESS, _COUNT, _RANK = "JAX_COORDINATOR_ADDRESS", "JAX_NUM_PROCESSES", "JAX_PROCESS_ID"
 _MESSAGE_BYTES = 2048
-
-
-def use_cpu_devices(count: int) -> None:
-    """Makes `count` devices of the CPU, unless the user has chosen or there are fewer cores."""
-    chosen = "JAX_NUM_CPU_DEVICES" in os.environ or "host_platform_device_count" in os.environ.get(
-        "XLA_FLAGS", ""
-    )
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    if 1 < count <= (cores or 1) and not chosen:
-        with suppress(RuntimeError):  # JAX is running already, in a program that calls ours
-            jax.config.update("jax_num_cpu_devices", count)
 
 
 def join(asked: bool) -> None:

@@ -6,6 +6,7 @@ import traceback
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, NoReturn
 
@@ -17,7 +18,7 @@ from rich.text import Text
 from . import _cluster
 from ._compiling import compile_faster
 from ._errors import InputError
-from ._long_runs import Progress, interruptible, printable, showing_progress
+from ._long_runs import interruptible, printable, showing_progress
 from ._version import __version__
 
 __all__ = ["main"]
@@ -27,8 +28,6 @@ _BAD_INPUT = 2
 _NOT_CONVERGED = 3
 _INTERRUPTED = 130
 
-# How many devices the command makes of the CPU. benchmarks/devices.py compares one and two.
-_CPU_DEVICES = 1
 
 _app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -83,16 +82,7 @@ def _fraction(value: float | None) -> float | None:
     return value
 
 
-_Cov = Annotated[
-    float, typer.Option(callback=_fraction, help="Sample down to this coefficient of variation.")
-]
-_DesignCov = Annotated[
-    float | None,
-    typer.Option(
-        callback=_fraction,
-        help="Sample down to this coefficient of variation. Default: 0.01, or 0.02 for a lifetime.",
-    ),
-]
+_COV_HELP = "Sample down to this coefficient of variation."
 
 
 @_app.callback()
@@ -105,82 +95,31 @@ def _options(
     """Failure probability of dikes. Start with: jaxdike assess hoeksche-waard"""
 
 
-@_app.command("assess")
-def _assess(
-    case: _Case,
-    as_json: _Json = False,
-    seed: _Seed = 0,
-    target_cov: _Cov = 0.01,
-    out: _Out = None,
-    distributed: _Distributed = False,
-) -> None:
-    """Compute how likely a dike section is to fail."""
-    from . import report
-    from .study import assess
+def _question(name: str, summary: str, default_cov: float | None, printer: str) -> None:
+    """Adds the command that asks `study.NAME`, and prints its answer with `report.PRINTER`."""
+    by_case = " Default: 0.01, or 0.02 for a lifetime." * (default_cov is None)
+    cov = Annotated[float | None, typer.Option(callback=_fraction, help=_COV_HELP + by_case)]
 
-    _run(
-        case,
-        lambda loaded, progress: assess(
-            loaded, seed=seed, target_cov=target_cov, progress=progress
-        ),
-        report.print_assessment,
-        name="assess",
-        as_json=as_json,
-        out=out,
-        distributed=distributed,
-    )
+    @_app.command(name, help=summary)
+    def command(
+        case: _Case,
+        as_json: _Json = False,
+        seed: _Seed = 0,
+        target_cov: cov = default_cov,
+        out: _Out = None,
+        distributed: _Distributed = False,
+    ) -> None:
+        from . import report, study
+
+        ask = partial(getattr(study, name), seed=seed, target_cov=target_cov)
+        _run(case, ask, getattr(report, printer), name, as_json, out, distributed)
 
 
-@_app.command("design")
-def _design(
-    case: _Case,
-    as_json: _Json = False,
-    seed: _Seed = 0,
-    target_cov: _DesignCov = None,
-    out: _Out = None,
-    distributed: _Distributed = False,
-) -> None:
-    """Find the cheapest cross-section that is safe enough."""
-    from . import report
-    from .study import design
-
-    _run(
-        case,
-        lambda loaded, progress: design(
-            loaded, seed=seed, target_cov=target_cov, progress=progress
-        ),
-        report.print_design,
-        name="design",
-        as_json=as_json,
-        out=out,
-        distributed=distributed,
-    )
-
-
-@_app.command("lifetime")
-def _lifetime(
-    case: _Case,
-    as_json: _Json = False,
-    seed: _Seed = 0,
-    target_cov: _Cov = 0.02,
-    out: _Out = None,
-    distributed: _Distributed = False,
-) -> None:
-    """Find when an ageing dike stops being safe enough, and why."""
-    from . import report
-    from .study import lifetime
-
-    _run(
-        case,
-        lambda loaded, progress: lifetime(
-            loaded, seed=seed, target_cov=target_cov, progress=progress
-        ),
-        report.print_lifetime,
-        name="lifetime",
-        as_json=as_json,
-        out=out,
-        distributed=distributed,
-    )
+_question("assess", "Compute how likely a dike is to fail.", 0.01, "print_assessment")
+_question("design", "Find the cheapest cross-section that is safe enough.", None, "print_design")
+_question(
+    "lifetime", "Find when an ageing dike is no longer safe, and why.", 0.02, "print_lifetime"
+)
 
 
 @_app.command("examples")
@@ -213,9 +152,8 @@ def _init(
 
 def _run(
     source: str,
-    question: Callable[[Any, Progress], Any],
+    question: Callable[..., Any],
     show: Callable[[Any, Console], None],
-    *,
     name: str,
     as_json: bool,
     out: Path | None,
@@ -227,12 +165,11 @@ def _run(
     compile_faster()
     _cache_compilations()
     with _stopping_on_ctrl_c(), _refusing_bad_input():
-        _cluster.use_cpu_devices(_CPU_DEVICES)
         interruptible(lambda: _cluster.join(distributed))
         shown = sys.stderr.isatty() and _cluster.is_first()
         with _cluster.quiet(), showing_progress(_console(stderr=True), shown) as progress:
             inputs = interruptible(lambda: _load(source, out))
-            answer = interruptible(lambda: question(inputs.case, progress))
+            answer = interruptible(lambda: question(inputs.case, progress=progress))
         if _cluster.is_first():
             # Either copy of the answer must survive the other's failure.
             saved = out is None or _save(answer, inputs, name, out)

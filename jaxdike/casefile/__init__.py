@@ -2,5 +2,5 @@
 
 from ._examples import copy_example, example_titles
 from ._lifetime_table import RISE
+from ._load import DAYS_IN_A_YEAR
 from ._reader import load_case
-from ._water_level import DAYS_IN_A_YEAR

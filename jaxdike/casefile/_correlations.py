@@ -1,20 +1,22 @@
-"""The [[correlations]] of a case file."""
+"""The [[correlations]] of a case file, and whether they can hold all along the section."""
 
 from collections.abc import Collection, Mapping, Sequence
 from typing import Annotated, Any
 
-from pydantic import Field
+import pydantic
 
 from .._errors import suggest
+from ..dike import Case
 from ..probability import Model
+from ..spatial import Field
 from ..tables import KeyedError, Table, at
 
 
 class Correlation(Table):
     """Pearson's correlation between two variables at the same place on the dike."""
 
-    between: Annotated[list[str], Field(min_length=2, max_length=2)]
-    value: Annotated[float, Field(gt=-1, lt=1)]
+    between: Annotated[list[str], pydantic.Field(min_length=2, max_length=2)]
+    value: Annotated[float, pydantic.Field(gt=-1, lt=1)]
     source: str | None = None
 
 
@@ -42,3 +44,23 @@ def correlated_model(
         pairs[first, second] = correlation.value
     with at("correlations" if pairs else "variables"):
         return Model(variables, correlation=pairs)
+
+
+def check_along(case: Case, correlations: Sequence[Correlation]) -> None:
+    """Raises a `KeyedError` at the correlation, or the correlation length, that is to blame."""
+    lengths, residuals = case.correlation_lengths, case.residual_correlations
+    if case.length is None or not lengths:
+        return
+    for index, correlation in enumerate(correlations):
+        first, second = correlation.between
+        if not {first, second} <= case.model.variables.keys():
+            continue
+        with at("correlations", index):
+            pair = Model(case.model.variables, correlation={(first, second): correlation.value})
+            Field(pair, lengths, residuals)
+    with at("correlations" if correlations else "variables"):
+        field = Field(case.model, lengths, residuals)
+    if field.varying.size:
+        shortest = field.varying[field.lengths[field.varying].argmin()]
+        with at("variables", case.model.names[shortest], "correlation_length"):
+            field.grid(case.length, 2)

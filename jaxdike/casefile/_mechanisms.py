@@ -1,32 +1,16 @@
 """The tables under [mechanisms]. A new mechanism is a `MechanismTable` and a line in `TABLES`."""
 
 import math
-from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 
-from ..mechanisms import CONDITIONS, GRAVITY, RESISTANCES, Mechanism, Overflow, Overtopping, Piping
-from ..tables import KeyedError, KeyedWarning, Table, at, refuse_unknown, validate
+from ..mechanisms import CONDITIONS, GRAVITY, RESISTANCES, Overflow, Overtopping, Piping
+from ..tables import KeyedError, KeyedWarning, at, refuse_unknown, validate
 from ._curve_table import CurveTable
-from ._stability import StabilitySettings
+from ._mechanism_table import MechanismTable
+from ._stability import StabilityTable
 
 _LARGEST_USUAL_HEAD = 25.0  # m
 _STEEPEST_WAVE, _LARGEST_BREAKER = 0.1, 5
-
-
-class MechanismTable(Table):
-    """The settings of one mechanism."""
-
-    @abstractmethod
-    def build(self) -> Mechanism:
-        """The limit state."""
-
-    def dormant(self) -> dict[str, str]:
-        """The variables that only other settings would use, each with the setting."""
-        return {}
-
-    def warnings(self, typical: Mapping[str, float]) -> Iterator[KeyedWarning]:
-        """Warnings about the variables together, from the typical value of each that is given."""
-        return iter(())
 
 
 class PipingTable(MechanismTable):
@@ -115,10 +99,6 @@ def _freeboard_warnings(typical: Mapping[str, float]) -> Iterator[KeyedWarning]:
             "the same datum.",
             ("variables", "crest_level"),
         )
-
-
-class StabilityTable(StabilitySettings, MechanismTable):
-    pass
 
 
 TABLES: dict[str, type[MechanismTable]] = {

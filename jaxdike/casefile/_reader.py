@@ -21,8 +21,7 @@ from ..tables import (
     build_variable,
     validate,
 )
-from ._along import check_along
-from ._correlations import Correlation, correlated_model
+from ._correlations import Correlation, check_along, correlated_model
 from ._cross_section import CrossSectionTable, datum_warnings, read_cross_section, shape_variables
 from ._curve_table import curve_warnings, with_resistances
 from ._design_table import DesignTable, read_design

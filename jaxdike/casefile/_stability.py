@@ -9,6 +9,7 @@ from pydantic import Field, PlainValidator
 from .._errors import shown
 from ..mechanisms import SOIL_QUANTITIES, Soil, Stability, as_setting
 from ..tables import KeyedError, KeyedWarning, KeyPath, Table, at
+from ._mechanism_table import MechanismTable
 
 
 def _number_or_name(value: Any) -> float | str:
@@ -42,7 +43,7 @@ class SubsoilTable(MaterialTable):
     aquifer: bool = False
 
 
-class StabilitySettings(Table):
+class StabilityTable(MechanismTable):
     dike: MaterialTable
     berm: MaterialTable | None = None
     subsoil: Annotated[list[SubsoilTable], Field(min_length=1)]

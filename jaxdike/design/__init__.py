@@ -2,8 +2,8 @@
 
 from ..mechanisms import CrossSection
 from ._candidate import Candidate, RingCandidate
-from ._confirmed import cost_of_safety, find_optimum, search_grid
-from ._grid import DesignGrid
+from ._confirmed import cost_of_safety, find_optimum
+from ._grid import DesignGrid, search_grid
 from ._problem import SectionProblem
 from ._ring_design import RingDesigner
 from ._semi_probabilistic import semi_probabilistic

@@ -1,74 +1,21 @@
-"""The grid's best section and the optimum, each solved again until sampling confirms it."""
+"""The optimum of one section, solved again until sampling confirms it, and its neighbours."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from ..reliability import CONFIDENCE
 from ._aim import Trial
 from ._candidate import Candidate
 from ._correction import Correction, scale
-from ._grid import DesignGrid, points, spread
+from ._grid import DesignGrid, GridSearch, points
 from ._problem import SectionProblem
 from .optimiser import CostOfSafety, Optimizer, Optimum
 
-_GRID_ROUNDS = 8
-_CHEAPEST, _STARTS = 5, 4
+_STARTS = 4
 # Ratios that move the mechanisms' shares by more than this start the search anew.
 _SHARE_SHIFT = 0.05
 _TARGET_FACTORS = np.array([10.0, 1.0, 0.1, 0.01])
-
-
-class GridSearch(NamedTuple):
-    """The grid, its cheapest accepted sections with the first one sampled, and the correction."""
-
-    grid: DesignGrid
-    cheapest: tuple[Candidate, ...]
-    correction: Correction
-
-
-def search_grid(problem: SectionProblem) -> GridSearch:
-    """Samples the section that looks best, corrects the grid by it, and looks again."""
-    task, names = problem.task, list(problem.case.mechanisms)
-    axes = {name: r.values() for name, r in task.ranges.items()}
-    first_order = problem.sweep(axes)
-    cost = np.broadcast_to(problem.cost(spread(axes)), task.shape).ravel()
-    order = np.argsort(cost, kind="stable")
-    correction = Correction(np.ones(len(names)))
-    sampled: dict[int, Candidate] = {}
-    for remaining in reversed(range(_GRID_ROUNDS + 1)):
-        (pf, parts), converged = correction(first_order), first_order.converged
-        for index, candidate in sampled.items():
-            pf[index], parts[index] = candidate.pf, list(candidate.parts.values())
-            converged[index] = candidate.converged
-        if task.band is None:
-            accepted = converged & (pf * (1 + CONFIDENCE * problem.aim.target_cov) <= task.target)
-            accepted[list(sampled)] = [candidate.meets_target for candidate in sampled.values()]
-        else:
-            accepted = converged & (np.abs(pf / task.target - 1) <= task.band)
-        ranked = order[accepted[order]]
-        # With none accepted, the section nearest to the target shows whether FORM is to blame.
-        distance = np.abs(np.log(np.maximum(pf, 1e-300) / task.target))
-        index = int(ranked[0] if len(ranked) else np.where(converged, distance, np.inf).argmin())
-        if index in sampled or not remaining:
-            break
-        sampled[index], correction = problem.sample(points(axes, index), correction, "Grid")
-
-    confirmed = np.flatnonzero(np.isin(ranked, list(sampled)))
-    chosen = ranked[confirmed[0] :][:_CHEAPEST] if len(confirmed) else ranked[:0]
-    cheapest = [
-        sampled.get(i) or problem.describe(points(axes, i), pf[i], parts[i]) for i in chosen
-    ]
-    grid = DesignGrid(
-        axes,
-        cost.reshape(task.shape),
-        np.where(converged, pf, np.nan).reshape(task.shape),
-        {name: parts[:, i].reshape(task.shape) for i, name in enumerate(names)},
-        converged.reshape(task.shape),
-    )
-    return GridSearch(grid, tuple(cheapest), correction)
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,20 @@
 """Every combination of the dimensions' values, with its cost and probability of failure."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+
+from ..failure import designs_per_chunk
+from ..reliability import CONFIDENCE
+from ._candidate import Candidate
+from ._correction import Annual, Correction
+from ._problem import SectionProblem
+
+_GRID_ROUNDS, _CHEAPEST = 8, 5
+_GRID_CHUNKS = 16  # at a time, so that the devices work while the host collects
 
 
 @dataclass(frozen=True)
@@ -39,3 +49,63 @@ def points(axes: Mapping[str, np.ndarray], index: Any) -> dict[str, Any]:
 def spread(axes: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Each dimension along its own axis, so that a formula of them broadcasts to the grid."""
     return dict(zip(axes, np.meshgrid(*axes.values(), indexing="ij", sparse=True), strict=True))
+
+
+class GridSearch(NamedTuple):
+    """The grid, its cheapest accepted sections with the first one sampled, and the correction."""
+
+    grid: DesignGrid
+    cheapest: tuple[Candidate, ...]
+    correction: Correction
+
+
+def search_grid(problem: SectionProblem) -> GridSearch:
+    """Samples the section that looks best, corrects the grid by it, and looks again."""
+    task, names = problem.task, list(problem.case.mechanisms)
+    axes = {name: r.values() for name, r in task.ranges.items()}
+    first_order = sweep(problem, axes)
+    cost = np.broadcast_to(problem.cost(spread(axes)), task.shape).ravel()
+    order = np.argsort(cost, kind="stable")
+    correction = Correction(np.ones(len(names)))
+    sampled: dict[int, Candidate] = {}
+    for remaining in reversed(range(_GRID_ROUNDS + 1)):
+        (pf, parts), converged = correction(first_order), first_order.converged
+        for index, candidate in sampled.items():
+            pf[index], parts[index] = candidate.pf, list(candidate.parts.values())
+            converged[index] = candidate.converged
+        if task.band is None:
+            accepted = converged & (pf * (1 + CONFIDENCE * problem.aim.target_cov) <= task.target)
+            accepted[list(sampled)] = [candidate.meets_target for candidate in sampled.values()]
+        else:
+            accepted = converged & (np.abs(pf / task.target - 1) <= task.band)
+        ranked = order[accepted[order]]
+        # With none accepted, the section nearest to the target shows whether FORM is to blame.
+        distance = np.abs(np.log(np.maximum(pf, 1e-300) / task.target))
+        index = int(ranked[0] if len(ranked) else np.where(converged, distance, np.inf).argmin())
+        if index in sampled or not remaining:
+            break
+        sampled[index], correction = problem.sample(points(axes, index), correction, "Grid")
+
+    confirmed = np.flatnonzero(np.isin(ranked, list(sampled)))
+    chosen = ranked[confirmed[0] :][:_CHEAPEST] if len(confirmed) else ranked[:0]
+    cheapest = [
+        sampled.get(i) or problem.describe(points(axes, i), pf[i], parts[i]) for i in chosen
+    ]
+    grid = DesignGrid(
+        axes,
+        cost.reshape(task.shape),
+        np.where(converged, pf, np.nan).reshape(task.shape),
+        {name: parts[:, i].reshape(task.shape) for i, name in enumerate(names)},
+        converged.reshape(task.shape),
+    )
+    return GridSearch(grid, tuple(cheapest), correction)
+
+
+def sweep(problem: SectionProblem, axes: Mapping[str, np.ndarray]) -> Annual:
+    """The flattened grid, each section in its worst state, in memory that hardly grows."""
+    count, size = math.prod(map(len, axes.values())), _GRID_CHUNKS * designs_per_chunk()
+    found = []
+    for start in range(0, count, size):
+        problem.progress(f"Grid: {start:,} of {count:,} sections")
+        found.append(problem.first_order(points(axes, np.arange(start, min(start + size, count)))))
+    return Annual(*map(np.concatenate, zip(*found, strict=True)))

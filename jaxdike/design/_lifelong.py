@@ -7,7 +7,8 @@ import numpy as np
 
 from ..dike import Ring
 from ..failure import Breakdown, estimate, over_years
-from ..reliability import CONFIDENCE, LARGEST_COV, MOST_NAN, Estimate, make_budget
+from ..reliability import CONFIDENCE, MOST_NAN
+from ..reliability.sampling import LARGEST_COV, Estimate, make_budget
 
 _MOST_PATHS = 500_000
 # A year this far below the worst need not be known well.

@@ -1,6 +1,5 @@
 """A ring of one section to be designed: its cost and probability of failure for any dimensions."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -8,18 +7,16 @@ from typing import Any
 import numpy as np
 
 from ..dike import Ring, Task
-from ..failure import Curves, curves, designs_per_chunk, estimate
+from ..failure import Curves, curves, estimate
 from ..mechanisms import CrossSection
-from ..reliability import make_budget
+from ..reliability.sampling import make_budget
 from ._aim import Aim
 from ._candidate import Candidate
 from ._correction import Annual, Correction
-from ._grid import points
 from ._lifelong import worst_year
 from .optimiser import Bounds, Kernel, Optimizer, Starts
 
 _ROUGH_COV, _LARGEST_COV = 0.05, 0.1
-_GRID_CHUNKS = 16  # at a time, so that the devices work while the host collects
 
 
 class SectionProblem:
@@ -56,15 +53,6 @@ class SectionProblem:
         """The optimiser of the cost and of FORM's index with this correction."""
         index = _Index(self.curves, correction, Bounds(self.task.bounds))
         return Optimizer(self.cost, index, self.task.bounds, starts=starts)
-
-    def sweep(self, axes: Mapping[str, np.ndarray]) -> Annual:
-        """The flattened grid, each section in its worst state, in memory that hardly grows."""
-        count, size = math.prod(map(len, axes.values())), _GRID_CHUNKS * designs_per_chunk()
-        found = []
-        for start in range(0, count, size):
-            self.progress(f"Grid: {start:,} of {count:,} sections")
-            found.append(self.first_order(points(axes, np.arange(start, min(start + size, count)))))
-        return Annual(*map(np.concatenate, zip(*found, strict=True)))
 
     def first_order(self, design: Mapping[str, Any]) -> Annual:
         """By FORM in the worst state, for one design or for arrays of them."""

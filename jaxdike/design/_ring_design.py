@@ -8,7 +8,7 @@ from scipy import special
 
 from ..dike import Ring, Task
 from ..failure import Breakdown, estimate
-from ..reliability import make_budget
+from ..reliability.sampling import make_budget
 from ._aim import Aim, Trial
 from ._candidate import RingCandidate
 from ._ring_search import RingSearch

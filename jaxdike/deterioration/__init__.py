@@ -1,7 +1,7 @@
 """Processes that change a dike with time, and its reliability as it ages."""
 
 from ._lifetime import MOST_PATHS, lifetime, run_years
-from ._lifetime_inputs import make_ageing
+from ._lifetime_inputs import Wrapped, make_ageing
 from ._lifetime_problem import Ageing
 from ._lifetime_result import Lifetime
 from .processes import (

@@ -35,7 +35,7 @@ class YearLoad(NamedTuple):
     shared: bool
 
 
-class Conditional(NamedTuple):
+class GivenPath(NamedTuple):
     """The probability of failure, and what one random load makes of the scan behind it.
 
     Attributes:
@@ -50,7 +50,7 @@ class Conditional(NamedTuple):
 
 def conditional_pf(
     margin: Callable[[Array], Array], load: YearLoad, divisions: Array, fraction: Array
-) -> Conditional:
+) -> GivenPath:
     """P(margin(load) < 0), from a scan with each cell in `divisions` parts.
 
     `fraction` is uniform on (0, 1), and places the load that checks the scan. NaN counts as safe.
@@ -99,7 +99,7 @@ def conditional_pf(
 
     z, pf = margin(probe), whole + part
     weight = _CELLS * stretch * jax.scipy.stats.norm.pdf(probe_score)
-    return Conditional(
+    return GivenPath(
         jnp.where(jnp.isnan(pf), 0, jnp.clip(pf, 0, 1)),
         weight * ((z < 0) != expected),
         jnp.where(jnp.isnan(pf), 1, weight * jnp.isnan(z)),

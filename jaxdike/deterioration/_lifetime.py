@@ -11,19 +11,8 @@ from jax.typing import ArrayLike
 
 from .._errors import InputError, suggest
 from ..probability import Model
-from ..reliability import (
-    Budget,
-    Estimate,
-    LimitState,
-    Seed,
-    Turn,
-    as_key,
-    as_levels,
-    is_tracing,
-    make_budget,
-    prepare,
-    run,
-)
+from ..reliability import LimitState, as_levels, is_tracing, prepare
+from ..reliability.sampling import Budget, Estimate, Seed, Turn, as_key, make_budget, run
 from ._critical_load import DIVISIONS
 from ._lifetime_inputs import Trend, drivers, make_ageing
 from ._lifetime_kernel import Chunk, Plan, Proposal, run_chunk

@@ -12,7 +12,8 @@ from jax.interpreters.partial_eval import dce_jaxpr
 
 from .._errors import InputError, suggest
 from ..probability import Dependent, Distribution, Model, UnknownVariableError, Values
-from ..reliability import Problem, revision, select, whole_number
+from ..reliability import Problem, revision, select
+from ..reliability.sampling import whole_number
 from ._lifetime_problem import Ageing
 from .processes import Process, Variables, begin, check_processes, outputs, repair_shares, revisions
 
@@ -20,17 +21,19 @@ Trend = float | Callable[[float], Any] | Iterable[float] | None
 _MOST_YEARS = 1000
 
 
-class Switched(Process):
-    """A process that can be held at its initial state, without compiling anything anew."""
+class Wrapped(Process):
+    """A process that sees its variables through `view`, and can be held at its initial state."""
 
     process: Process
     running: Any
+    view: Callable[[Variables], Variables] | None = None
 
     def initial(self, key: Array, x: Variables) -> Any:
-        return self.process.initial(key, x)
+        return self.process.initial(key, self.view(x) if self.view else x)
 
     def step(self, state: Any, key: Array, t: Array, dt: Array, x: Variables) -> Any:
-        return select(self.running, self.process.step(state, key, t, dt, x), state)
+        seen = self.view(x) if self.view else x
+        return select(self.running, self.process.step(state, key, t, dt, seen), state)
 
     def value(self, state: Any) -> Any:
         return self.process.value(state)
@@ -61,7 +64,7 @@ def make_ageing(
     return Ageing(
         problem=problem,
         processes=Values(
-            (name, Switched(process, np.asarray(True), start=process.start))
+            (name, Wrapped(process, np.asarray(True), start=process.start))
             for name, process in processes.items()
         ),
         repairs=repair_shares(repairs, processes, years),

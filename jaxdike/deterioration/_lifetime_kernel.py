@@ -9,18 +9,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..probability import Values, ndtri
-from ..reliability import (
-    GROUP,
-    Mixture,
-    Split,
-    as_normal,
-    as_uniform,
-    component_at,
-    facing,
-    sharded,
-    sobol_net,
-)
-from ._critical_load import Conditional, YearLoad, conditional_pf
+from ..reliability import Split, sharded
+from ..reliability.sampling import GROUP, Mixture, sobol_net
+from ._critical_load import GivenPath, YearLoad, conditional_pf
 from ._lifetime_problem import Ageing, Year, choose
 from .processes import fold, uniform
 
@@ -115,14 +106,14 @@ def run_chunk(
     parts = [ageing.problem.limit_state, *ageing.mechanisms.values()]
     draws = _uniforms(keys[3], size, years)
 
-    def assess(first: Conditional, part: Array) -> tuple[Conditional, Array]:
-        def one(year: Year, draw: Array) -> Conditional:
+    def assess(first: GivenPath, part: Array) -> tuple[GivenPath, Array]:
+        def one(year: Year, draw: Array) -> GivenPath:
             def margin(level: Array) -> Array:
                 return choose(ageing, parts, part, year, level)
 
             if plan.counting:
                 z = margin(ageing.level(year, ndtri(draw)))
-                return Conditional((z < 0).astype(float), jnp.zeros(()), jnp.isnan(z).astype(float))
+                return GivenPath((z < 0).astype(float), jnp.zeros(()), jnp.isnan(z).astype(float))
             level, tails = partial(ageing.level, year), partial(ageing.tails, year)
             load = YearLoad(level, tails, ageing.load_is_shared)
             return conditional_pf(margin, load, divisions, draw)
@@ -130,7 +121,7 @@ def run_chunk(
         found = every_year(one, draws)
         return jax.tree.map(lambda a, b: jnp.where(part == 0, a, b), found, first), total(found.pf)
 
-    nothing = Conditional(*jnp.zeros((3, size, years)))
+    nothing = GivenPath(*jnp.zeros((3, size, years)))
     found, by_part = jax.lax.scan(assess, nothing, jnp.arange(len(parts)))
 
     def given(level: Array) -> Array:
@@ -167,6 +158,5 @@ def _draw(
     if grouped:
         net = (sobol_net(dimension + 1) >> 8).astype("int32")
         bits = (bits[:, :, None] ^ net[:, None]).reshape(dimension + 1, count)
-    component = component_at(as_uniform(bits[0]), mixture.weights)
-    u = mixture.place(facing(as_normal(bits[1:]), mixture.centres, component), component)
-    return u.T, jnp.exp(mixture.log_weight(u))
+    u, weight = mixture.spread(bits)
+    return u.T, weight

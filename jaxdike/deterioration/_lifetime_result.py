@@ -9,17 +9,8 @@ from jax import Array
 from scipy.special import ndtri
 
 from .._errors import InputError
-from ..reliability import (
-    FATAL,
-    LARGEST_COV,
-    MOST_NAN,
-    Budget,
-    Flag,
-    Fragility,
-    plain_values,
-    raised,
-    relative,
-)
+from ..reliability import FATAL, MOST_NAN, Flag, Fragility, plain_values, raised
+from ..reliability.sampling import LARGEST_COV, Budget, relative
 from ._lifetime_problem import Ageing
 from ._lifetime_tally import ANNUAL, CROSSINGS, CUMULATIVE, Totals
 

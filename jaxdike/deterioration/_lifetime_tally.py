@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..reliability import GROUP, STEADY, Estimate, Tally, merged, relative
+from ..reliability.sampling import GROUP, STEADY, Estimate, Tally, merged, relative
 from ._lifetime_kernel import Chunk
 
 # With fewer groups their scatter is too uncertain, and that of single paths is used: it is larger.

@@ -15,7 +15,8 @@ from jax import Array
 from scipy.special import log_ndtr
 
 from ..probability import Values
-from ..reliability import Mixture, refit
+from ..reliability import refit
+from ..reliability.sampling import Mixture
 from ._lifetime_kernel import Chunk
 from ._lifetime_problem import Ageing, choose
 
@@ -164,11 +165,4 @@ class AdaptiveProposal:
             centres = np.vstack([centres, self.centres])
             shares = np.append(0.4 * shares / (shares.sum() or 1), 0.6 * self.shares)
             centres, shares = self._fit(centres, shares)
-        spare = self.room - len(shares)
-        weights = np.pad((1 - _DEFENSIVE[self.kind]) * shares / (shares.sum() or 1), (0, spare))
-        arrays = (
-            np.pad(centres, ((0, spare + 1), (0, 0))),
-            np.ones(self.room + 1),
-            np.append(weights, 1 - weights.sum()),
-        )
-        return Mixture(*arrays)
+        return Mixture.around(centres, shares, _DEFENSIVE[self.kind], room=self.room)

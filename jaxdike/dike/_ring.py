@@ -8,7 +8,8 @@ from .._errors import InputError
 from ..loads import LOAD, Load
 from ..mechanisms import CrossSection, Mechanism, as_mechanism
 from ..probability import Model
-from ..reliability import LimitState, whole_number
+from ..reliability import LimitState
+from ..reliability.sampling import whole_number
 from ._case import Case
 from ._quick_quantiles import with_quick_quantiles
 from ._task import Task

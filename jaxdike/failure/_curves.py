@@ -25,7 +25,7 @@ from scipy import special
 from ..dike import Ring
 from ..mechanisms import BLUR, fragility_at
 from ..probability import LOG_SQRT_2PI
-from ..reliability import sharded_map
+from ..reliability import Split, map_over, sharded
 from ._groups import Group, group_alike
 
 # No curve is steeper than the blur, and at that spacing the trapezoidal rule is exact to 1e-8.
@@ -111,8 +111,8 @@ def curves(ring: Ring) -> Curves:
     return Curves(groups, np.zeros((len(ring.sections), most)))
 
 
-@eqx.filter_jit
-def _chunk(batch: Any, names: tuple[str, ...]) -> Fragilities:
+@sharded(eqx.filter_jit)
+def _chunk(split: Split, batch: Any, names: tuple[str, ...]) -> Fragilities:
     def analyse(item: Any) -> Fragilities:
         (model, mechanisms), values, shifts, softness = item
 
@@ -129,4 +129,4 @@ def _chunk(batch: Any, names: tuple[str, ...]) -> Fragilities:
         gradients, found = jax.jacfwd(figures, has_aux=True)(values)
         return Fragilities._make((*found, *gradients))
 
-    return sharded_map(analyse, batch)
+    return map_over(split, analyse, batch)

@@ -10,7 +10,8 @@ from .._errors import listed
 from ..dike import Ring
 from ..loads import LOAD
 from ..mechanisms import missed_share
-from ..reliability import Budget, Flag, Tally
+from ..reliability import Flag
+from ..reliability.sampling import Budget, Tally
 from ._breakdown import Breakdown, RingPart, ranked
 from ._floods import RingSampler, RingTally
 from ._margins import Member

@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..reliability import Budget, Estimate, Flag, Mixture, Tally, Turn, generator, merged, run
+from ..reliability import Flag
+from ..reliability.sampling import Budget, Estimate, Mixture, Tally, Turn, generator, merged, run
 from ._curves import others_hold
 from ._failure_modes import find_modes
 from ._given_flood import SectionSampler

@@ -14,7 +14,7 @@ from jax import Array
 from ..dike import Case
 from ..mechanisms import Surrogate
 from ..probability import Model
-from ..reliability import sharded_map
+from ..reliability import Split, map_over, sharded
 from ._groups import Group, group_alike
 
 # One call of the kernel takes `_TILES` tiles of `_ROWS` points, each tile from one section.
@@ -121,6 +121,6 @@ def _tile(item: Any) -> Array:
     return jax.lax.map(lambda point: section_margins(section, point), z, batch_size=128)
 
 
-@eqx.filter_jit
-def _chunk(sections: Any, z: Any) -> Array:
-    return sharded_map(_tile, (sections, z))
+@sharded(eqx.filter_jit)
+def _chunk(split: Split, sections: Any, z: Any) -> Array:
+    return map_over(split, _tile, (sections, z))

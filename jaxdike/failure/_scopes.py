@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..deterioration import Ageing, Process, make_ageing
+from ..deterioration import Ageing, Process, Wrapped, make_ageing
 from ..dike import Life, Ring
 from ..loads import LOAD
 from ..probability import Distribution, Model, Normal, PendingValues, UnknownVariableError
@@ -55,25 +55,6 @@ class Scoped(eqx.Module):
             raise UnknownVariableError(str(error), self.scope.outer(error.name)) from None
 
 
-class ScopedProcess(Process):
-    """A process of one section."""
-
-    process: Process
-    scope: Scope
-
-    def initial(self, key: Array, x: Mapping[str, Any]) -> Any:
-        return self.process.initial(key, self.scope.view(x))
-
-    def step(self, state: Any, key: Array, t: Array, dt: Array, x: Mapping[str, Any]) -> Any:
-        return self.process.step(state, key, t, dt, self.scope.view(x))
-
-    def value(self, state: Any) -> Any:
-        return self.process.value(state)
-
-    def repair(self, state: Any, share: Array) -> Any:
-        return self.process.repair(state, share)
-
-
 class Rise(Process):
     """A given rise of the water level by the end of each year."""
 
@@ -114,7 +95,7 @@ def joined(ring: Ring, lives: Sequence[Life]) -> Ageing:
         if life.rise.any():
             processes[rise] = Rise(life.rise)
         for name, process in life.processes.items():
-            processes[scope.outer(name)] = ScopedProcess(process, scope, start=process.start)
+            processes[scope.outer(name)] = Wrapped(process, True, scope.view, start=process.start)
         for (first, second), value in model.correlation.items():
             correlation[scope.outer(first), scope.outer(second)] = value
         repairs |= {scope.outer(name): plan for name, plan in life.repairs.items()}

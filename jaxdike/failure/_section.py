@@ -6,28 +6,12 @@ from dataclasses import replace
 
 import jax
 import numpy as np
-from scipy import special
 
 from ..dike import Case
 from ..mechanisms import margins_at, sample_surrogate
 from ..probability import Model
-from ..reliability import (
-    Budget,
-    Estimate,
-    Flag,
-    History,
-    LimitState,
-    Mixture,
-    Result,
-    Summary,
-    Tally,
-    Turn,
-    generator,
-    make_result,
-    merged,
-    run,
-    series,
-)
+from ..reliability import Flag, LimitState, Result, Summary, make_result, series
+from ..reliability.sampling import Budget, Estimate, Mixture, Tally, Turn, generator, merged, run
 from ..spatial import Failures, Section, simulate_along
 from ._breakdown import Breakdown, Part
 
@@ -113,20 +97,16 @@ def _any_part(parts: Sequence[Part], model: Model, target_cov: float, seed: int)
         negligible = result.upper_bound < _NEGLIGIBLE * pf
         flags |= int(result._flags) & ~(_IMPRECISE if negligible else 0)
     direction = -sum(r.pf * r.u * np.sign(r.beta) for r in results)
-    samples = sum(int(result.samples) for result in results)
-    figures = {
-        "pf": pf,
-        "beta": -special.ndtri(pf),
-        "cov": cov,
-        "samples": samples,
-        "nan_share": max(result.nan_share for result in results),
-        "upper_bound": min(np.array([result.upper_bound for result in results]) @ own, 1.0),
-        "direction": direction / (np.linalg.norm(direction) or 1.0),
-        "flags": flags,
-        "rough_pf": max(result._rough_pf for result in results),
-    }
-    history = History(*jax.device_put((np.array([samples]), np.array([pf]), np.array([cov]))))
-    summary = Summary(**jax.tree.map(np.asarray, figures), history=history)
+    summary = Summary.combined(
+        pf,
+        cov,
+        sum(int(result.samples) for result in results),
+        nan_share=max(result.nan_share for result in results),
+        upper_bound=min(np.array([result.upper_bound for result in results]) @ own, 1.0),
+        direction=direction / (np.linalg.norm(direction) or 1.0),
+        flags=flags,
+        rough_pf=max(result._rough_pf for result in results),
+    )
     step = "Sampled each mechanism by its own method, and counted once what fails in several ways."
     return replace(make_result("importance_sampling", model, summary), steps=(step,))
 

@@ -8,7 +8,8 @@ from .._errors import InputError, listed
 from ..deterioration import Lifetime, make_ageing, run_years
 from ..dike import Case, Life, Ring
 from ..loads import LOAD
-from ..reliability import Budget, Seed, prepare, series
+from ..reliability import prepare, series
+from ..reliability.sampling import Budget, Seed
 from ._ageing import damaged_limit_states
 from ._scopes import joined
 

@@ -51,7 +51,7 @@ class Mechanism(eqx.Module):
 
     def read(self, x: Variables, *names: str) -> dict[str, Array]:
         """The named variables, or else all `inputs`, each from `x` or else its default."""
-        defaults, found = self.optional, {}
+        defaults, found = self._defaults, {}
         for name in names or self.inputs:
             if name not in x and name not in defaults:
                 raise InputError(
@@ -90,6 +90,10 @@ class Mechanism(eqx.Module):
         limit state, and warns that it has no factor.
         """
         return None
+
+    @property
+    def _defaults(self) -> Mapping[str, float]:
+        return self.optional
 
     @property
     def _costly(self) -> bool:

@@ -4,9 +4,8 @@ from typing import Any
 
 from jax import Array
 
-from ._inputs import Variables
+from ._inputs import Variables, standard_inputs
 from ._mechanism import Mechanism
-from ._quantities import standard_inputs
 
 _DEFAULTS = {"wave_allowance": 0.0, "level_error": 0.0}
 

@@ -15,9 +15,8 @@ from jax.typing import ArrayLike
 
 from .._errors import InputError, suggest
 from ..reliability import LimitState
-from ._inputs import Input, Variables
+from ._inputs import Input, Variables, standard_inputs
 from ._mechanism import Mechanism
-from ._quantities import standard_inputs
 from ._sellmeijer import GRAVITY
 
 

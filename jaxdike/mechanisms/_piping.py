@@ -12,9 +12,8 @@ from jax.typing import ArrayLike
 from .._errors import InputError, suggest
 from ..reliability import LimitState
 from . import _sellmeijer
-from ._inputs import Input, Variables
+from ._inputs import Input, Variables, standard_inputs
 from ._mechanism import Mechanism
-from ._quantities import standard_inputs
 
 _DEFAULTS = {
     "inner_level": 0.0,
@@ -111,9 +110,12 @@ class Piping(Mechanism):
     @property
     def inputs(self) -> dict[str, Input]:
         of_conditions = (name for condition in self.requires for name in CONDITIONS[condition])
+        return standard_inputs((*RULES[self.rule][1], *_ALWAYS, *of_conditions), self._defaults)
+
+    @property
+    def _defaults(self) -> dict[str, float]:
         # Erosion alone can do without a cover layer, which is the safe side.
-        defaults = _DEFAULTS if self.requires else {**_DEFAULTS, "cover_thickness": 0.0}
-        return standard_inputs((*RULES[self.rule][1], *_ALWAYS, *of_conditions), defaults)
+        return _DEFAULTS if self.requires else {**_DEFAULTS, "cover_thickness": 0.0}
 
     def __call__(self, x: Variables) -> Array:
         return self.critical_head(x) - self.head(x)

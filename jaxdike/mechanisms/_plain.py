@@ -11,9 +11,8 @@ from jax.interpreters.partial_eval import dce_jaxpr
 
 from ..probability import Model
 from ..reliability import LimitState, System, as_margin, tracing
-from ._inputs import Input, Variables
+from ._inputs import Input, Variables, standard_inputs
 from ._mechanism import Mechanism
-from ._quantities import standard_inputs
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,11 +15,11 @@ from jax.typing import ArrayLike
 from .._errors import InputError
 from ..loads import LOAD
 from ..probability import Model, is_traced
-from ..reliability import Result, Seed
+from ..reliability import Result
+from ..reliability.sampling import Seed
 from ._curve import Curve
-from ._inputs import Input, Variables
+from ._inputs import QUANTITIES, SOIL_QUANTITIES, Input, Variables, standard_inputs
 from ._mechanism import Mechanism
-from ._quantities import QUANTITIES, SOIL_QUANTITIES, standard_inputs
 from ._sellmeijer import WATER_WEIGHT
 from ._surrogate import Surrogate, sample_surrogate
 from .slope import (

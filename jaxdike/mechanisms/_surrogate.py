@@ -10,17 +10,8 @@ import numpy as np
 from jax import Array
 
 from ..probability import Model
-from ..reliability import (
-    Flag,
-    LimitState,
-    Mixture,
-    Result,
-    Seed,
-    Tally,
-    raised,
-    sample_costly,
-    with_failure_modes,
-)
+from ..reliability import Flag, LimitState, Result, raised, sample_costly, with_failure_modes
+from ..reliability.sampling import Mixture, Seed, Tally
 
 _EXACT_SAMPLES = 1024
 

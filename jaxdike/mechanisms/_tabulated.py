@@ -6,9 +6,8 @@ from jax import Array
 
 from .._errors import InputError
 from ..reliability import Fragility, interpolate
-from ._inputs import Input, Variables
+from ._inputs import Input, Variables, standard_inputs
 from ._mechanism import Mechanism
-from ._quantities import standard_inputs
 
 _DEFAULTS = {"level_error": 0.0}
 

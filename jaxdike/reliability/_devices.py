@@ -30,18 +30,6 @@ class Split(Protocol):
     def __call__(self, function: Callable[..., T], *batch: Any, axis: int = 0) -> T: ...
 
 
-def sharded_map(function: Callable[..., T], batch: Any, *shared: Any, axis: int = 0) -> T:
-    """`function(item, *shared)` for each item along `axis` of `batch`, stacked along axis 0.
-
-    It is `jax.vmap` over all devices, also under `jit` and `grad`. Every host gets all results.
-    """
-    if not can_shard():
-        return _map(_whole, function, batch, shared, axis)
-    if is_tracing((function, batch, shared)):
-        return _map(_in_slices, function, batch, shared, axis)
-    return _on_all(_compiled_map, (function, batch, shared, axis))
-
-
 def sharded(jit: Callable[..., Any]) -> Callable[[Callable[..., T]], Callable[..., T]]:
     """Compiles `kernel(split, *args)` with `jit`, into a function of `args`.
 
@@ -115,16 +103,10 @@ def _in_slices(function: Callable[..., T], *batch: Any, axis: int = 0) -> T:
     )
 
 
-def _map(split: Split, function: Callable[..., T], batch: Any, shared: Any, axis: int) -> T:
+def map_over(split: Split, function: Callable[[Any], T], batch: Any) -> T:
+    """`jax.vmap(function)` over the devices, for a batch whose leaves need not all be arrays."""
     arrays, rest = eqx.partition(batch, eqx.is_array)
-    if axis != 0:
-        arrays = jax.tree.map(lambda array: jnp.moveaxis(array, axis, 0), arrays)
-    return split(jax.vmap(lambda item: function(eqx.combine(item, rest), *shared)), arrays)
-
-
-@eqx.filter_jit
-def _compiled_map(function: Callable[..., T], batch: Any, shared: Any, axis: int) -> T:
-    return _map(_in_slices, function, batch, shared, axis)
+    return split(jax.vmap(lambda item: function(eqx.combine(item, rest))), arrays)
 
 
 def _on_all(kernel: Callable[..., T], args: tuple[Any, ...]) -> T:

@@ -1,11 +1,14 @@
 """What can be wrong with a result: one bit per cause, so that it travels through jit and vmap."""
 
 import enum
+from typing import Any
 
+import equinox as eqx
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from ..probability import namespace
+from ..probability import is_traced, namespace
 
 
 class Flag(enum.IntFlag):
@@ -20,17 +23,29 @@ class Flag(enum.IntFlag):
     FAR_OFF = enum.auto()
     SADDLE = enum.auto()
     CONTRADICTED = enum.auto()
+    # Of a slope.
+    UNSOUND = enum.auto()
+    NO_MASS = enum.auto()
+    NO_CIRCLE = enum.auto()
+    AT_REST = enum.auto()
+    UNSOLVED = enum.auto()
+    M_ALPHA = enum.auto()
+    EDGE = enum.auto()
+    NO_WORST_CIRCLE = enum.auto()
     # The causes from here on are worth knowing, but leave the result converged.
     NAN_SEEN = enum.auto()
     ALWAYS_FAILS = enum.auto()
     KINK = enum.auto()
     FURTHER_POINTS = enum.auto()
     OFF = enum.auto()
+    SHALLOW = enum.auto()
 
 
 FATAL = int(Flag.NAN_SEEN) - 1
 # The share of a failure probability that a NaN may hide.
 MOST_NAN = 0.01
+# Whitman and Bailey's limit, below which the normal force on a slice is not to be believed.
+LEAST_M_ALPHA = 0.2
 
 _NAN = (
     "The limit state is NaN with probability {nan_share:.3g}, beside a failure probability of "
@@ -43,7 +58,7 @@ _OFF = (
     "sampling method."
 )
 
-MESSAGES = {
+_MESSAGES = {
     Flag.NO_DESIGN_POINT: (
         "FORM found no design point: no search reached the limit state. Failure may be impossible "
         "or certain, or the limit state may have no slope to follow. Check with a sampling method."
@@ -93,6 +108,30 @@ MESSAGES = {
         "nearest. Use sorm or a sampling method."
     ),
     Flag.OFF: _OFF,
+    Flag.UNSOUND: (
+        "The slope's traced values are not valid: layers cross, points are out of order or a "
+        "weight is not positive. Build it outside jit to see which."
+    ),
+    Flag.NO_MASS: (
+        "The circle cuts off no mass that can slide: it misses the ground, leaves the profile, "
+        "passes below the base, or meets the ground above its centre."
+    ),
+    Flag.NO_CIRCLE: "The search found no circle on which anything drives the soil to slide.",
+    Flag.AT_REST: "Nothing drives the mass above this circle, so it has no factor of safety.",
+    Flag.UNSOLVED: "The iteration for the factor of safety did not converge.",
+    Flag.M_ALPHA: (
+        f"The circle leaves the ground so steeply that m_alpha is below {LEAST_M_ALPHA}. "
+        "Bishop's method may overrate its safety."
+    ),
+    Flag.EDGE: (
+        "The worst circle reaches the end of the profile, so a worse one may lie beyond it. "
+        "Extend the layers on that side."
+    ),
+    Flag.NO_WORST_CIRCLE: "The search for the design point and its circle did not converge.",
+    Flag.SHALLOW: (
+        "The worst circle is a shallow slide along the surface, as in soil without cohesion. "
+        "Deeper circles are safer."
+    ),
 }
 
 
@@ -109,3 +148,39 @@ def nan_flags(nan_share: Array, pf: Array) -> Array:
     """A NaN may hide a failure, so its share is judged against the failure probability."""
     matters = nan_share > MOST_NAN * pf
     return raised({Flag.NAN_MATTERS: matters, Flag.NAN_SEEN: ~matters & (nan_share > 1e-6 * pf)})
+
+
+class Flagged(eqx.Module):
+    """A result, or a batch of them, with a field `_flags`."""
+
+    @property
+    def converged(self: Any) -> Array:
+        """One flag per batch element: false where the result must not be used as it is."""
+        return (self._flags & FATAL) == 0
+
+    @property
+    def warnings(self: Any) -> tuple[str, ...]:
+        """Every warning, in words. Read it outside `jit` and `vmap`."""
+        flags, texts = np.asarray(self._flags), []
+        for flag in Flag:
+            if len(where := np.argwhere(flags & flag)):
+                first = where[0].tolist()
+                batch = f"In {len(where)} of {flags.size} results, first at {first}: "
+                texts.append(
+                    batch * bool(first) + _MESSAGES[flag].format(**self._quoted(tuple(first)))
+                )
+        return tuple(texts)
+
+    def _quoted(self, index: tuple[int, ...]) -> dict[str, Any]:
+        """The figures of one element that a warning may quote."""
+        return {}
+
+    def _describe(self, start: str = "", **figures: Any) -> str:
+        if is_traced(self):
+            return f"{type(self).__name__}({start}traced)"
+        short: Any = {"float_kind": "{:.4g}".format}
+        text = ", ".join(
+            f"{name}={np.array2string(np.asarray(value), formatter=short, threshold=12)}"
+            for name, value in (figures | {"converged": self.converged}).items()
+        )
+        return "\n  Warning: ".join([f"{type(self).__name__}({start}{text})", *self.warnings])

@@ -1,6 +1,7 @@
 """The one result type of every reliability method."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -9,9 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.linalg import solve_triangular
+from scipy import special
 
 from ..probability import Model, is_traced, ndtr
-from ._flags import FATAL, MESSAGES, Flag
+from ._flags import Flagged
 
 # A one-sided 95% bound lies this many standard errors above an estimate.
 CONFIDENCE = 1.645
@@ -25,7 +27,7 @@ class History(NamedTuple):
     cov: Array
 
 
-class Result(eqx.Module):
+class Result(Flagged):
     """A failure probability, and what is known about how far it can be trusted.
 
     It is a pytree. Under `vmap` every array gains the batch axes in front.
@@ -62,11 +64,6 @@ class Result(eqx.Module):
     steps: tuple[str, ...] = eqx.field(static=True, default=())
 
     @property
-    def converged(self) -> Array:
-        """One flag per batch element: false where the result must not be used as it is."""
-        return (self._flags & FATAL) == 0
-
-    @property
     def alpha(self) -> dict[str, Array]:
         """Influence coefficients: positive for a resistance, 0 for a constant; squares sum to 1."""
         index = {name: i for i, name in enumerate(self._random_names)}
@@ -88,24 +85,6 @@ class Result(eqx.Module):
         kept = np.unique(np.asarray(self._history.samples), return_index=True)[1]
         return History(*(jnp.asarray(np.asarray(series)[kept]) for series in self._history))
 
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """Every warning, in words. Read it outside `jit` and `vmap`."""
-        flags = np.asarray(self._flags)
-        texts = []
-        for flag in Flag:
-            where = np.argwhere(flags & flag)
-            if not len(where):
-                continue
-            first = tuple(where[0].tolist())
-            fields = ("pf", "cov", "samples", "nan_share", "upper_bound", "_rough_pf")
-            figures = {f.lstrip("_"): np.asarray(getattr(self, f))[first].item() for f in fields}
-            text = MESSAGES[flag].format(method=self.method.upper(), **figures)
-            if flags.ndim:
-                text = f"In {len(where)} of {flags.size} results, first at {list(first)}: {text}"
-            texts.append(text)
-        return tuple(texts)
-
     def to_dict(self) -> dict[str, Any]:
         """Plain Python values for JSON. A number that is not finite becomes None."""
         fields = ("pf", "beta", "cov", "samples", "nan_share", "upper_bound", "converged")
@@ -120,25 +99,23 @@ class Result(eqx.Module):
             },
         }
 
+    def _quoted(self, index: tuple[int, ...]) -> dict[str, Any]:
+        fields = ("pf", "cov", "samples", "nan_share", "upper_bound", "_rough_pf")
+        figures = {f.lstrip("_"): np.asarray(getattr(self, f))[index].item() for f in fields}
+        return {"method": self.method.upper(), **figures}
+
     def __repr__(self) -> str:
-        if is_traced(self):
-            return f"Result({self.method}, traced)"
-        figures = ", ".join(
-            f"{name}={np.array2string(np.asarray(getattr(self, name)), formatter=_SHORT)}"
-            for name in ("pf", "beta", "cov", "converged")
-        )
-        warnings = "".join(f"\n  Warning: {text}" for text in self.warnings)
-        return f"Result({self.method}: {figures}){warnings}"
+        return self._describe(f"{self.method}: ", pf=self.pf, beta=self.beta, cov=self.cov)
 
 
-_SHORT: Any = {"float_kind": "{:.4g}".format}
-
-
-def plain_values(array: Any) -> Any:
-    value = np.asarray(array)
-    if value.ndim:
+def plain_values(value: Any) -> Any:
+    """Lists, dicts and Python's numbers. NaN and infinity, which JSON lacks, become None."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
+        return {key: plain_values(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
         return [plain_values(item) for item in value]
-    return value.item() if math.isfinite(value.item()) else None
+    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def unit(vector: Array) -> Array:
@@ -177,6 +154,13 @@ class Summary(NamedTuple):
         pf, zero, none = ndtr(-beta), jnp.zeros((), float), jnp.zeros((), int)
         history = History(none[None], pf[None], zero[None])
         return cls(pf, beta, zero, none, nan_share, zero + 1, direction, flags, rough_pf, history)
+
+    @classmethod
+    def combined(cls, pf: float, cov: float, samples: int, **rest: Any) -> "Summary":
+        """The summary of an estimate that was put together from several runs."""
+        history = History(*(np.array([value]) for value in (samples, pf, cov)))  # type: ignore[arg-type]
+        figures = {"pf": pf, "beta": -special.ndtri(pf), "cov": cov, "samples": samples, **rest}
+        return jax.device_put(cls(**jax.tree.map(np.asarray, figures), history=history))
 
 
 @jax.jit

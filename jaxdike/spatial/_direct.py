@@ -12,7 +12,8 @@ import numpy as np
 from jax import Array
 from scipy import special
 
-from ..reliability import Budget, Estimate, Split, Tally, Turn, merged, run, sharded
+from ..reliability import Split, sharded
+from ..reliability.sampling import Budget, Estimate, Tally, Turn, merged, run
 from ._field import FieldGrid
 from ._section import Failures, Response
 

@@ -1,8 +1,8 @@
 """The model's variables as a stationary random field along the dike."""
 
 import math
-from collections.abc import Mapping
-from numbers import Real
+from collections.abc import Collection, Mapping
+from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -10,12 +10,13 @@ import numpy as np
 from jax import Array
 
 from .._errors import InputError, suggest
-from ..probability import Model
+from ..probability import Model, as_numbers, is_traced
 
 # White noise at this spacing, smoothed over this reach (both in correlation lengths), has the
 # wanted correlation to within 1e-6.
 _NOISE_STEP, _NOISE_REACH = 0.4, 2.4
 _MAX_NOISE = 100_000
+BELOW_0 = -1e-300
 
 
 class Field:
@@ -29,7 +30,8 @@ class Field:
     def __init__(
         self, model: Model, lengths: Mapping[str, float], residuals: Mapping[str, float]
     ) -> None:
-        _check(model, lengths, residuals)
+        check_lengths(lengths, residuals, model.variables)
+        lengths = {name: length for name, length in lengths.items() if length < math.inf}
         names = model.names
         residual = np.array([residuals.get(n, 0.0) if n in lengths else 1.0 for n in names])
         self.lengths = np.array([float(lengths.get(name, 1.0)) for name in names])
@@ -125,25 +127,29 @@ def _root(matrix: np.ndarray) -> np.ndarray:
     return (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
 
 
-def _check(model: Model, lengths: Mapping[str, float], residuals: Mapping[str, float]) -> None:
+def check_lengths(
+    lengths: Mapping[str, Any], residuals: Mapping[str, Any], known: Collection[str]
+) -> None:
+    """Refuses correlation lengths and residual correlations that cannot be. Traced ones pass."""
     for name, length in lengths.items():
-        if name not in model.variables:
+        if name not in known:
             raise InputError(
-                f"'{name}' has a correlation length but is not in the model. "
-                f"{suggest(name, model.variables)}"
+                f"'{name}' has a correlation length but is not in the model. {suggest(name, known)}"
             )
-        if not (isinstance(length, Real) and 0 < float(length) < math.inf):
-            raise InputError(
-                f"The correlation length of '{name}' is {length!r}. Give a positive number of "
-                "metres, or none for a variable that is shared along the dike."
-            )
+        remedy = "a positive number of metres, or none for a variable that is shared along the dike"
+        require_within(f"The correlation length of '{name}'", length, 0, math.inf, remedy)
     for name, residual in residuals.items():
         if name not in lengths:
             raise InputError(f"'{name}' has a residual correlation. Give it a correlation length.")
-        if not (isinstance(residual, Real) and 0 <= float(residual) <= 1):
-            raise InputError(
-                f"The residual correlation of '{name}' is {residual!r}. Give a number from 0 to 1."
-            )
+        require_within(f"The residual correlation of '{name}'", residual, BELOW_0, 1, "0 to 1")
+
+
+def require_within(what: str, value: Any, above: float, most: float, remedy: str) -> None:
+    if is_traced(value):
+        return
+    numbers = as_numbers(value, what)
+    if (wrong := numbers[~((numbers > above) & (numbers <= most))]).size:
+        raise InputError(f"{what} is {wrong[0]:g}. Give {remedy}.")
 
 
 def _check_reach(names: tuple[str, ...], noise: np.ndarray, reach: np.ndarray) -> None:

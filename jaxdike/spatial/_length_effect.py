@@ -8,7 +8,8 @@ from typing import Any
 from jax import Array
 
 from ..probability import Model
-from ..reliability import Result, generator, with_failure_modes
+from ..reliability import Result, with_failure_modes
+from ..reliability.sampling import generator
 from ._direct import Simulation, simulate
 from ._markov import Markov, Pairs, chain
 from ._section import Failures, Section

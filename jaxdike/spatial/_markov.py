@@ -16,7 +16,7 @@ from jax.typing import ArrayLike
 from scipy import special
 
 from .._errors import InputError
-from ..reliability import Budget, Estimate, Tally, Turn, merged, relative, run
+from ..reliability.sampling import Budget, Estimate, Tally, Turn, merged, relative, run
 from ._section import BATCH, Failures, Section
 
 _ROUNDING = 5.0

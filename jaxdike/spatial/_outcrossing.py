@@ -14,11 +14,10 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._errors import InputError, suggest
-from ..probability import is_traced, log_ndtr
+from ..probability import log_ndtr
+from ._field import BELOW_0, check_lengths, require_within
 
 _NODES = np.linspace(-10.0, 10.0, 2001)
-_BELOW_0 = -1e-300
 
 
 class Outcrossing(NamedTuple):
@@ -51,18 +50,9 @@ def limit_state_correlation(
     have rho_i = 0 unless it is given. If nothing varies, d_z is infinite.
     """
     residuals = residual_correlations or {}
-    for name, length in correlation_lengths.items():
-        if name not in alpha:
-            raise InputError(
-                f"'{name}' has a correlation length but no alpha. {suggest(name, alpha)}"
-            )
-        _require(f"The correlation length of '{name}'", length, 0, math.inf, "metres above 0")
-    for name, residual in residuals.items():
-        if name not in correlation_lengths:
-            raise InputError(f"'{name}' has a residual correlation. Give it a correlation length.")
-        _require(f"The residual correlation of '{name}'", residual, _BELOW_0, 1, "0 to 1")
+    check_lengths(correlation_lengths, residuals, alpha)
     total = sum(a**2 for a in alpha.values())
-    _require("The sum of the squares of alpha", total, 0.98, 1.02, "weights of unit length")
+    require_within("The sum of the squares of alpha", total, 0.98, 1.02, "weights of unit length")
     parts = {n: alpha[n] ** 2 / total * (1 - residuals.get(n, 0.0)) for n in correlation_lengths}
     varying = jnp.asarray(sum(parts.values()), float)
     curvature = sum(part / correlation_lengths[name] ** 2 for name, part in parts.items())
@@ -90,10 +80,10 @@ def outcrossing(
         >>> f"{section.beta:.3f}"
         '4.817'
     """
-    _require("beta", beta, 0, 37, "an index above 0 and up to 37")
-    _require("length", length, 0, 1e9, "metres above 0")
-    _require("correlation_length", correlation_length, 0, math.inf, "metres above 0")
-    _require("residual_correlation", residual_correlation, _BELOW_0, 1, "0 to 1")
+    require_within("beta", beta, 0, 37, "an index above 0 and up to 37")
+    require_within("length", length, 0, 1e9, "metres above 0")
+    require_within("correlation_length", correlation_length, 0, math.inf, "metres above 0")
+    require_within("residual_correlation", residual_correlation, BELOW_0, 1, "0 to 1")
     values = (beta, length, correlation_length, residual_correlation)
     return _outcrossing(*(jnp.asarray(value, float) for value in values))
 
@@ -131,14 +121,6 @@ def independent_series(probabilities: ArrayLike, axis: int = -1) -> Array:
         >>> f"{independent_series([1e-18, 2e-18]):.3g}"
         '3e-18'
     """
-    _require("A probability", probabilities, _BELOW_0, 1, "0 to 1")
+    require_within("A probability", probabilities, BELOW_0, 1, "0 to 1")
     p = jnp.atleast_1d(jnp.asarray(probabilities, float))
     return 0.0 - jnp.expm1(jnp.log1p(-p).sum(axis))
-
-
-def _require(what: str, value: Any, above: float, most: float, remedy: str) -> None:
-    if any(map(is_traced, jax.tree.leaves(value))):
-        return
-    numbers = np.asarray(value, float)
-    if (wrong := numbers[~((numbers > above) & (numbers <= most))]).size:
-        raise InputError(f"{what} is {wrong[0]:g}. Give {remedy}.")

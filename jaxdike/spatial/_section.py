@@ -15,7 +15,7 @@ from scipy import special
 
 from .._errors import InputError
 from ..probability import Model
-from ..reliability import Mixture, Tally, merged
+from ..reliability.sampling import Mixture, Tally, merged
 from ._field import Field
 
 BATCH = 32_768

@@ -11,13 +11,11 @@ from ..tables import (
     read_water_level,
 )
 from ._assess import assess
-from ._assessment import Assessment, Outcome
+from ._assessment import Assessment, Outcome, RingAssessment
 from ._design import design
-from ._design_result import Design, Designed
+from ._design_result import Design, Designed, RingDesign
 from ._lifetime import lifetime
 from ._outlook import Outlook, RingOutlook
-from ._ring_assessment import RingAssessment
-from ._ring_design_result import RingDesign
 
 __all__ = [
     "Assessment",

@@ -2,39 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import overload
+from typing import Unpack, overload
 
 from ..casefile import DAYS_IN_A_YEAR
 from ..dike import Case, Ring, as_ring
 from ..failure import estimate
 from ..loads import LOAD, RIVER, SEA
 from ..probability import Model
-from ..reliability import make_budget
-from ._assessment import Assessment, Outcome
+from ..reliability.sampling import make_budget
+from ._assessment import Assessment, Outcome, RingAssessment
 from ._beside import Beside, beside_ring
-from ._ring_assessment import RingAssessment
+from ._question import Options
 
 
 @overload
-def assess(
-    case: Case,
-    *,
-    seed: int = ...,
-    target_cov: float = ...,
-    progress: Callable[[str], None] | None = ...,
-) -> Assessment: ...
-
-
+def assess(case: Case, **options: Unpack[Options]) -> Assessment: ...
 @overload
-def assess(
-    case: Ring,
-    *,
-    seed: int = ...,
-    target_cov: float = ...,
-    progress: Callable[[str], None] | None = ...,
-) -> RingAssessment: ...
-
-
+def assess(case: Ring, **options: Unpack[Options]) -> RingAssessment: ...
 def assess(
     case: Case | Ring,
     *,

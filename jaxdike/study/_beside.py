@@ -20,8 +20,7 @@ from ..spatial import (
     outcrossing,
     with_markov,
 )
-from ._assessment import Outcome, PartOutcome
-from ._ring_assessment import MOST_VARIABLES, RingAssessment
+from ._assessment import MOST_VARIABLES, Outcome, PartOutcome, RingAssessment
 
 # The most rays and their c.o.v.: on a section, on one with a costly mechanism, and on a ring.
 _RAYS, _COSTLY_RAYS, _RING_RAYS = (2**17, 0.02), (512, 0.1), (2**15, 0.02)
@@ -116,7 +115,7 @@ class Beside:
         if text := disagreement(first_order, best):
             flag = f"{text} The failure probability does not rest on FORM."
         effect, pairs = self._length(part)
-        outcome = Outcome(self.period, best, first_order, rays, flag, effect)
+        outcome = Outcome(best, effect, self.period, first_order, rays, flag)
         return replace(outcome, outcrossing=self._outcrossing(outcome)), pairs
 
     def _length(self, part: Part) -> tuple[LengthEffect | None, Pairs | None]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import overload
+from typing import Unpack, overload
 
 from .._errors import InputError, listed
 from ..design import (
@@ -15,32 +15,16 @@ from ..design import (
     semi_probabilistic,
 )
 from ..dike import Case, Ring, Task, as_ring
-from ..reliability import make_budget
-from ._design_result import Design
-from ._ring_assessment import RingAssessment
-from ._ring_design_result import RingDesign
+from ..reliability.sampling import make_budget
+from ._assessment import RingAssessment
+from ._design_result import Design, RingDesign
+from ._question import Options
 
 
 @overload
-def design(
-    case: Case,
-    *,
-    seed: int = ...,
-    target_cov: float | None = ...,
-    progress: Callable[[str], None] | None = ...,
-) -> Design: ...
-
-
+def design(case: Case, **options: Unpack[Options]) -> Design: ...
 @overload
-def design(
-    case: Ring,
-    *,
-    seed: int = ...,
-    target_cov: float | None = ...,
-    progress: Callable[[str], None] | None = ...,
-) -> RingDesign: ...
-
-
+def design(case: Ring, **options: Unpack[Options]) -> RingDesign: ...
 def design(
     case: Case | Ring,
     *,

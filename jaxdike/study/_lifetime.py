@@ -9,7 +9,7 @@ from .._errors import listed
 from ..deterioration import MOST_PATHS
 from ..dike import Case, Ring, as_ring
 from ..failure import over_years
-from ..reliability import make_budget
+from ..reliability.sampling import make_budget
 from ._outlook import Outlook, RingOutlook
 
 

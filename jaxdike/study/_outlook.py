@@ -8,7 +8,7 @@ import numpy as np
 
 from ..casefile import RISE
 from ..deterioration import Lifetime, Paths
-from ._heading import heading
+from ._question import heading
 
 _SHOWN_PATHS = 5
 _QUANTILES = (0.05, 0.5, 0.95)

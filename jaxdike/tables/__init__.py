@@ -10,7 +10,6 @@ from ._readers import (
     read_variables,
     read_water_level,
 )
-from ._record import recording
 from ._schema import (
     TOP_LEVEL_VALUES,
     AnyTable,
@@ -27,6 +26,6 @@ from ._schema import (
 )
 from ._section_files import section_tables_in
 from ._survey_files import survey_table
-from ._text import decode, read_text
+from ._text import decode, read_text, recording
 from ._variable_files import variable_tables
 from ._variables import Conditional, Variable, build_variable

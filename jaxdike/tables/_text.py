@@ -1,14 +1,17 @@
-"""The one place where a user's file becomes text."""
+"""The one place where a user's file becomes text, and is recorded for the report."""
 
 import codecs
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import NamedTuple
 
 from .._errors import InputError
-from ._record import record
 
 MAX_BYTES = 10_000_000
+_files: ContextVar[dict[Path, bytes]] = ContextVar("files")
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -43,7 +46,7 @@ def read_bytes(path: Path) -> bytes:
             f"{path}: The file is larger than the limit of {MAX_BYTES // 10**6} MB. "
             "Check that it is the right one."
         )
-    record(path, data)
+    _files.get({})[path] = data
     return data
 
 
@@ -76,3 +79,14 @@ def _candidates(data: bytes) -> tuple[str, ...]:
     if max(even, odd) > len(data) / 4:
         return ("utf-16-le" if odd > even else "utf-16-be",)
     return ("utf-8", "cp1252")
+
+
+@contextmanager
+def recording() -> Iterator[dict[Path, bytes]]:
+    """The content of each file that is read meanwhile, in their order."""
+    files: dict[Path, bytes] = {}
+    token = _files.set(files)
+    try:
+        yield files
+    finally:
+        _files.reset(token)

@@ -8,7 +8,7 @@ from scipy import stats
 
 from jaxdike import InputError
 from jaxdike.casefile._examples import example_paths
-from jaxdike.mechanisms._quantities import QUANTITIES
+from jaxdike.mechanisms._inputs import QUANTITIES
 from jaxdike.study import load_case
 
 DATA = Path(__file__).parents[1] / "data"

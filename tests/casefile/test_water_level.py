@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from jaxdike import InputError
-from jaxdike.casefile._water_level import read_sea_and_river
+from jaxdike.casefile._load import read_sea_and_river
 
 SEA = {"loc": 2.4, "scale": 0.25}
 RIVER = {"return_periods": [1, 100], "discharges": [6000, 13000]}

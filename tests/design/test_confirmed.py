@@ -9,8 +9,9 @@ from scipy import optimize, stats
 
 import jaxdike as jd
 from jaxdike.design import CrossSection
-from jaxdike.design._confirmed import find_optimum, search_grid
+from jaxdike.design._confirmed import find_optimum
 from jaxdike.design._correction import Correction
+from jaxdike.design._grid import search_grid
 from jaxdike.design._problem import SectionProblem
 from jaxdike.dike._ring import as_ring
 from jaxdike.dike._task import Range, Task

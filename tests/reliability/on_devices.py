@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 from types import SimpleNamespace
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -14,7 +15,7 @@ from jaxdike._compiling import compile_faster
 from jaxdike.deterioration import GammaProcess
 from jaxdike.dike._ring import as_ring
 from jaxdike.failure._curves import as_beta, curves
-from jaxdike.reliability._devices import sharded_map
+from jaxdike.reliability._devices import map_over, sharded
 
 MODEL = jd.Model({"crest": jd.Normal(mean=3.0, std=0.2), "water_level": jd.Normal(mean=2, std=0.3)})
 
@@ -67,12 +68,11 @@ def designs():
 
 
 def sections():
-    def row(values, scale):
-        return sharded_map(jnp.square, values).sum() * scale
+    @sharded(eqx.filter_jit)
+    def kernel(split, batch):
+        return map_over(split, lambda item: item[0](item[1]).sum() * 2, batch)
 
-    table = np.arange(8.0).reshape(2, 4)
-    slope = jax.jit(jax.grad(lambda scale: sharded_map(row, table, scale, axis=1).sum()))(2.0)
-    return [*np.asarray(sharded_map(row, table, 2.0, axis=1)), slope]
+    return list(kernel((jnp.square, np.arange(8.0).reshape(2, 4).T)))
 
 
 def own_program():

@@ -66,7 +66,7 @@ def test_levels_designs_and_sections_come_back_in_order(three):
     betas, slopes = np.reshape(three["designs"], (2, 8))
     np.testing.assert_allclose(betas, (np.linspace(2.5, 3.2, 8) - 2) / 0.3, rtol=1e-6)
     np.testing.assert_allclose(slopes, 1 / 0.3, rtol=1e-5)
-    assert three["sections"] == [32, 52, 80, 116, 140]
+    assert three["sections"] == [32, 52, 80, 116]
 
 
 def test_two_processes_get_the_answer_of_one_and_the_first_reports_it(tmp_path):

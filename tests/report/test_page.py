@@ -28,10 +28,9 @@ from jaxdike.report import _figures, _files
 from jaxdike.report._csv import _cell
 from jaxdike.report._files import result_files
 from jaxdike.report.documents import _ring
-from jaxdike.study._design_result import Design
+from jaxdike.study._assessment import RingAssessment
+from jaxdike.study._design_result import Design, RingDesign
 from jaxdike.study._outlook import RingOutlook
-from jaxdike.study._ring_assessment import RingAssessment
-from jaxdike.study._ring_design_result import RingDesign
 
 NAME = '=1+1 "><script>x</script> [red]\x1b[2J'
 SECTIONS = ["_$\\frac{$", "北堤 <b>", "@SUM(A1)"]

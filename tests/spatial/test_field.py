@@ -43,7 +43,7 @@ def test_a_neighbour_has_the_same_joint_distribution():
     ("lengths", "residuals", "message"),
     [
         ({"loda": 10.0}, {}, "Did you mean 'load'"),
-        ({"a": -5.0}, {}, "length of 'a' is -5.0"),
+        ({"a": -5.0}, {}, "length of 'a' is -5\\."),
         ({"a": 5.0}, {"a": 1.5}, "correlation of 'a' is 1.5"),
         ({}, {"a": 0.5}, "Give it a correlation length"),
         ({"a": 10.0, "b": 1000.0}, {}, r"'a' and 'b' .* 0\.14 at most"),

@@ -15,7 +15,7 @@ from jax import Array
 
 from ..._errors import InputError
 from ...probability import show
-from ...reliability import whole_number
+from ...reliability.sampling import whole_number
 from ._parameters import Bound, Drawn, Parameter, draw, is_number, parameter, read
 from ._process import Process, Variables
 from ._random import fold

@@ -11,7 +11,7 @@ from jax import Array
 
 from ..._errors import InputError
 from ...probability import Model, Values
-from ...reliability import as_key, whole_number
+from ...reliability.sampling import as_key, whole_number
 from ._paths import Processes, check_processes, first_year, repair_shares, revisions, trajectories
 from ._random import fold
 

@@ -11,8 +11,8 @@ from jax import Array
 
 from ..._errors import InputError
 from ...probability import Model, ndtr
-from ...reliability import in_model, prepare, smooth_form, unit
-from ._bishop import Flagged, SlopeFlag, check_arguments, on_place, origin_of, slope_flags
+from ...reliability import Flag, Flagged, in_model, prepare, raised, smooth_form, unit
+from ._bishop import check_arguments, on_place, origin_of
 from ._circle_search import arc_at, search_layer
 from ._slices import cut, utilisation
 from ._slope import Circle, Slope, unpack
@@ -30,6 +30,7 @@ class SlopeForm(Flagged):
             the same. Where distinct ones have nearly the same beta, `pf` is too low.
     """
 
+    _flags: Array
     beta: Array
     circle: Circle
     alpha: dict[str, Array]
@@ -43,8 +44,7 @@ class SlopeForm(Flagged):
         return ndtr(-self.beta)
 
     def __repr__(self) -> str:
-        circle = {name: getattr(self.circle, name) for name in ("x", "z", "radius")}
-        return self._describe({"beta": self.beta, **circle})
+        return self._describe(beta=self.beta, **vars(self.circle))
 
 
 def slope_form(
@@ -120,7 +120,7 @@ def _slope_form(problem: Any, layers: int, count: int) -> SlopeForm:
     )
     _, alpha, values = in_model(fixed.model, betas[0], unit(gradient))
     return SlopeForm(
-        _flags=results._flags[0] | slope_flags({SlopeFlag.NO_DESIGN_POINT: ~settled[0]}),
+        _flags=results._flags[0] | raised({Flag.NO_WORST_CIRCLE: ~settled[0]}),
         beta=jnp.where(jnp.isnan(results.factor[0]), jnp.nan, beta),
         circle=jax.tree.map(lambda column: column[0], results.circle),
         alpha=dict(zip(problem.model.names, alpha, strict=True)),

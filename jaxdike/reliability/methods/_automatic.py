@@ -36,9 +36,9 @@ from ..search import (
     cloud_within,
     explore,
     failures,
-    mixture_on,
     mixture_with_spots,
     overlooked,
+    padded_mixture,
     starts_for,
 )
 from ._subset import MAX_SAMPLES, Subset
@@ -143,7 +143,7 @@ class _Plan:
         centres = survey.centres[:0] if survey.from_within else survey.centres
         spots = self.spots(survey)
         weighted = self.weighted(mixture_with_spots(centres, spots, DEFENSIVE_SHARE))
-        rays = self.rays(mixture_on(centres, _PLAIN_RAY_SHARE))
+        rays = self.rays(padded_mixture(centres, _PLAIN_RAY_SHARE))
         subset = Subset(self.size, self.problem.dimension)
 
         # In many dimensions, rays and searches see too little to rule out another failure mode.
@@ -166,7 +166,7 @@ class _Plan:
         return self.finish([pilot for pilot in pilots if pilot[1].pf > 0]) or first
 
     def explore(self) -> Survey:
-        plain = self.rays(mixture_on(np.zeros((0, self.problem.dimension)), 1.0))
+        plain = self.rays(padded_mixture(np.zeros((0, self.problem.dimension)), 1.0))
         survey = explore(
             self.margin, jax.device_put(starts_for(self.problem)), plain, self.next_key()
         )

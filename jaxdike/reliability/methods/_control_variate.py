@@ -6,29 +6,27 @@ The cheap one takes the many samples. The two seldom differ, so a few settle the
 the estimate is unbiased for the costly one however poor the cheap one is.
 """
 
-import dataclasses
 import math
 
 import jax
 import numpy as np
-from scipy.special import ndtri
 
 from ...probability import Model
 from .._flags import Flag
 from .._kernels import Margin, values
 from .._problem import LimitState, prepare
-from .._result import CONFIDENCE, History, Result
+from .._result import CONFIDENCE, Result, Summary, make_result
 from ..sampling import (
     Budget,
     Estimate,
     Importance,
+    Mixture,
     Seed,
     Tally,
     Turn,
     as_key,
     draw_points,
     merged,
-    mixture_around,
     relative,
     run,
 )
@@ -53,7 +51,7 @@ def sample_costly(
     )
     base = float(first.pf)
     base_error = base * float(first.cov) if base else 0.0
-    sampler = Importance(_CHUNK, None, mixture_around(centres))
+    sampler = Importance(_CHUNK, None, Mixture.around(centres))
     margins = [Margin.of(prepare(limit_state, model, ())) for limit_state in (costly, cheap)]
 
     def advance(tally: Tally | None, turn: Turn) -> tuple[Tally, Estimate]:
@@ -70,16 +68,19 @@ def sample_costly(
 
     budget = Budget(np.asarray(_MOST), target_cov, patience=_LEAST, least=_LEAST)
     found = run(advance, budget, keys[1]).estimate
-    taken, pf, cov = int(found.samples), float(found.pf), float(found.cov)
-    bound = pf * (1 + CONFIDENCE * cov) if pf else 0.0
-    figures = {
-        "pf": pf,
-        "beta": -ndtri(pf) if 0 < pf < 1 or pf != base else float(first.beta),
-        "cov": cov,
-        "samples": taken,
-        "nan_share": float(found.nan_share),
-        "upper_bound": min(max(bound, float(first.upper_bound) * (not base)), 1.0),
-        "_flags": np.int32(int(first._flags) & ~int(Flag.BUDGET) | found.flags(budget)),
-    }
-    history = History(*jax.device_put([np.array([value]) for value in (taken, pf, cov)]))
-    return dataclasses.replace(first, **jax.device_put({**figures, "_history": history}))
+    pf, cov, u = float(found.pf), float(found.cov), np.asarray(first.u)
+    bound = max(pf * (1 + CONFIDENCE * cov) if pf else 0.0, float(first.upper_bound) * (not base))
+    summary = Summary.combined(
+        pf,
+        cov,
+        int(found.samples),
+        nan_share=found.nan_share,
+        upper_bound=min(bound, 1.0),
+        direction=-np.sign(float(first.beta)) * u / (np.linalg.norm(u) or 1.0),
+        flags=np.int32(int(first._flags) & ~int(Flag.BUDGET) | found.flags(budget)),
+        rough_pf=first._rough_pf,
+    )
+    # Near a probability of 1 only the first run has the digits for beta.
+    return make_result(
+        first.method, model, summary._replace(beta=first.beta) if pf == base else summary
+    )

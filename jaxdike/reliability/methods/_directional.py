@@ -49,13 +49,8 @@ def directional(
     the model's parameters, if the limit state is continuous.
 
     Args:
-        limit_state: `limit_state(x, *args)` of the dict of variables; negative at failure.
-        model: The variables.
-        args: Further arguments of the limit state. New values compile nothing.
+        limit_state, model, args, target_cov, max_samples, seed: As for `monte_carlo`.
         samples: A fixed number of rays.
-        target_cov: Or the c.o.v. to stop at; 0.05 if neither is given.
-        max_samples: The limit on the way to `target_cov`; 10 million by default.
-        seed: An integer or a JAX key.
         space: "normal", or "exponential" as in Van Noortwijk, Vrouwenvelder, Calle and
             Slijkhuis, Probability of dike failure due to uplifting and piping, 1999.
         radial: The variables that span the rays; all by default. The others are drawn per ray.

@@ -14,10 +14,10 @@ from .._problem import LimitState, prepare
 from .._result import Result
 from ..sampling import (
     Importance,
+    Mixture,
     Seed,
     chunk_size,
     make_budget,
-    mixture_around,
     sample,
     sobol_net,
     spreading_pays,
@@ -42,13 +42,7 @@ def importance_sampling(
     or in its c.o.v. `failure_probability` looks for those first.
 
     Args:
-        limit_state: `limit_state(x, *args)` of the dict of variables; negative at failure.
-        model: The variables.
-        args: Further arguments of the limit state. New values compile nothing.
-        samples: A fixed number of samples.
-        target_cov: Or the c.o.v. to stop at; 0.05 if neither is given.
-        max_samples: The limit on the way to `target_cov`; 10 million by default.
-        seed: An integer or a JAX key.
+        limit_state, model, args, samples, target_cov, max_samples, seed: As for `monte_carlo`.
         centres: Points of independent standard normal space, shape (count, dimension), such as
             `Result.u`. By default, all the design points that FORM finds.
     """
@@ -57,7 +51,7 @@ def importance_sampling(
     if centres is None:
         mixture = execute(locate, problem, starts_for(problem)).mixture
     else:
-        mixture = mixture_around(_checked_centres(centres, model.dimension))
+        mixture = Mixture.around(_checked_centres(centres, model.dimension))
     net = sobol_net(model.dimension + 1) if spreading_pays(model.dimension, budget) else None
     sampler = Importance(chunk_size(model.dimension, budget), net, mixture)
     return sample(problem, sampler, budget, seed)

@@ -161,13 +161,9 @@ def subset_simulation(
     values of the limit state, so it can miss a failure mode that those do not lead to.
 
     Args:
-        limit_state: `limit_state(x, *args)` of the dict of variables; negative at failure.
-        model: The variables.
-        args: Further arguments of the limit state. New values compile nothing.
+        limit_state, model, args, target_cov, seed: As for `monte_carlo`.
         samples: A fixed number of samples on each level.
-        target_cov: Or the c.o.v. to stop at; 0.05 if neither is given.
         max_samples: The limit on the way to `target_cov`; about a million by default.
-        seed: An integer or a JAX key.
     """
     problem = prepare(limit_state, model, args)
     budget = make_budget(samples, target_cov, max_samples, most=MAX_SAMPLES, patience=4096)

@@ -7,8 +7,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from scipy import special
 
-from ...probability import namespace
+from ...probability import log_ndtr, namespace
+from ._variates import as_normal, as_uniform
 
 DEFENSIVE_SHARE = 0.1
 # On the host, so many pairs of a sample and a component fit the cache.
@@ -35,15 +37,32 @@ class Mixture(eqx.Module):
         return cls(centres, ones, ones / len(ones) if shares is None else shares)
 
     @classmethod
-    def around(cls, centres: Array, shares: Array, defensive: float = DEFENSIVE_SHARE) -> "Mixture":
-        """Unit components with weights in proportion to `shares`, which may all be zero."""
-        total = shares.sum()
-        weights = (1 - defensive) * shares / jnp.where(total > 0, total, 1)
+    def around(
+        cls,
+        centres: Any,
+        shares: Any = None,
+        defensive: float = DEFENSIVE_SHARE,
+        scales: Any = 1.0,
+        room: int | None = None,
+    ) -> "Mixture":
+        """With weights in proportion to `shares`, which may all be zero, or else to `root_shares`.
+
+        It is padded to `room` components, so that few sizes are compiled for.
+        """
+        xp, spare = namespace(centres, shares), (room or len(centres)) - len(centres)
+        shares = root_shares(centres) if shares is None else shares
+        weights = (1 - defensive) * shares / xp.where(shares.sum() > 0, shares.sum(), 1)
         return cls(
-            jnp.concatenate([centres, jnp.zeros_like(centres[:1])]),
-            jnp.ones(len(centres) + 1, float),
-            jnp.append(weights, 1 - weights.sum()),
+            xp.pad(centres, ((0, spare + 1), (0, 0))),
+            xp.pad(scales * xp.ones(len(centres)), (0, spare + 1), constant_values=1),
+            xp.append(xp.pad(weights, (0, spare)), 1 - weights.sum()),
         )
+
+    def spread(self, fractions: Array) -> tuple[Array, Array]:
+        """Columns of normal space and their weights, from one more row of `fractions`."""
+        component = component_at(as_uniform(fractions[0]), self.weights)
+        u = self.place(facing(as_normal(fractions[1:]), self.centres, component), component)
+        return u, jnp.exp(self.log_weight(u))
 
     def place(self, normal: Any, component: Any) -> Any:
         """Move standard normal columns into their components."""
@@ -82,3 +101,10 @@ def facing(normal: Array, centres: Array, component: Array) -> Array:
 
 def component_at(quantile: Array, weights: Array) -> Array:
     return jnp.sum(quantile >= jnp.cumsum(weights)[:-1, None], axis=0)
+
+
+def root_shares(centres: Any) -> Any:
+    """The root of each centre's first-order probability, in case first order underrates it."""
+    xp = namespace(centres)
+    log_tail = (special.log_ndtr if xp is np else log_ndtr)(-xp.linalg.norm(centres, axis=1))
+    return xp.exp((log_tail - log_tail.max(initial=-np.inf)) / 2)

@@ -14,7 +14,8 @@ from .._flags import raised
 from .._kernels import Margin, values
 from .._states import by_state, state_of
 from ._loop import Turn
-from ._variates import GROUP
+from ._mixture import Mixture
+from ._variates import GROUP, fractions
 
 
 class Draws(NamedTuple):
@@ -95,3 +96,15 @@ def draw_points(sampler: PointSampler, turn: Turn) -> tuple[Array, Array]:
 def weigh(u: Array, z: Array, weight: Array) -> Draws:
     probability = by_state(state_of(z)) * weight
     return Draws(probability, probability @ u.T, jnp.asarray(True))
+
+
+class Importance(SpreadSampler, PointSampler):
+    method = "importance_sampling"
+    mixture: Mixture
+
+    def points(self, key: Array) -> tuple[Array, Array | float]:
+        rows = self.mixture.centres.shape[1] + 1
+        return self.mixture.spread(fractions(key, rows, self.size, self.net))
+
+    def largest_weight(self) -> Array | float:
+        return 1 / self.mixture.weights[-1]

@@ -7,9 +7,9 @@ from ._exploration import (
     cloud_within,
     explore,
     failures,
-    mixture_on,
     mixture_with_spots,
     overlooked,
+    padded_mixture,
 )
 from ._search import Found
 from ._smooth_form import only_derivative, smooth_form

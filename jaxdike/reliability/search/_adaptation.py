@@ -33,9 +33,9 @@ def adapt(margin: Margin, sampler: Importance, key: Array, defensive: float) -> 
     def blend() -> Mixture:
         return padded_mixture(
             np.vstack([first.centres[used], centres]),
-            np.append(first.scales[used], scales),
-            np.append(_KEPT_SHARE * prior, (1 - _KEPT_SHARE) * shares),
             defensive,
+            np.append(_KEPT_SHARE * prior, (1 - _KEPT_SHARE) * shares),
+            np.append(first.scales[used], scales),
         )
 
     for round_ in range(ROUNDS):

@@ -5,7 +5,7 @@ for starts a new search. That finds the branches of a series system whatever the
 those that are inactive wherever FORM's own starts lie.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -15,7 +15,7 @@ from scipy.special import log_ndtr
 from .._kernels import Margin, values
 from .._states import FAIL
 from ..rays import RaySampler, draw_rays, weigh_rays
-from ..sampling import Importance, Mixture, Turn, draw_points
+from ..sampling import Importance, Mixture, Turn, draw_points, root_shares
 from ._design_points import STARTS, search_from
 
 MOST_CENTRES = 127
@@ -121,7 +121,7 @@ def failures(
 def cloud_within(centres: np.ndarray) -> Mixture:
     """Normals on the origin that cover the space between it and the nearest centre."""
     widest = max(float(np.linalg.norm(centres[0])) / 2, 1) if len(centres) else 3
-    return padded_mixture(np.zeros((1, centres.shape[1])), np.array([widest]), np.ones(1), 0.25)
+    return padded_mixture(np.zeros((1, centres.shape[1])), 0.25, scales=widest)
 
 
 def overlooked(points: np.ndarray, centres: np.ndarray) -> np.ndarray:
@@ -136,12 +136,12 @@ def overlooked(points: np.ndarray, centres: np.ndarray) -> np.ndarray:
 def mixture_with_spots(centres: np.ndarray, spots: np.ndarray, defensive: float) -> Mixture:
     """Half on the centres, and half on narrow normals, since the size of a spot is unknown."""
     narrow = np.repeat(spots, len(_SPOT_SCALES), axis=0)
-    shares = _root_shares(centres)
+    shares = root_shares(centres)
     return padded_mixture(
         np.vstack([centres, narrow]),
-        np.append(np.ones(len(centres)), np.tile(_SPOT_SCALES, len(spots))),
-        np.append(shares / shares.sum(), np.ones(len(narrow)) / max(len(narrow), 1)),
         defensive,
+        np.append(shares / shares.sum(), np.ones(len(narrow)) / max(len(narrow), 1)),
+        np.append(np.ones(len(centres)), np.tile(_SPOT_SCALES, len(spots))),
     )
 
 
@@ -170,25 +170,9 @@ def _merge(points: np.ndarray) -> np.ndarray:
     return kept
 
 
-def mixture_on(centres: np.ndarray, defensive: float) -> Mixture:
-    """Unit normals on the centres, each with the root of its first-order probability as share."""
-    return padded_mixture(centres, np.ones(len(centres)), _root_shares(centres), defensive)
-
-
-def _root_shares(centres: np.ndarray) -> np.ndarray:
-    log_tail = log_ndtr(-np.linalg.norm(centres, axis=1))
-    return np.exp((log_tail - log_tail.max(initial=-np.inf)) / 2)
-
-
 def padded_mixture(
-    centres: np.ndarray, scales: np.ndarray, shares: np.ndarray, defensive: float
+    centres: np.ndarray, defensive: float, shares: Any = None, scales: Any = 1.0
 ) -> Mixture:
-    """A mixture of one of a few fixed sizes, so that few are compiled for."""
-    spare = next(size for size in (STARTS, 31, 127, 255) if size >= len(centres)) - len(centres)
-    weights = np.pad((1 - defensive) * shares / (shares.sum() or 1), (0, spare))
-    arrays = (
-        np.pad(centres, ((0, spare + 1), (0, 0))),
-        np.pad(scales, (0, spare + 1), constant_values=1),
-        np.append(weights, 1 - weights.sum()),
-    )
-    return Mixture(*jax.device_put(arrays))
+    """A mixture of one of a few fixed sizes."""
+    room = next(size for size in (STARTS, 31, 127, 255) if size >= len(centres))
+    return jax.device_put(Mixture.around(centres, shares, defensive, scales, room))

@@ -1,9 +1,5 @@
 """Plots over the years: deterioration, fragility and the probability of failure."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy import special
 
@@ -11,9 +7,7 @@ from ..._errors import InputError, suggest
 from ...deterioration import Lifetime, Paths
 from ...study import Outlook
 from . import _style as style
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from ._style import Axes
 
 _PATHS = 12
 _CURVES = 5

@@ -1,18 +1,13 @@
 """The cost and the probability of failure over a design's grid, with the optimiser's paths."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..._errors import InputError
 from ...study import Design
 from . import _style as style
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from ._style import Axes
 
 
 def plot_design(

@@ -1,9 +1,7 @@
 """A plane through standard normal space, which shows what FORM and directional sampling see."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -13,9 +11,7 @@ from ..._errors import InputError
 from ...probability import Model
 from ...reliability import LimitState, Problem, form, prepare
 from . import _style as style
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from ._style import Axes
 
 _POINTS = 161
 _RAYS = 48

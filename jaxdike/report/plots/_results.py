@@ -1,9 +1,7 @@
 """Plots of what the reliability methods return."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -13,9 +11,7 @@ from ...loads import Load
 from ...probability import Distribution
 from ...reliability import Fragility, Result
 from . import _style as style
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from ._style import Axes
 
 _MOST_BARS = 15
 _LEAST_SHOWN = 1e-10

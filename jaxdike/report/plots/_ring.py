@@ -1,16 +1,10 @@
 """The weak spots of a ring."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ...study import RingAssessment
 from . import _style as style
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from ._style import Axes
 
 _ROWS = 15
 _MARKERS = "osD^v"

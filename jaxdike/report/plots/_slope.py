@@ -1,17 +1,11 @@
 """A cross-section with its soils, its water and a slip circle."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ..._errors import InputError
 from ...mechanisms import Circle, Slope
 from . import _style as style
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from ._style import Axes
 
 _SOILS = ("#E3D5A8", "#B9A077", "#CFCFC4", "#F1E7B8", "#9C9483", "#DDBF9A")
 

@@ -1,7 +1,5 @@
 """What all plots share: colours, safe labels, and the mark of a figure that did not converge."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +10,8 @@ from ...mechanisms import QUANTITIES
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+else:  # Matplotlib is slow to import.
+    Axes = Any
 
 SIZE = (7.0, 4.2)
 # Okabe and Ito, Color universal design, 2008. Vermilion is kept for failure and doubt.

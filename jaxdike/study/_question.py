@@ -1,10 +1,17 @@
-"""The keys that the JSON of every command has."""
+"""What all questions share: their options, and the first keys of their JSON."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypedDict
 
 from .._version import __version__
 
 _JSON_FORMAT = 1
+
+
+class Options(TypedDict, total=False):
+    seed: int
+    target_cov: Any
+    progress: Callable[[str], None] | None
 
 
 def heading(answer: Any) -> dict[str, Any]:
