@@ -1,4 +1,5 @@
 import gc
+import os
 from pathlib import Path
 
 import jax
@@ -36,3 +37,11 @@ def compilations():
     jax.monitoring.register_event_duration_secs_listener(listen)
     yield seen
     jax.monitoring.unregister_event_duration_listener(listen)
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder with other tools' files, which are not part of the project."""
+    if not (folder := os.environ.get("JAXDIKE_SHARED")):
+        pytest.skip("JAXDIKE_SHARED is not set.")
+    return Path(folder)

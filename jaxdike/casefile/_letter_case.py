@@ -8,7 +8,7 @@ from ..tables import KeyedError, KeyPath
 from ._mechanisms import TABLES
 
 _FREE_TEXT = ("name", "source", "file", "sheet", "column", "level_column", "distribution")
-_CHOICES = ("rule", "requires", "resistance", "kind")
+_CHOICES = ("rule", "requires", "resistance", "kind", "groundwater")
 # The tables whose keys the user chooses, each with those that jaxdike knows.
 _NAMED: dict[str, Collection[str]] = {
     "variables": (*QUANTITIES, "file", "sheet", "decimal"),
@@ -49,6 +49,8 @@ def _keys(data: Any, path: KeyPath, declared: set[str]) -> Any:
 
 
 def _references(data: Any, key: str, declared: set[str], depth: int) -> Any:
+    if key == "select":
+        return data
     if isinstance(data, dict) and depth < _DEEPEST:
         return {k: _references(value, k, declared, depth + 1) for k, value in data.items()}
     if isinstance(data, list) and depth < _DEEPEST:

@@ -1,11 +1,12 @@
 """Puts the content of each `file = "..."` in a case file in its place."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .._errors import InputError, shown
 from ..tables import (
     AnyTable,
     CurveFile,
@@ -14,6 +15,7 @@ from ..tables import (
     KeyPath,
     Line,
     LineFile,
+    Source,
     at,
     exceedance_line,
     fragility_line,
@@ -23,7 +25,13 @@ from ..tables import (
     variable_tables,
 )
 from ._curve_table import CurveTable
-from ._ring_tables import Data, changed_distribution
+from ._ring_tables import ALONG, WHOLE, Data, changed_distribution
+
+# The lines of a load, each with its unit and the keys that its file gives.
+_LOADS: dict[tuple[str, ...], tuple[str, tuple[str, ...]]] = {
+    ("water_level",): ("m", ("levels", "exceedance", "distribution")),
+    ("water_level", "river"): ("m3/s", ("return_periods", "discharges")),
+}
 
 
 class LinkedFiles:
@@ -39,32 +47,101 @@ class LinkedFiles:
         self.places: dict[KeyPath, str] = {}
         self.notes: list[str] = []
         self._lines: dict[tuple[Any, ...], Line] = {}
+        self._sheets: dict[Any, Any] = {}
 
     def fill(self, data: Data) -> None:
         """Changes `data` to what it would be with every table written out."""
-        self._section(data, ())
+        self._tables(data, ())
         if _has_file(data.get("sections")):
             with at("sections"):
                 data["sections"] = self._sections(data)
-        if isinstance(data.get("sections"), list):
-            for index, section in enumerate(data["sections"]):
-                if isinstance(section, dict):
-                    self._section(section, ("sections", index))
+        given = data.get("sections")
+        sections = {
+            i: s
+            for i, s in enumerate(given if isinstance(given, list) else ())
+            if isinstance(s, dict)
+        }
+        names = (
+            name for table in (data, *sections.values()) for name in _below(table, "mechanisms")
+        )
+        for keys in (*_LOADS, *(("mechanisms", name) for name in dict.fromkeys(names))):
+            self._lines_at(keys, data, sections)
+        for index, section in sections.items():
+            self._tables(section, ("sections", index))
 
-    def _section(self, data: Data, path: KeyPath) -> None:
+    def _tables(self, data: Data, path: KeyPath) -> None:
+        """All but the lines and curves."""
+
         def fill(read: Callable[[Data, KeyPath], Data], *keys: str) -> None:
             parent = _below(data, *keys[:-1])
             if _has_file(parent.get(keys[-1])):
                 with at(*path, *keys):
                     parent[keys[-1]] = read(dict(parent[keys[-1]]), (*path, *keys))
 
-        fill(self._water_level, "water_level")
-        fill(self._river, "water_level", "river")
         fill(self._variables, "variables")
-        for name in _below(data, "mechanisms"):
-            fill(self._curve, "mechanisms", name)
         for name in _below(data, "lifetime", "processes"):
             fill(self._surveys, "lifetime", "processes", name, "surveys")
+
+    def _lines_at(self, keys: tuple[str, ...], data: Data, sections: Mapping[int, Data]) -> None:
+        """A line or curve, in each section that has options of its own for it, and at the top."""
+        top, is_needed = _below(data, *keys), not sections
+        options = {key: value for key, value in top.items() if key in LineFile.model_fields}
+        for index, section in sections.items():
+            parent, own = _below(section, *keys[:-1]), _below(section, *keys)
+            if own.keys() & LineFile.model_fields and _has_file(options | own):
+                rest = {key: top[key] for key in top if key in ALONG or "file" not in own}
+                with at("sections", index, *keys):
+                    parent[keys[-1]] = self._inheriting(keys, rest | own, options)
+            else:
+                is_needed |= parent.get(keys[-1]) is not False and not own.keys() & WHOLE
+        if is_needed and _has_file(top):
+            with at(*keys):
+                _below(data, *keys[:-1])[keys[-1]] = self._line(keys, top)
+        elif not is_needed:
+            for key in options:
+                del top[key]
+
+    def _inheriting(self, keys: tuple[str, ...], own: Data, above: Data) -> Data:
+        """With the options above it, or else with those of them that its own file can take."""
+        above = {key: value for key, value in above.items() if key not in own}
+        errors = []
+        for unfit in (
+            (),
+            ("select", "sheet"),
+            ("select", "sheet", "column", "level_column"),
+            above,
+        ):
+            fitting = {key: value for key, value in above.items() if key not in unfit}
+            try:
+                table = self._line(keys, fitting | own, inherited="quantity" in fitting)
+            except InputError as error:
+                errors.append(error)
+                continue
+            if left_out := [key for key in above if key not in fitting]:
+                self.notes.append(
+                    f"{own['file']}: This cannot be read with {shown(left_out)} from the top of "
+                    "the case file, so it is read without."
+                )
+            return table
+        raise errors[0]
+
+    def _line(self, keys: tuple[str, ...], table: Data, inherited: bool = False) -> Data:
+        """The table with the content of its file in place of the file and its options."""
+        unit, gives = _LOADS.get(keys, (None, ("levels", "beta")))
+        path, options = self._take(table := dict(table), LineFile if unit else CurveFile, *gives)
+        if (key := (path, repr(options), unit, inherited)) not in self._lines:
+            source = Source(path, options, inherited, self._sheets)
+            self._lines[key] = exceedance_line(source, unit) if unit else fragility_line(source)
+            self.notes += self._lines[key].notes
+        levels, values, _ = self._lines[key]
+        if unit is None:
+            return table | CurveTable.entries(levels, values)
+        if unit == "m":
+            return table | {"levels": levels, "exceedance": values}
+        # What is exceeded for certain has no return period.
+        discharges, exceedance = np.array([levels, values])[:, int(values[0] == 1) :]
+        periods = -1 / np.log1p(-exceedance)
+        return table | {"return_periods": periods.tolist(), "discharges": discharges.tolist()}
 
     def _take(self, table: Data, schema: type[AnyTable], *gives: str) -> tuple[Path, AnyTable]:
         """Takes the file and its options out of `table`."""
@@ -72,30 +149,6 @@ class LinkedFiles:
             raise KeyedError("The file gives this. Remove one of the two.", key)
         given = {key: table.pop(key) for key in schema.model_fields if key in table}
         return self.folder / given["file"].replace("\\", "/"), validate(schema, given)
-
-    def _line(self, read: Callable[..., Line], path: Path, options: CurveFile, *more: str) -> Line:
-        if (key := (read, path, repr(options), *more)) not in self._lines:
-            self._lines[key] = read(path, options, *more)
-            self.notes += self._lines[key].notes
-        return self._lines[key]
-
-    def _water_level(self, table: Data, _: KeyPath) -> Data:
-        path, options = self._take(table, LineFile, "levels", "exceedance", "distribution")
-        line = self._line(exceedance_line, path, options, "m")
-        return table | {"levels": line.levels, "exceedance": line.values}
-
-    def _river(self, table: Data, _: KeyPath) -> Data:
-        path, options = self._take(table, LineFile, "return_periods", "discharges")
-        line = self._line(exceedance_line, path, options, "m3/s")
-        # What is exceeded for certain has no return period.
-        discharges, exceedance = np.array([line.levels, line.values])[:, int(line.values[0] == 1) :]
-        periods = -1 / np.log1p(-exceedance)
-        return table | {"return_periods": periods.tolist(), "discharges": discharges.tolist()}
-
-    def _curve(self, table: Data, _: KeyPath) -> Data:
-        path, options = self._take(table, CurveFile, "levels", "beta")
-        line = self._line(fragility_line, path, options)
-        return table | CurveTable.entries(line.levels, line.values)
 
     def _surveys(self, table: Data, _: KeyPath) -> Data:
         times, damage, notes = survey_table(*self._take(table, FileTable, "times", "damage"))

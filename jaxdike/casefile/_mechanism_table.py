@@ -1,7 +1,7 @@
 """What the table of each mechanism offers."""
 
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 from ..mechanisms import Mechanism
 from ..tables import KeyedWarning, Table
@@ -11,8 +11,8 @@ class MechanismTable(Table):
     """The settings of one mechanism."""
 
     @abstractmethod
-    def build(self) -> Mechanism:
-        """The limit state."""
+    def build(self, variables: Collection[str] = ()) -> Mechanism:
+        """The limit state, for a case with these variables."""
 
     def dormant(self) -> dict[str, str]:
         """The variables that only other settings would use, each with the setting."""

@@ -1,54 +1,21 @@
 """The tables under [mechanisms]. A new mechanism is a `MechanismTable` and a line in `TABLES`."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
-from ..mechanisms import CONDITIONS, GRAVITY, RESISTANCES, Overflow, Overtopping, Piping
+from ..mechanisms import GRAVITY, RESISTANCES, Overflow, Overtopping
 from ..tables import KeyedError, KeyedWarning, at, refuse_unknown, validate
 from ._curve_table import CurveTable
 from ._mechanism_table import MechanismTable
+from ._piping import PipingTable
 from ._stability import StabilityTable
 
-_LARGEST_USUAL_HEAD = 25.0  # m
+_LARGEST_USUAL_FREEBOARD = 25.0  # m
 _STEEPEST_WAVE, _LARGEST_BREAKER = 0.1, 5
 
 
-class PipingTable(MechanismTable):
-    rule: str = "sellmeijer-2011"
-    requires: list[str] = []  # noqa: RUF012 (pydantic copies defaults)
-
-    def build(self) -> Piping:
-        with at("rule"):
-            Piping(rule=self.rule)
-        with at("requires"):
-            # Erosion is always required, so naming it changes nothing.
-            return Piping(rule=self.rule, requires=[c for c in self.requires if c != "erosion"])
-
-    def dormant(self) -> dict[str, str]:
-        settings = {"d70_reference": 'rule = "sellmeijer-2011"'}
-        for condition, names in CONDITIONS.items():
-            for name in names:
-                settings.setdefault(name, f'"{condition}" in `requires`')
-        return settings
-
-    def warnings(self, typical: Mapping[str, float]) -> Iterator[KeyedWarning]:
-        if "cover_thickness" not in typical and typical.get("cover_reduction") != 0:
-            yield KeyedWarning(
-                "No 'cover_thickness' is given, so piping counts on no cover layer. Add it under "
-                "[variables], as 0 if there is none.",
-                ("mechanisms", "piping"),
-            )
-        head = typical["water_level"] - typical.get("inner_level", 0.0)
-        if abs(head) > _LARGEST_USUAL_HEAD:
-            yield KeyedWarning(
-                f"In an ordinary year the water level differs {abs(head):.4g} m from "
-                "'inner_level'. Give both in m, above the same datum.",
-                ("water_level",),
-            )
-
-
 class OverflowTable(MechanismTable):
-    def build(self) -> Overflow:
+    def build(self, variables: Collection[str] = ()) -> Overflow:
         return Overflow()
 
     def warnings(self, typical: Mapping[str, float]) -> Iterator[KeyedWarning]:
@@ -59,7 +26,7 @@ class OvertoppingTable(MechanismTable):
     rule: str = "eurotop-2018-mean"
     resistance: str = "discharge"
 
-    def build(self) -> Overtopping:
+    def build(self, variables: Collection[str] = ()) -> Overtopping:
         with at("rule"):
             Overtopping(rule=self.rule)
         with at("resistance"):
@@ -92,7 +59,7 @@ def _freeboard_warnings(typical: Mapping[str, float]) -> Iterator[KeyedWarning]:
     if "crest_level" not in typical:
         return
     freeboard = typical["crest_level"] - typical["water_level"]
-    if not 0 < freeboard < _LARGEST_USUAL_HEAD:
+    if not 0 < freeboard < _LARGEST_USUAL_FREEBOARD:
         yield KeyedWarning(
             f"In an ordinary year the water stands {abs(freeboard):.4g} m "
             f"{'below' if freeboard > 0 else 'above'} the crest. Give both levels in m, above "

@@ -9,11 +9,12 @@ import numpy as np
 
 from .._errors import InputError, suggest
 from ..mechanisms import QUANTITIES
-from ..probability import Distribution
+from ..probability import Distribution, padded_line, table_rows
 from ..tables import Conditional, KeyedError, KeyedWarning, KeyPath, Variable, at, build_variable
 
 # In standard deviations of a normal variable. Beyond it lies 1e-9, below what dikes are held to.
 _TAIL = 6.0
+_USUAL_ROWS = 1024
 
 
 class Span(NamedTuple):
@@ -34,10 +35,9 @@ def span(variable: float | Distribution, tail: float = _TAIL) -> Span:
     return Span(*values.tolist())
 
 
-@jax.jit
 def from_normal(distribution: Distribution, u: np.ndarray) -> jax.Array:
-    """The values at these normal scores, as one kernel."""
-    return distribution.from_normal(u)
+    """The values at these normal scores, by one kernel for all but the longest tables."""
+    return padded_line(distribution, max(table_rows(distribution), _USUAL_ROWS)).from_normal(u)
 
 
 def check_variables(

@@ -45,6 +45,7 @@ class CaseFile(Table):
     format: int
     name: str | None = None
     length: Positive | None = None
+    chainage: float | None = None
     water_level: dict[str, Any]
     variables: dict[str, Variable] = {}  # noqa: RUF012 (pydantic copies defaults)
     correlations: list[Correlation] = []  # noqa: RUF012
@@ -80,7 +81,7 @@ def load_case(case: str | os.PathLike[str]) -> Case | Ring:
         with np.errstate(all="ignore"):
             if "sections" in file.data:
                 ring = read_ring(file, path.stem, read)
-                return replace(ring, warnings=(*linked.notes, *ring.warnings))
+                return replace(ring, warnings=(*dict.fromkeys(linked.notes), *ring.warnings))
             section, warnings = read(file.data, ())
         placed = (f"{file.place(p)}: {text}" for text, p in warnings)
         return replace(section, warnings=(*linked.notes, *placed))
@@ -113,7 +114,9 @@ def _build(
     for name in table.mechanisms:
         with at("mechanisms", name):
             mechanisms[name] = (
-                curves[name].build(name) if name in curves else settings[name].build()
+                curves[name].build(name)
+                if name in curves
+                else settings[name].build(table.variables)
             )
     table = table.model_copy(update={"variables": with_resistances(table.variables, curves)})
 
@@ -161,6 +164,7 @@ def _build(
         load=load,
         mechanisms=mechanisms,
         length=table.length,
+        chainage=table.chainage,
         correlation_lengths=lengths,
         residual_correlations={n: table.variables[n].residual_correlation or 0.0 for n in lengths},
         cross_section=section,

@@ -8,12 +8,12 @@ from ..dike import MOST_SECTIONS
 from ..tables import KeyedError, KeyPath, at, refuse_unknown
 
 _KEYS = (
-    *("name", "length", "water_level", "variables", "correlations"),
+    *("name", "length", "chainage", "water_level", "variables", "correlations"),
     *("mechanisms", "cross_section", "lifetime"),
 )
 # A table with one of these keys is a whole distribution. Any other changes the one at the top.
-_WHOLE = {"distribution", "value", "exceedance", "beta"}
-_ALONG = ("correlation_length", "residual_correlation")
+WHOLE = {"distribution", "value", "exceedance", "beta"}
+ALONG = ("correlation_length", "residual_correlation")
 _SPREADS = {"std", "cov"}
 
 Data = dict[str, Any]
@@ -28,6 +28,10 @@ def section_tables(data: Mapping[str, Any]) -> list[Data]:
     if len(tables) > MOST_SECTIONS:
         message = f"Found {len(tables):,} sections, of {MOST_SECTIONS:,} at most. Join some."
         raise KeyedError(message, "sections")
+    if "chainage" in data:
+        raise KeyedError(
+            "Each section has its own place. Give this under [[sections]].", "chainage"
+        )
     seen: dict[str, int] = {}
     for index, table in enumerate(tables):
         with at("sections", index):
@@ -120,7 +124,7 @@ def _table(top: Data, key: str) -> Data:
 def _update(default: Any, own: Any) -> Any:
     if not (isinstance(default, dict) and isinstance(own, dict)):
         return own
-    if own.keys() & _WHOLE:
+    if own.keys() & WHOLE:
         return own
     if own.keys() & _SPREADS:
         default = {key: value for key, value in default.items() if key not in _SPREADS}
@@ -134,4 +138,4 @@ def changed_distribution(default: Any, own: Any) -> Any:
     if "sea" in own and "sea" not in default:
         return own
     # Losing the correlation length with a new distribution would drop the length effect unseen.
-    return {key: default[key] for key in _ALONG if key in default} | _update(default, own)
+    return {key: default[key] for key in ALONG if key in default} | _update(default, own)

@@ -1,7 +1,7 @@
 """The table [mechanisms.stability]: the soils of a dike and its subsoil, and their water."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Annotated, Any
 
 from pydantic import Field, PlainValidator
@@ -53,7 +53,7 @@ class StabilityTable(MechanismTable):
     pore_pressure_error: Setting | None = None
     model_factor: Setting | None = None
 
-    def build(self) -> Stability:
+    def build(self, variables: Collection[str] = ()) -> Stability:
         for path, value in self._settings():
             with at(*path):
                 as_setting("Stability", str(path[-1]), value)

@@ -118,6 +118,7 @@ class RingCandidate:
             "name": own.name,
             "length": own.length,
             **figures,
+            **({} if own.chainage is None else {"chainage": own.chainage}),
             "total_cost": cost * (own.length or 1.0),
             "active_bounds": dict(self.active_bounds[index]),
         }

@@ -2,14 +2,18 @@
 
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from .._errors import InputError
 from ..loads import Load
 from ..mechanisms import CrossSection, Mechanism, as_mechanism
 from ..probability import Model
+from ..reliability import LimitState
+from ..spatial import check_lengths
+from ._extension import check_name, unusual_values, variables_read
 from ._life import Life
 from ._task import Task
 
@@ -24,6 +28,7 @@ class Case:
         load: the outer water level.
         mechanisms: by name: each a `Mechanism`, or a plain limit state.
         length: of the section in m, or None for a single cross-section.
+        chainage: its place along the dike in m, if that is given. Results quote it.
         correlation_lengths: d_i in m by variable. A variable without one is shared along the dike.
         residual_correlations: rho_i for each variable in `correlation_lengths`. At a distance x
             the variable's correlation is rho_i + (1 - rho_i) exp(-(x / d_i)^2).
@@ -38,12 +43,81 @@ class Case:
     load: Load
     mechanisms: Mapping[str, Any]
     length: float | None = None
+    chainage: float | None = None
     correlation_lengths: Mapping[str, float] = field(default_factory=dict)
     residual_correlations: Mapping[str, float] = field(default_factory=dict)
     cross_section: CrossSection | None = None
     design: Task | None = None
     life: Life | None = None
     warnings: tuple[str, ...] = ()
+
+    def with_mechanism(
+        self,
+        name: str,
+        limit_state: LimitState,
+        variables: Mapping[str, Any] | None = None,
+        *,
+        correlation_lengths: Mapping[str, float] | None = None,
+    ) -> "Case":
+        """The section with one more mechanism, which then counts in every question.
+
+        Args:
+            name: Of the mechanism, in results and reports.
+            limit_state: A function of the dict of variables that is negative on failure, or a
+                `Mechanism`. It sees the damage of a lifetime and the dimensions of a design.
+            variables: Further ones, as for a `Model`.
+            correlation_lengths: In m, for those of them that vary along a section.
+        """
+        case, warnings = self._extended(
+            name, limit_state, variables or {}, correlation_lengths or {}, {}
+        )
+        return replace(case, warnings=(*self.warnings, *(f"{name}: {text}" for text in warnings)))
+
+    def _extended(
+        self,
+        name: str,
+        limit_state: LimitState,
+        variables: Mapping[str, Any],
+        lengths: Mapping[str, float],
+        traced: dict[tuple[str, ...], tuple[Mechanism, set[str]]],
+    ) -> tuple["Case", list[str]]:
+        """And the warnings about it. `traced` saves tracing the like sections of a ring again."""
+        check_name(name, self.mechanisms)
+        if not callable(limit_state):
+            raise InputError(
+                f"The limit state is {limit_state!r}. Give a function of the variables."
+            )
+        model = self.model.replace(variables)
+        for other in variables.keys() & {
+            *self.model.variables,
+            *(self.life.processes if self.life else ()),
+        }:
+            raise InputError(f"'{other}' is in the case already. Leave it out, or rename yours.")
+        check_lengths(lengths, {}, [other for other in model.names if other in variables])
+        if (key := tuple(model.variables)) not in traced:
+            mechanism = as_mechanism(limit_state, model)
+            traced[key] = mechanism, variables_read(mechanism, model)
+        mechanism, read = traced[key]
+        case = replace(
+            self,
+            model=model,
+            mechanisms={**self.mechanisms, name: limit_state},
+            correlation_lengths={**self.correlation_lengths, **lengths},
+            residual_correlations={**self.residual_correlations, **dict.fromkeys(lengths, 0.0)},
+        )
+        warnings = [f"It does not read '{other}'." for other in variables if other not in read]
+        warnings += unusual_values(mechanism, model, variables)
+        for title, other in self.mechanisms.items():
+            if both := sorted(variables.keys() & getattr(other, "optional", ())):
+                warnings.append(f"{title} reads '{both[0]}' too, in place of its default.")
+        if self.length and not read & case.correlation_lengths.keys():
+            warnings.append(
+                "None of its variables has a correlation length, so it counts as one "
+                "cross-section. Give `correlation_lengths`."
+            )
+        if lengths and not self.length:
+            warnings.append("There is no length, so `correlation_lengths` has no effect.")
+        return case, warnings
 
     @functools.cached_property
     def _damage(self) -> dict[str, np.ndarray]:

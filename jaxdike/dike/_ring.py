@@ -1,13 +1,14 @@
 """A dike ring: sections in series under one flood."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from .._errors import InputError
+from .._errors import InputError, listed
 from ..loads import LOAD, Load
 from ..mechanisms import CrossSection, Mechanism, as_mechanism
-from ..probability import Model
+from ..probability import Model, padded_line, table_rows
 from ..reliability import LimitState
 from ..reliability.sampling import whole_number
 from ._case import Case
@@ -40,6 +41,33 @@ class Ring:
     design: Task | None = None
     warnings: tuple[str, ...] = ()
 
+    def with_mechanism(
+        self,
+        name: str,
+        limit_state: LimitState,
+        variables: Mapping[str, Any] | None = None,
+        *,
+        correlation_lengths: Mapping[str, float] | None = None,
+    ) -> "Ring":
+        """The ring with one more mechanism in every section, as `Case.with_mechanism` adds it.
+
+        Each section has the new variables for itself, independently of the others.
+        """
+        traced: dict[Any, Any] = {}
+        sections, places = [], defaultdict(list)
+        for case in self.sections:
+            try:
+                extended, warnings = case._extended(
+                    name, limit_state, variables or {}, correlation_lengths or {}, traced
+                )
+            except InputError as error:
+                raise InputError(f"In {listed([case.name])}: {error}") from None
+            sections.append(extended)
+            for text in warnings:
+                places[text].append(case.name)
+        added = (f"{name} ({listed(where)}): {text}" for text, where in places.items())
+        return replace(self, sections=tuple(sections), warnings=(*self.warnings, *added))
+
     def with_shapes(self, shapes: Sequence[CrossSection]) -> "Ring":
         """The ring with another cross-section for each of its sections, in their order."""
         if len(shapes) != len(self.sections):
@@ -57,20 +85,28 @@ class Ring:
 
 
 def as_ring(case: Case | Ring) -> Ring:
-    """What the questions work on: a ring, of one section if need be, of `Mechanism`s only."""
+    """What the questions work on: a ring, of one section if need be, of `Mechanism`s only.
+
+    Its tables are equally long, so that like sections have one structure.
+    """
     ring = case
     if not isinstance(ring, Ring):
         ring = Ring(name=ring.name, sections=(ring,), design=ring.design, warnings=ring.warnings)
+    line_rows = table_rows([case.model.variables.get(LOAD) for case in ring.sections])
+    curve_rows = table_rows([dict(case.mechanisms) for case in ring.sections])
     known: dict[tuple[Any, ...], Mechanism] = {}
 
     def mechanism(limit_state: LimitState, model: Model) -> Mechanism:
         if (key := (id(limit_state), *model.variables)) not in known:
-            known[key] = as_mechanism(limit_state, model)
+            known[key] = as_mechanism(limit_state, model)._padded(curve_rows)
         return known[key]
 
     def prepared(case: Case) -> Case:
-        mechanisms = {name: mechanism(z, case.model) for name, z in case.mechanisms.items()}
-        return replace(case, model=with_quick_quantiles(case.model), mechanisms=mechanisms)
+        model = with_quick_quantiles(case.model)
+        if (line := padded_line(given := model.variables.get(LOAD), line_rows)) is not given:
+            model = model.replace({LOAD: line})
+        mechanisms = {name: mechanism(z, model) for name, z in case.mechanisms.items()}
+        return replace(case, model=model, mechanisms=mechanisms)
 
     return replace(ring, sections=tuple(map(prepared, ring.sections)))
 

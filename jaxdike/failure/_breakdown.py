@@ -20,7 +20,7 @@ class RingPart:
     Attributes:
         pf: Its own probability of failure per year, with the coefficient of variation `cov`.
         gain: What the ring's probability drops by if this part cannot fail, and `gain_cov`.
-        length: Of a section in m, if it has one.
+        length, chainage: Of a section in m, if it has them.
         mechanisms: Of a section: the (pf, cov) of each mechanism alone.
     """
 
@@ -31,6 +31,7 @@ class RingPart:
     gain_cov: float
     length: float | None = None
     mechanisms: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    chainage: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return {**figures(self.pf, self.cov), "gain": self.gain, "gain_cov": self.gain_cov}
@@ -104,7 +105,7 @@ class Breakdown:
         **more: Any,
     ) -> "Breakdown":
         """For a ring of one. Its mechanisms keep their order, and their gains are not known."""
-        sections = (RingPart(case.name, pf, cov, pf, cov, case.length, alone),)
+        sections = (RingPart(case.name, pf, cov, pf, cov, case.length, alone, case.chainage),)
         each = tuple(RingPart(name, *own, math.nan, math.nan) for name, own in alone.items())
         more |= {"dependent": pf, "independent": pf}
         return cls(pf=pf, cov=cov, sections=sections, mechanisms=each, **more)

@@ -96,7 +96,9 @@ def _parts(
     for index, (pf, cov, gain, error) in enumerate(rows(tally.sections, tally.section_gains)):
         case = ring.sections[index]
         alone = {name: tuple(parts[name][index]) for name in names if name in case.mechanisms}
-        sections.append(RingPart(case.name, pf, cov, gain, error, case.length, alone))
+        sections.append(
+            RingPart(case.name, pf, cov, gain, error, case.length, alone, case.chainage)
+        )
     pairs = zip(names, rows(tally.mechanisms, tally.mechanism_gains), strict=True)
     return tuple(sections), tuple(RingPart(name, *row) for name, row in pairs)
 

@@ -85,6 +85,8 @@ _GRADIENT = Quantity(
 )
 _MODEL_FACTOR = Quantity("", (0.2, 5), _PERCENT, above=0)
 
+_DISTANCE = Quantity("m", (0, 3000), {"km": 1e3, "cm": 1e-2}, at_least=0, usual_std=200.0)
+_RESISTANCE = Quantity("days", (0, 2e4), {"seconds": 1 / 86400}, at_least=0, usual_cov=3.0)
 LENGTH = Quantity("m", (10, 1e5), {"km": 1e3}, above=0)
 
 QUANTITIES = {
@@ -146,6 +148,17 @@ QUANTITIES = {
     "heave_gradient": Quantity("", (0.1, 2), _PERCENT, above=0),
     "damping": Quantity("", (0.02, 1), _PERCENT, above=0),
     "cover_reduction": Quantity("", (0, 1), _PERCENT, at_least=0),
+    "polder_level": _LEVEL,
+    "exit_level": _LEVEL,
+    "aquifer_top": replace(_LEVEL, usual=(-60, 3000)),
+    "entry_distance": _DISTANCE,
+    "outer_toe_distance": _DISTANCE,
+    "inner_toe_distance": _DISTANCE,
+    "hinterland_length": replace(_DISTANCE, usual=(10, math.inf), usual_std=math.inf),
+    "transmissivity": Quantity("m2/day", (1, 2e4), {"m2/s": 86400.0}, above=0, usual_cov=3.0),
+    "foreland_resistance": _RESISTANCE,
+    "hinterland_resistance": _RESISTANCE,
+    "heave_factor": _MODEL_FACTOR,
     "uplift_factor": _MODEL_FACTOR,
     "piping_factor": _MODEL_FACTOR,
     "head_factor": _MODEL_FACTOR,

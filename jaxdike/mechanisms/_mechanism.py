@@ -110,3 +110,7 @@ class Mechanism(eqx.Module):
     def _summary(self) -> str:
         """For a report: the input that is no variable."""
         return ""
+
+    def _padded(self, rows: int) -> "Mechanism":
+        """The same mechanism with a table of this size, if it has one, to share a compilation."""
+        return self

@@ -1,17 +1,18 @@
 """The limit state of uplift, heave and backward erosion."""
 
+import copy
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
 from jax import Array
-from jax.typing import ArrayLike
 
 from .._errors import InputError, suggest
 from ..reliability import LimitState
 from . import _sellmeijer
+from ._groundwater import LEAKY_INPUTS, leaky_aquifer
 from ._inputs import Input, Variables, standard_inputs
 from ._mechanism import Mechanism
 
@@ -20,6 +21,7 @@ _DEFAULTS = {
     "damping": 1.0,
     "cover_reduction": 0.3,
     "uplift_factor": 1.0,
+    "heave_factor": 1.0,
     "piping_factor": 1.0,
     "head_factor": 1.0,
     "level_error": 0.0,
@@ -43,37 +45,28 @@ RULES: dict[str, tuple[Callable[..., Array], tuple[str, ...]]] = {
 }
 CONDITIONS = {
     "uplift": ("cover_thickness", "cover_weight", "water_weight", "damping", "uplift_factor"),
-    "heave": ("cover_thickness", "heave_gradient", "damping"),
+    "heave": ("cover_thickness", "heave_gradient", "damping", "heave_factor"),
 }
-
-
-def uplift_head(
-    *,
-    cover_thickness: ArrayLike,
-    cover_weight: ArrayLike,
-    water_weight: ArrayLike,
-    damping: ArrayLike,
-) -> Array:
-    """The head in m that lifts the cover layer: H_u = d (gamma_cover - gamma_w) / (gamma_w r)."""
-    submerged_weight = jnp.subtract(cover_weight, water_weight)
-    return cover_thickness * submerged_weight / jnp.multiply(water_weight, damping)
-
-
-def heave_head(
-    *, cover_thickness: ArrayLike, heave_gradient: ArrayLike, damping: ArrayLike
-) -> Array:
-    """The head in m that carries sand up through the cover layer: H_h = i_c d / r."""
-    return jnp.multiply(heave_gradient, cover_thickness) / damping
+_GROUNDWATER = ("given", "leaky")
+LEVELS, FROM_LEAKY = ("polder_level", "exit_level"), ("damping", "seepage_length", "permeability")
+_CHOOSING = (*LEVELS, "inner_level", "aquifer_top", "cover_thickness")
+_THINNEST_COVER = 0.1  # m, as in GeoProb-Pipe
+# Stands in for a damping or a cover of zero, where the head under the cover is divided by it.
+_TINY = 1e-9
 
 
 class Piping(Mechanism):
     """The limit state of piping, in m of head. Call it on a dict of variables.
 
-        Z = max(M_u H_u, H_h, M_p H_p + r_c d) - M_h (H + M_z - H_b)
+        Z = max(M_u H_u, M_v H_h, M_p H_p + r_c d) - M_h (H + M_z - H_b)
 
     H_u is the head of uplift, H_h of heave and H_p of backward erosion. The dike fails, Z < 0,
     when erosion and all the conditions in `requires` occur together. `required` and `optional`
     name the variables; docs/piping.md gives their symbols and units.
+
+    With a `polder_level` h_p and an `exit_level` z in place of `inner_level`, H_b is the higher of
+    the two. The head in the sand is damped from the polder level, phi = h_p + r (H + M_z - h_p),
+    and Z is the largest of the conditions' own limit states. `aquifer_top` may then give d.
 
     Source: van Noortwijk, Vrouwenvelder, Calle and Slijkhuis, "Probability of dike failure due to
     uplifting and piping", 1999, Eq. 1-2, with the damping r, the heave condition and the cover
@@ -82,6 +75,8 @@ class Piping(Mechanism):
     Args:
         rule: "sellmeijer-2011" or "sellmeijer-1988", for H_p.
         requires: the conditions that must fail besides erosion: "uplift", "heave", both or none.
+        groundwater: "given" reads the damping, the seepage length and the permeability. "leaky"
+            computes them from the transmissivity and the cover's resistance, with separate levels.
 
     Example:
         >>> x = dict(seepage_length=50.0, aquifer_thickness=30.0, d70=2e-4, permeability=1e-4)
@@ -91,15 +86,27 @@ class Piping(Mechanism):
 
     rule: str = eqx.field(static=True)
     requires: tuple[str, ...] = eqx.field(static=True)
+    groundwater: str = eqx.field(static=True)
+    # Which of `_CHOOSING` are given, if a case file has told. Otherwise each call shows it.
+    _given: tuple[str, ...] | None = eqx.field(static=True)
 
-    def __init__(self, *, rule: str = "sellmeijer-2011", requires: Iterable[str] = ()) -> None:
+    def __init__(
+        self,
+        *,
+        rule: str = "sellmeijer-2011",
+        requires: Iterable[str] = (),
+        groundwater: str = "given",
+    ) -> None:
         if not isinstance(rule, str) or rule not in RULES:
             raise InputError(f"Piping has no rule {rule!r}. {suggest(rule, RULES)}")
+        if groundwater not in _GROUNDWATER:
+            remedy = suggest(groundwater, _GROUNDWATER)
+            raise InputError(f"Piping has no groundwater {groundwater!r}. {remedy}")
         names = (requires,) if isinstance(requires, str) else tuple(requires)
         for name in names:
             if name not in CONDITIONS:
                 raise InputError(f"Piping cannot require {name!r}. {suggest(name, CONDITIONS)}")
-        self.rule = rule
+        self.rule, self.groundwater, self._given = rule, groundwater, None
         self.requires = tuple(name for name in CONDITIONS if name in names)
 
     @property
@@ -110,19 +117,18 @@ class Piping(Mechanism):
     @property
     def inputs(self) -> dict[str, Input]:
         of_conditions = (name for condition in self.requires for name in CONDITIONS[condition])
-        return standard_inputs((*RULES[self.rule][1], *_ALWAYS, *of_conditions), self._defaults)
-
-    @property
-    def _defaults(self) -> dict[str, float]:
-        # Erosion alone can do without a cover layer, which is the safe side.
-        return _DEFAULTS if self.requires else {**_DEFAULTS, "cover_thickness": 0.0}
+        names, derived = (*RULES[self.rule][1], *_ALWAYS, *of_conditions), self._derived(())
+        read = (source for name in names for source in derived.get(name, (name,)))
+        return standard_inputs(read, self._defaults)
 
     def __call__(self, x: Variables) -> Array:
+        if "inner_level" in self._derived(x):
+            return functools.reduce(jnp.maximum, (branch(x) for branch in self.branches()))
         return self.critical_head(x) - self.head(x)
 
     def head(self, x: Variables) -> Array:
         """The load in m: M_h (H + M_z - H_b)."""
-        v = self.read(x, "water_level", "level_error", "inner_level", "head_factor")
+        v = self._values(x, "water_level", "level_error", "inner_level", "head_factor")
         return v["head_factor"] * (v["water_level"] + v["level_error"] - v["inner_level"])
 
     def critical_head(self, x: Variables) -> Array:
@@ -131,16 +137,22 @@ class Piping(Mechanism):
 
     def resistances(self, x: Variables) -> dict[str, Array]:
         """The critical head of each of `conditions` in m, with its model factor."""
-        heads = {"uplift": self._uplift, "heave": self._heave, "erosion": self._erosion}
-        return {name: heads[name](x) for name in self.conditions}
+        bearable = {"uplift": self._uplift, "heave": self._heave}
+        heads = {name: self._head_for(x, bearable[name](x)) for name in self.requires}
+        return heads | {"erosion": self._erosion(x)}
 
     def uplift(self, x: Variables) -> Array:
         """The limit state of uplift alone."""
-        return self._uplift(x) - self.head(x)
+        if "inner_level" in self._derived(x):
+            return self._uplift(x) - self._excess(x)
+        return self._head_for(x, self._uplift(x)) - self.head(x)
 
     def heave(self, x: Variables) -> Array:
-        """The limit state of heave alone."""
-        return self._heave(x) - self.head(x)
+        """The limit state of heave alone. With separate levels it is a gradient."""
+        if "inner_level" in self._derived(x):
+            cover = self._values(x, "cover_thickness")["cover_thickness"]
+            return (self._heave(x) - self._excess(x)) / jnp.maximum(cover, _TINY)
+        return self._head_for(x, self._heave(x)) - self.head(x)
 
     def erosion(self, x: Variables) -> Array:
         """The limit state of backward erosion alone."""
@@ -156,15 +168,72 @@ class Piping(Mechanism):
         return self.critical_head, self.head
 
     def _uplift(self, x: Variables) -> Array:
-        v = self.read(x, *CONDITIONS["uplift"])
-        factor = v.pop("uplift_factor")
-        return factor * uplift_head(**v)
+        """The excess head that lifts the cover: M_u d (gamma_cover - gamma_w) / gamma_w."""
+        v = self._values(x, "uplift_factor", "cover_thickness", "cover_weight", "water_weight")
+        submerged = (v["cover_weight"] - v["water_weight"]) / v["water_weight"]
+        return v["uplift_factor"] * v["cover_thickness"] * submerged
 
     def _heave(self, x: Variables) -> Array:
-        return heave_head(**self.read(x, *CONDITIONS["heave"]))
+        """The excess head that carries sand up through the cover: M_v i_c d."""
+        v = self._values(x, "heave_factor", "heave_gradient", "cover_thickness")
+        return v["heave_factor"] * v["heave_gradient"] * v["cover_thickness"]
 
     def _erosion(self, x: Variables) -> Array:
         rule, arguments = RULES[self.rule]
-        v = self.read(x, "piping_factor", "cover_reduction", "cover_thickness")
+        v = self._values(x, "piping_factor", "cover_reduction", "cover_thickness")
         cover = v["cover_reduction"] * v["cover_thickness"]
-        return v["piping_factor"] * rule(**self.read(x, *arguments)) + cover
+        return v["piping_factor"] * rule(**self._values(x, *arguments)) + cover
+
+    def _excess(self, x: Variables) -> Array:
+        """M_h (phi - H_b), where the head in the sand is phi = h_p + r (H + M_z - h_p)."""
+        damping = self._values(x, "damping")["damping"]
+        return damping * self.head(x) - (1 - damping) * self._dry_depth(x)
+
+    def _head_for(self, x: Variables, excess: Array) -> Array:
+        """The `head` at which the excess under the cover is this."""
+        damping = self._values(x, "damping")["damping"]
+        if "inner_level" not in self._derived(x):
+            return excess / damping
+        return (excess + (1 - damping) * self._dry_depth(x)) / jnp.maximum(damping, _TINY)
+
+    def _dry_depth(self, x: Variables) -> Array:
+        """M_h (H_b - h_p): how far the polder's water stands below the exit point."""
+        v = self._values(x, "head_factor", "inner_level", "polder_level")
+        return v["head_factor"] * (v["inner_level"] - v["polder_level"])
+
+    def _values(self, x: Variables, *names: str) -> dict[str, Array]:
+        """The named variables, as given or as they follow from others."""
+        derived, found = self._derived(x), {}
+        for name in names:
+            v = self.read(x, *derived.get(name, (name,)))
+            if name not in derived:
+                found[name] = v[name]
+            elif name == "inner_level":
+                found[name] = jnp.maximum(v["polder_level"], v["exit_level"])
+            elif name == "cover_thickness":
+                found[name] = jnp.maximum(v["exit_level"] - v["aquifer_top"], _THINNEST_COVER)
+            else:
+                found[name] = leaky_aquifer(v)[name]
+        return found
+
+    def _derived(self, x: Collection[str]) -> dict[str, tuple[str, ...]]:
+        """The variables that follow from others, each with those."""
+        given, leaky = x if self._given is None else self._given, self.groundwater == "leaky"
+        if not leaky and ("inner_level" in given or any(name not in given for name in LEVELS)):
+            return {}
+        derived: dict[str, tuple[str, ...]] = {"inner_level": LEVELS}
+        if "aquifer_top" in given or (leaky and "cover_thickness" not in given):
+            derived["cover_thickness"] = ("exit_level", "aquifer_top")
+        return derived | dict.fromkeys(FROM_LEAKY * leaky, LEAKY_INPUTS)
+
+    @property
+    def _defaults(self) -> dict[str, float]:
+        # Erosion alone can do without a cover layer, which is the safe side.
+        return _DEFAULTS if self.requires else {**_DEFAULTS, "cover_thickness": 0.0}
+
+
+def with_variables(piping: Piping, given: Collection[str]) -> Piping:
+    """The mechanism for a model with these variables, so that its `inputs` are the right ones."""
+    settled = copy.copy(piping)
+    object.__setattr__(settled, "_given", tuple(name for name in _CHOOSING if name in given))
+    return settled

@@ -5,7 +5,8 @@ import numpy as np
 from jax import Array
 
 from .._errors import InputError
-from ..reliability import Fragility, interpolate
+from ..probability import with_more_rows
+from ..reliability import LARGEST_BETA, Fragility, interpolate
 from ._inputs import Input, Variables, standard_inputs
 from ._mechanism import Mechanism
 
@@ -53,3 +54,10 @@ class Tabulated(Mechanism):
     def _summary(self) -> str:
         points = (f"{h:.6g} m: {beta:.4g}" for h, beta in zip(self.levels, self.beta, strict=True))
         return f"fragility curve, with beta at {'; '.join(points)}"
+
+    def _padded(self, rows: int) -> "Tabulated":
+        if self.cubic or len(self.levels) < 2:
+            return self
+        beta = np.clip(self.beta, -LARGEST_BETA, LARGEST_BETA)
+        table = with_more_rows(self.levels, beta, rows, np.diff(self.levels))
+        return eqx.tree_at(lambda own: (own.levels, own.beta), self, table)

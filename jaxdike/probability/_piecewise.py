@@ -1,13 +1,20 @@
 """A distribution from a table of levels and their exceedance probabilities."""
 
+import math
+from typing import Any
+
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from .._errors import InputError
 from ._distribution import Distribution
-from ._parameters import Numeric, Parameters, as_numbers, namespace
+from ._parameters import Numeric, Parameters, as_numbers, is_traced, namespace
 from ._special import log1mexp
+
+# Up to this many rows, comparing with all of them is faster than bisection.
+_SHORT_TABLE = 16
 
 
 class PiecewiseExponential(Distribution):
@@ -82,7 +89,12 @@ class PiecewiseExponential(Distribution):
         # Starting the first segment at its foot keeps the digits of the lower tail.
         levels = jnp.asarray(levels).at[..., 0].set(self.support[0])
         columns = (levels, jnp.asarray(hazard).at[..., 0].set(0.0), jnp.asarray(scales))
-        index = (value[..., None] >= knots[..., 1:-1]).sum(-1)
+        if knots.ndim == 1 and len(knots) > _SHORT_TABLE:
+            index = jnp.searchsorted(
+                jnp.asarray(knots[1:-1]), value, "right", method="scan_unrolled"
+            )
+        else:
+            index = (value[..., None] >= knots[..., 1:-1]).sum(-1)
         if levels.ndim == 1:
             return tuple(column.at[index].get(mode="promise_in_bounds") for column in columns)
         return tuple(
@@ -113,3 +125,31 @@ class PiecewiseExponential(Distribution):
     def _logpdf(self, x: Array) -> Array:
         hazard, scale = self._hazard(x)
         return jnp.where(hazard < 0, -jnp.inf, -hazard - jnp.log(scale))
+
+
+def table_rows(*trees: Any) -> int:
+    """A size that holds the longest table in the pytrees, from a short list of sizes."""
+    longest = max((np.size(leaf) for leaf in jax.tree.leaves(trees)), default=1)
+    return max(_SHORT_TABLE, 2 ** math.ceil(math.log2(max(longest, 1))))
+
+
+def with_more_rows(
+    x: np.ndarray, y: np.ndarray, rows: int, gaps: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The same broken line through `rows` points, with the new ones where the gap is largest."""
+    places, widest = np.arange(len(x)), np.argmax(gaps)
+    between = np.linspace(widest, widest + 1, max(rows - len(x), 0) + 2)[1:-1]
+    places_now = np.insert(places.astype(float), widest + 1, between)
+    return np.interp(places_now, places, x), np.interp(places_now, places, y)
+
+
+def padded_line(line: Any, rows: int) -> Any:
+    """The same distribution, with a table of `rows` if it has one, to share a compilation."""
+    if type(line) is not PiecewiseExponential or is_traced(line) or np.ndim(line.levels) != 1:
+        return line
+    logs = np.log(line.exceedance)
+    levels, logs = with_more_rows(line.levels, logs, rows, -np.diff(logs) * np.diff(line.levels))
+    exceedance = np.exp(logs)
+    # Rows that differ in their last digit only may no longer do so.
+    distinct = (np.diff(exceedance) < 0).all() and (np.diff(levels) > 0).all()
+    return PiecewiseExponential(levels, exceedance) if distinct else line

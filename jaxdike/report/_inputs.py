@@ -68,8 +68,8 @@ def _variables(case: Case) -> list[tuple[str, str, str]]:
     rows, mechanisms = [("mechanisms", "", ", ".join(case.mechanisms))], case._as_mechanisms()
     known = {name: entry for m in mechanisms.values() for name, entry in m.inputs.items()}
     units = {name: e.unit or "-" for name, e in (known | QUANTITIES).items() if e != Input()}
-    if case.length is not None:
-        rows.append(("length", "m", f"{case.length:,g}"))
+    along = {"length": case.length, "chainage": case.chainage}
+    rows += [(name, "m", f"{value:,g}") for name, value in along.items() if value is not None]
     for name, value in case.model.variables.items():
         text = _describe(value)
         if name in case.correlation_lengths:

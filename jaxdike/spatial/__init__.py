@@ -1,7 +1,7 @@
 """Soil that varies along a dike, and what that does to its probability of failure."""
 
 from ._direct import Simulation
-from ._field import Field
+from ._field import Field, check_lengths
 from ._heads import FittedHeads, fitted_heads
 from ._length_effect import LengthEffect, length_effect, simulate_along, with_markov
 from ._markov import Pairs, markov_probability

@@ -62,7 +62,13 @@ def assess(
     model, load = ring.sections[0].model, case.load
     if load.block is None or load.per_block is None:
         return Assessment(
-            case.name, seed, case.length, per("year", model, model, LOAD), None, warnings
+            case.name,
+            seed,
+            case.length,
+            per("year", model, model, LOAD),
+            None,
+            warnings,
+            case.chainage,
         )
     year, days = per("year", model, None), DAYS_IN_A_YEAR / load.blocks
     period, block = "day" if days == 1 else f"{days:g} days", model.replace({LOAD: load.per_block})
@@ -71,4 +77,4 @@ def assess(
         per_block = per(period, block, block, LOAD)
     else:
         per_block = per(period, block, model.replace(load.block), RIVER, SEA)
-    return Assessment(case.name, seed, case.length, year, per_block, warnings)
+    return Assessment(case.name, seed, case.length, year, per_block, warnings, case.chainage)

@@ -188,6 +188,7 @@ class Assessment:
         year: The figures per year.
         block: The figures per block of time, where the load has blocks.
         input_warnings: Warnings about the case itself.
+        chainage: Its place along the dike in m, if that is given.
     """
 
     name: str
@@ -196,6 +197,7 @@ class Assessment:
     year: Outcome
     block: Outcome | None
     input_warnings: tuple[str, ...]
+    chainage: float | None = None
 
     @property
     def pf(self) -> float:
@@ -229,6 +231,7 @@ class Assessment:
         return {
             **heading(self),
             "length": self.length,
+            "chainage": self.chainage,
             **self.year.to_dict(),
             **({} if self.block is None else {"block": self.block.to_dict()}),
         }
@@ -272,6 +275,7 @@ class RingAssessment(Breakdown):
                     **section.to_dict(),
                     "rank": ranks[section.name],
                     "length": section.length,
+                    "chainage": section.chainage,
                     "mechanisms": {n: figures(*own) for n, own in section.mechanisms.items()},
                 }
                 for section in self.sections

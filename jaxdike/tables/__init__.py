@@ -1,7 +1,7 @@
 """Readers of CSV, xlsx and other tools' files. `study` offers the public ones."""
 
 from ._file_options import CurveFile, FileTable, LineFile
-from ._line_files import MAX_LEVELS, Line, exceedance_line, fragility_line, held_at_ends
+from ._line_files import MAX_LEVELS, Line, Source, exceedance_line, fragility_line, held_at_ends
 from ._readers import (
     read_discharge,
     read_fragility,

@@ -1,10 +1,12 @@
 """The keys beside `file`, which are also the options of the readers."""
 
-from typing import Annotated, Literal
+from numbers import Real
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
-from ._schema import Table
+from .._errors import shown
+from ._schema import KeyedError, Table
 
 
 class FileTable(Table):
@@ -15,7 +17,18 @@ class FileTable(Table):
     decimal: Literal[".", ","] | None = None
 
 
+def _selection(value: Any) -> Any:
+    cells = list(value.values()) if isinstance(value, dict) else ["" if value is None else value]
+    if not cells or any(isinstance(c, bool) or not isinstance(c, str | Real) for c in cells):
+        raise KeyedError(
+            f"Found {shown(value)}. Give a name in quotes, or headers with their values, such as "
+            '{ section = 3, measure = "none" }.'
+        )
+    return value
+
+
 class CurveFile(FileTable):
+    select: Annotated[Any, AfterValidator(_selection)] = None
     column: str | None = None
     level_column: str | None = None
     quantity: str | None = None

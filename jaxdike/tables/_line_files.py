@@ -2,17 +2,18 @@
 
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from .._errors import InputError, shown, suggest
 from ._d_stability import exported_points
-from ._file_options import CurveFile, LineFile
 from ._numbers import is_number, is_unit, plain_unit
+from ._selection import refuse_several, selected
 from ._sheet import Column, Layout, Sheet, by_alias, is_comment, letters, read_sheet
 from ._text import read_bytes, read_text
 
@@ -48,11 +49,26 @@ class Line(NamedTuple):
     notes: list[str]
 
 
-def exceedance_line(path: Path, options: LineFile, unit: str) -> Line:
+@dataclass(frozen=True)
+class Source:
+    """A file and how to read it.
+
+    Attributes:
+        inherited: Whether `quantity` was written for another file, so that a header overrules it.
+        sheets: The tables that were read before, so that a file of many lines is read once.
+    """
+
+    path: Path
+    options: Any
+    inherited: bool = False
+    sheets: dict[Any, Sheet] = field(default_factory=dict)
+
+
+def exceedance_line(source: Source, unit: str = "m") -> Line:
     """The probability that the annual maximum exceeds each level, which is in `unit`."""
-    table = _open(path, options, _EXCEEDANCE, "a probability, a frequency or a return period")
-    counted = _has_row_count(table)
-    level, columns = _columns(table, options, _EXCEEDANCE, "frequency" if counted else None)
+    table, named = _open(source, _EXCEEDANCE, "a probability, a frequency or a return period")
+    default = "frequency" if _has_row_count(table) else None
+    level, columns = _columns(table, source, named, _EXCEEDANCE, default)
     is_discharge = plain_unit(level.unit) == "m3/s" or letters(level.name) in (
         "discharge",
         "afvoer",
@@ -64,7 +80,7 @@ def exceedance_line(path: Path, options: LineFile, unit: str) -> Line:
             "under [water_level.river], or to read_discharge."
         )
     levels = [table.number(row, level, unit) for row in table.rows]
-    blocks = _blocks(table, options.blocks, columns[0])
+    blocks = _blocks(table, source.options.blocks, columns[0])
 
     def annual(column: Column) -> np.ndarray:
         values = _values(table, column)
@@ -74,17 +90,21 @@ def exceedance_line(path: Path, options: LineFile, unit: str) -> Line:
             return -np.expm1(-values if column.role == "frequency" else -1 / values)
 
     exceedance = _agreed(table, columns, annual, lambda a, b: np.allclose(a, b, 0.06, 0))
+    refuse_several(table, levels, exceedance)
     return _falling(table, levels, exceedance.tolist())
 
 
-def fragility_line(path: Path, options: CurveFile) -> Line:
+def fragility_line(source: Source) -> Line:
     """Beta at each level. At a repeated level the probability steps up."""
+    path = source.path
     is_workbook = read_bytes(path).startswith((b"PK\x03\x04", b"\xd0\xcf"))
     if not is_workbook and (text := read_text(path).text).lstrip().startswith("{"):
+        if source.options.select is not None:
+            raise InputError(f"{path}: An export of D-Stability holds one curve. Remove 'select'.")
         points, notes = exported_points(path, text), []
     else:
-        table = _open(path, options, _FRAGILITY, "a failure probability or beta")
-        level, columns = _columns(table, options, _FRAGILITY, None)
+        table, named = _open(source, _FRAGILITY, "a failure probability or beta")
+        level, columns = _columns(table, source, named, _FRAGILITY, None)
 
         def beta(column: Column) -> np.ndarray:
             values = _values(table, column)
@@ -94,8 +114,9 @@ def fragility_line(path: Path, options: CurveFile) -> Line:
             return np.allclose(np.clip(a, -4, 4), np.clip(b, -4, 4), 0, 0.05)
 
         levels = [table.number(row, level, "m") for row in table.rows]
-        betas = _agreed(table, columns, beta, agree).tolist()
-        points, notes = list(zip(levels, betas, strict=True)), table.notes
+        betas = _agreed(table, columns, beta, agree)
+        refuse_several(table, levels, betas)
+        points, notes = list(zip(levels, betas.tolist(), strict=True)), table.notes
     if len({level for level, _ in points}) < 2 or len(points) > MAX_LEVELS:
         raise InputError(f"{path}: Give a curve with 2 to {MAX_LEVELS:,} different levels.")
     count, points = len(points), held_at_ends(points)
@@ -123,7 +144,9 @@ def held_at_ends(points: list[tuple[float, float]]) -> list[tuple[float, float]]
     return before + points + [(high + 1, last)] * (last > points[-2][1])
 
 
-def _open(path: Path, options: CurveFile, quantities: Mapping[str, str], what: str) -> Sheet:
+def _open(source: Source, quantities: Mapping[str, str], what: str) -> tuple[Sheet, list[Column]]:
+    """The rows that are selected, and the columns that select them."""
+    options = source.options
     known = by_alias({"level": _LEVEL, **quantities})
 
     def role(name: str) -> str | None:
@@ -139,10 +162,20 @@ def _open(path: Path, options: CurveFile, quantities: Mapping[str, str], what: s
     )
     bare = options.column is None and options.level_column is None
     layout = Layout(role, (["level"], [*quantities, "chosen"]), example, bare)
-    table = read_sheet(path, layout, options.sheet, options.decimal)
+    if (
+        key := (source.path, what, repr(options.model_dump(exclude={"select"})))
+    ) not in source.sheets:
+        source.sheets[key] = read_sheet(source.path, layout, options.sheet, options.decimal)
+    whole = source.sheets[key]
+    if options.select is not None and not whole.column("level"):
+        raise InputError(f"{whole.place()}: No column names its lines, so remove 'select'.")
+    table, named = selected(whole, options.select)
     if len(table.rows) > MAX_LEVELS:
-        raise InputError(f"{table.place()}: This is over the limit of {MAX_LEVELS:,} levels.")
-    return table
+        raise InputError(
+            f"{table.place()}: This is over the limit of {MAX_LEVELS:,} levels. If it holds many "
+            "lines, choose one with 'select'."
+        )
+    return table, named
 
 
 def _has_row_count(table: Sheet) -> bool:
@@ -162,9 +195,14 @@ def _has_row_count(table: Sheet) -> bool:
 
 
 def _columns(
-    table: Sheet, options: CurveFile, quantities: Mapping[str, str], default: str | None
+    table: Sheet,
+    source: Source,
+    named: list[Column],
+    quantities: Mapping[str, str],
+    default: str | None,
 ) -> tuple[Column, list[Column]]:
     """The column of levels, and those with a figure, each with its quantity as its role."""
+    options = source.options
     quantity = options.quantity and re.sub(r"[ _]", "-", options.quantity.lower())
     if quantity is not None and quantity not in quantities:
         raise InputError(f"quantity is '{options.quantity}'. {suggest(quantity, quantities)}")
@@ -174,7 +212,9 @@ def _columns(
         _refuse_unread_header(table)
         level, found = table.columns[0], table.columns[1:]
     if options.column is None:
-        table.note_unused([level, *found])
+        # Beside a selection, a column with one value is only a further name of that line.
+        same = [c for c in table.columns if named and len(table.groups(c)) == 1]
+        table.note_unused([level, *found, *named, *same])
     known = by_alias(quantities)
     if quantity and len(found) > 1:
         found = [column for column in found if known(column.name) == quantity] or found
@@ -187,6 +227,9 @@ def _columns(
                 f"{table.place(table.rows[0], column)}: It is not clear what this column holds. "
                 f"Give it a header that says so, or give quantity = {choices}."
             )
+        stated = known(column.name) or role
+        if source.inherited and stated != role and {stated, role} != {"probability", "frequency"}:
+            raise InputError(f"{table.place(None, column)}: This is no {role}. Give its quantity.")
         columns.append(column._replace(role=role))
     return level, sorted(columns, key=lambda column: list(quantities).index(str(column.role)))
 

@@ -34,6 +34,8 @@ _FACTORS: dict[str, dict[str, float]] = {
     "m/s": {"m/s": 1.0, "cm/s": 1e-2, "mm/s": 1e-3}
     | dict.fromkeys(("m/d", "m/day", "m/dag"), 1 / _DAY),
     "m2/s": {"m2/s": 1.0, "mm2/s": 1e-6},
+    "m2/day": dict.fromkeys(("m2/d", "m2/day", "m2/dag"), 1.0) | {"m2/s": _DAY},
+    "days": dict.fromkeys(("d", "day", "days", "dag", "dagen"), 1.0) | {"s": 1 / _DAY},
     "m3/s": {"m3/s": 1.0},
     "m3/s per m": {"m3/s/m": 1.0, "m3/sperm": 1.0, "m2/s": 1.0}
     | dict.fromkeys(("l/s/m", "l/m/s", "l/sperm"), 1e-3),

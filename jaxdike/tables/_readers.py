@@ -14,7 +14,7 @@ import numpy as np
 from ..probability import PiecewiseExponential
 from ..reliability import Fragility
 from ._file_options import CurveFile, FileTable, LineFile
-from ._line_files import exceedance_line, fragility_line
+from ._line_files import Source, exceedance_line, fragility_line
 from ._schema import AnyTable, validate
 from ._section_files import section_tables_in
 from ._survey_files import survey_table
@@ -32,17 +32,17 @@ def read_water_level(file: File, **options: Any) -> PiecewiseExponential:
 
     Args:
         file: CSV, text or xlsx, such as Hydra-NL's hfreq.txt.
-        options: `sheet`, `decimal`, `level_column`, `column`, `blocks`, and `quantity`:
+        options: `select`, `sheet`, `decimal`, `level_column`, `column`, `blocks`, and `quantity`:
             "probability", "frequency" or "return-period".
     """
-    line = exceedance_line(Path(file), _options(LineFile, file, options), "m")
+    line = exceedance_line(Source(Path(file), _options(LineFile, file, options)), "m")
     _warn(line.notes)
     return PiecewiseExponential(np.array(line.levels), np.array(line.values))
 
 
 def read_discharge(file: File, **options: Any) -> PiecewiseExponential:
     """The annual maximum discharge in m3/s. The file and options are as for `read_water_level`."""
-    line = exceedance_line(Path(file), _options(LineFile, file, options), "m3/s")
+    line = exceedance_line(Source(Path(file), _options(LineFile, file, options)), "m3/s")
     _warn(line.notes)
     return PiecewiseExponential(np.array(line.levels), np.array(line.values))
 
@@ -53,9 +53,9 @@ def read_fragility(file: File, **options: Any) -> Fragility:
     Args:
         file: CSV, text or xlsx, or D-Stability's export in JSON.
         options: `sheet`, `decimal`, `level_column`, `column`, and `quantity`: "probability" or
-            "beta".
+            "beta". `select` picks one of many: a name, or a dict of headers and values.
     """
-    line = fragility_line(Path(file), _options(CurveFile, file, options))
+    line = fragility_line(Source(Path(file), _options(CurveFile, file, options)))
     _warn(line.notes)
     return Fragility(np.array(line.levels), np.array(line.values), cubic=False)
 

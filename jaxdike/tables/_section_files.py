@@ -19,10 +19,14 @@ _PLAIN = by_alias(
     {
         "name": "name section section_name naam vak vaknaam dijkvak",
         "length": "length section_length lengte vaklengte",
+        "chainage": "chainage metrering",
         "remark": REMARKS,
     }
 )
-_KEY = by_alias(KEYS | {"file": "file bestand"})
+_OPTIONS = {"file": "file bestand"} | {
+    key: key for key in ("select", "sheet", "column", "quantity")
+}
+_KEY = by_alias(KEYS | _OPTIONS)
 
 
 def section_tables_in(
@@ -67,8 +71,8 @@ def _role(names: dict[str, str], has_shape: bool, header: str) -> str | None:
     """The dotted key in [[sections]] that a header stands for."""
     if role := _PLAIN(header):
         return role
-    if found := re.fullmatch(r"mechanisms\.([\w-]+)\.file", header, re.IGNORECASE):
-        return f"mechanisms.{found[1].lower()}.file"
+    if found := re.fullmatch(rf"mechanisms\.[\w-]+\.({'|'.join(_OPTIONS)})", header.lower()):
+        return found[0]
     words = re.split(r"[\s._]+", header.lower()[:200])
     if words[:2] == ["cross", "section"]:
         words, has_shape = words[2:], True
@@ -96,7 +100,7 @@ def _check_headers(table: Sheet, names: Collection[str]) -> None:
             unit = "Put a unit in brackets. " * is_unit(re.split(r"[\s_]", column.name)[-1])
             raise InputError(
                 f"{table.place(None, column)}: Unknown header. {unit}Name a column of free text "
-                f"'note'. {suggest(column.name.partition('.')[0], ['length', *names])}"
+                f"'note'. {suggest(column.name.partition('.')[0], ['length', 'chainage', *names])}"
             )
 
 
@@ -112,7 +116,9 @@ def _section(table: Sheet, row: Row, folder: Path) -> dict[str, Any]:
 def _value(table: Sheet, row: Row, column: Column, keys: list[str], folder: Path) -> Any:
     if keys[-1] == "file":
         return str((folder / table.text(row, column).replace("\\", "/")).absolute())
-    if keys[0] == "length":
+    if keys[-1] in _OPTIONS:
+        return table.text(row, column)
+    if keys[0] in ("length", "chainage"):
         return table.number(row, column, "m")
     name, *key = keys if keys[0] == "water_level" else keys[1:]
     return parameter(table, row, column, name, ".".join(key) or "value")

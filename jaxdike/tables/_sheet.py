@@ -67,6 +67,7 @@ class Sheet:
     decimal: str | None = None
     notes: list[str] = field(default_factory=list)
     _marks: dict[int, str | None] = field(default_factory=dict)
+    _groups: dict[int, dict[str, list[Row]]] = field(default_factory=dict, init=False)
 
     def place(self, row: Row | None = None, column: Column | None = None) -> str:
         in_row = f", row {row.number}" if row else ""
@@ -111,6 +112,14 @@ class Sheet:
             cells = (_cell(row, column.position) for row in self.rows)
             self._marks[column.position] = decimal_mark(cells)
         return self._marks.get(column.position, self.decimal)
+
+    def groups(self, column: Column) -> dict[str, list[Row]]:
+        """The rows by their text in this column."""
+        if column.position not in self._groups:
+            found = self._groups[column.position] = {}
+            for row in self.rows:
+                found.setdefault(self.text(row, column), []).append(row)
+        return self._groups[column.position]
 
     def note_unused(self, used: Sequence[Column | None]) -> None:
         """Says which other columns hold anything."""

@@ -51,5 +51,10 @@ def test_a_case_file_opens_whole(name):
     now, then = release.contents(release.CASES / name), RECORD["cases"][name]
     assert list(now) == list(then)
     for section in then:
-        assert now[section]["settings"] == then[section]["settings"]
+        settings, before = dict(now[section]["settings"]), dict(then[section]["settings"])
+        mechanisms, earlier = settings.pop("mechanisms"), before.pop("mechanisms")
+        assert (settings, list(mechanisms)) == (before, list(earlier))
+        for title, (required, defaults) in earlier.items():
+            assert mechanisms[title][0] == required
+            assert mechanisms[title][1].items() >= defaults.items()
         assert now[section]["values"] == pytest.approx(then[section]["values"], rel=1e-9)

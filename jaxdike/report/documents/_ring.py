@@ -65,7 +65,11 @@ def _row(part: RingPart, pf: float) -> tuple[str, ...]:
 
 
 def _records(data: Record) -> Iterator[Record]:
+    placed = any(section["chainage"] is not None for section in data["sections"])
     for kind, whole in (("ring", data), *(("section", section) for section in data["sections"])):
         for mechanism, own in (("all", whole), *whole["mechanisms"].items()):
             start = {"kind": kind, "name": whole["name"], "mechanism": mechanism}
-            yield start | {key: own.get(key) for key in _COLUMNS} | {"converged": data["converged"]}
+            end = {"converged": data["converged"]} | (
+                {"chainage": whole.get("chainage")} if placed else {}
+            )
+            yield start | {key: own.get(key) for key in _COLUMNS} | end

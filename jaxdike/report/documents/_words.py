@@ -7,7 +7,14 @@ from typing import Any
 from .._document import Line, Listing, Record
 
 _MOST_SECTIONS = 1000
-SECTION_COLUMNS = {"name": "", "length": ",g", "pf": ".2e", "beta": ".2f", "cov": ".1%"}
+SECTION_COLUMNS = {
+    "name": "",
+    "chainage": ",g",
+    "length": ",g",
+    "pf": ".2e",
+    "beta": ".2f",
+    "cov": ".1%",
+}
 ONE_FLOOD = (
     "The ring fails if any section does. One flood reaches all sections at the same return period. "
     "Given that flood and the shared variables, the sections are independent."
@@ -53,8 +60,12 @@ def all_sections(
     records: Sequence[Record], columns: Mapping[str, str], shown: int
 ) -> list[Listing]:
     """The sections of a ring, if its summary stops after `shown` of them."""
+    columns = {
+        key: spec for key, spec in columns.items() if any(r.get(key) is not None for r in records)
+    }
     rows = [
-        [figure(r[key], spec) for key, spec in columns.items()] for r in records[:_MOST_SECTIONS]
+        [figure(r.get(key), spec) for key, spec in columns.items()]
+        for r in records[:_MOST_SECTIONS]
     ]
     if len(records) > _MOST_SECTIONS:
         rows.append([f"And {len(records) - _MOST_SECTIONS:,} more, in the CSV file"])
