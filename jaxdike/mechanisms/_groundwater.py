@@ -1,6 +1,6 @@
 """Steady flow through the sand under a dike, with a leaky cover on its foreland and hinterland.
 
-Source: model 4a of the Dutch guidance on water pressures under dikes, as GeoProb-Pipe has it.
+Source: model 4a of GeoProb-Pipe.
 """
 
 from collections.abc import Mapping
