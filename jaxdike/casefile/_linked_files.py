@@ -32,6 +32,8 @@ _LOADS: dict[tuple[str, ...], tuple[str, tuple[str, ...]]] = {
     ("water_level",): ("m", ("levels", "exceedance", "distribution")),
     ("water_level", "river"): ("m3/s", ("return_periods", "discharges")),
 }
+# The inherited options that are left out, in turn, if a section's file cannot be read with all.
+_UNFIT = ((), ("blocks",), ("select", "sheet"), ("select", "sheet", "column", "level_column"))
 
 
 class LinkedFiles:
@@ -92,6 +94,8 @@ class LinkedFiles:
                 rest = {key: top[key] for key in top if key in ALONG or "file" not in own}
                 with at("sections", index, *keys):
                     parent[keys[-1]] = self._inheriting(keys, rest | own, options)
+            elif "select" in own:
+                raise KeyedError("There is no 'file' to select from.", "sections", index, *keys)
             else:
                 is_needed |= parent.get(keys[-1]) is not False and not own.keys() & WHOLE
         if is_needed and _has_file(top):
@@ -105,15 +109,10 @@ class LinkedFiles:
         """With the options above it, or else with those of them that its own file can take."""
         above = {key: value for key, value in above.items() if key not in own}
         errors = []
-        for unfit in (
-            (),
-            ("select", "sheet"),
-            ("select", "sheet", "column", "level_column"),
-            above,
-        ):
+        for unfit in (*_UNFIT, above):
             fitting = {key: value for key, value in above.items() if key not in unfit}
             try:
-                table = self._line(keys, fitting | own, inherited="quantity" in fitting)
+                table = self._line(keys, fitting | own, frozenset(fitting))
             except InputError as error:
                 errors.append(error)
                 continue
@@ -122,18 +121,36 @@ class LinkedFiles:
                     f"{own['file']}: This cannot be read with {shown(left_out)} from the top of "
                     "the case file, so it is read without."
                 )
+            if "file" in own and fitting and self._differs(keys, own, table):
+                self.notes.append(
+                    f"A section's own file for {'.'.join(keys)} inherits {shown(list(fitting))} "
+                    "from the top of the case file, and would give other values without. To "
+                    "confirm or change that, give the option in the section."
+                )
             return table
         raise errors[0]
 
-    def _line(self, keys: tuple[str, ...], table: Data, inherited: bool = False) -> Data:
+    def _differs(self, keys: tuple[str, ...], own: Data, table: Data) -> bool:
+        """Whether the file can also be read without the options above it, to another result."""
+        count = len(self.notes)
+        try:
+            return self._line(keys, own) != table
+        except InputError:
+            return False
+        finally:
+            del self.notes[count:]
+
+    def _line(
+        self, keys: tuple[str, ...], table: Data, inherited: frozenset[str] = frozenset()
+    ) -> Data:
         """The table with the content of its file in place of the file and its options."""
         unit, gives = _LOADS.get(keys, (None, ("levels", "beta")))
         path, options = self._take(table := dict(table), LineFile if unit else CurveFile, *gives)
         if (key := (path, repr(options), unit, inherited)) not in self._lines:
             source = Source(path, options, inherited, self._sheets)
             self._lines[key] = exceedance_line(source, unit) if unit else fragility_line(source)
-            self.notes += self._lines[key].notes
-        levels, values, _ = self._lines[key]
+        levels, values, notes = self._lines[key]
+        self.notes += notes
         if unit is None:
             return table | CurveTable.entries(levels, values)
         if unit == "m":

@@ -14,6 +14,11 @@ class MechanismTable(Table):
     def build(self, variables: Collection[str] = ()) -> Mechanism:
         """The limit state, for a case with these variables."""
 
+    @staticmethod
+    def displaced(own: Collection[str], given: Collection[str]) -> set[str]:
+        """The defaults that a section's `own` variables replace under another name."""
+        return set()
+
     def dormant(self) -> dict[str, str]:
         """The variables that only other settings would use, each with the setting."""
         return {}

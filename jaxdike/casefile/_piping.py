@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping
 
-from ..mechanisms import CONDITIONS, FROM_LEAKY, LEAKY_INPUTS, LEVELS, Piping, with_variables
+from ..mechanisms import CONDITIONS, FROM_LEAKY, LEAKY_INPUTS, LEVELS, Piping
 from ..tables import KeyedWarning, at
 from ._mechanism_table import MechanismTable
 
@@ -22,7 +22,13 @@ class PipingTable(MechanismTable):
         for key, value in settings.items():
             with at(key):
                 Piping(**{key: value})
-        return with_variables(Piping(**settings), variables)
+        return Piping(**settings)._among(variables)
+
+    @staticmethod
+    def displaced(own: Collection[str], given: Collection[str]) -> set[str]:
+        separate = all(name in given for name in LEVELS) and any(name in own for name in LEVELS)
+        rivals = {"inner_level": separate, "aquifer_top": "cover_thickness" in own}
+        return {name for name, displaced in rivals.items() if displaced}
 
     def dormant(self) -> dict[str, str]:
         settings = {"d70_reference": 'rule = "sellmeijer-2011"'}
@@ -43,6 +49,12 @@ class PipingTable(MechanismTable):
             yield KeyedWarning(
                 "No 'cover_thickness' is given, so piping counts on no cover layer. Add it under "
                 "[variables], as 0 if there is none.",
+                _PATH,
+            )
+        if len(missing := [name for name in LEVELS if name not in typical]) == 1:
+            yield KeyedWarning(
+                f"'{missing[0]}' is missing, so piping uses neither it nor its partner. Give both "
+                "'polder_level' and 'exit_level', or else 'inner_level'.",
                 _PATH,
             )
         for name in (name for name in ("inner_level", *LEVELS) if name in read):

@@ -6,6 +6,7 @@ from typing import Any
 from .._errors import shown
 from ..dike import MOST_SECTIONS
 from ..tables import KeyedError, KeyPath, at, refuse_unknown
+from ._mechanisms import TABLES
 
 _KEYS = (
     *("name", "length", "chainage", "water_level", "variables", "correlations"),
@@ -94,6 +95,9 @@ def overlay(top: Data, own: Data, shared: tuple[str, ...]) -> Data:
                 message = "Give a shared variable under [variables], above the sections."
                 raise KeyedError(message, "variables", name, "shared")
             variables[name] = changed_distribution(variables.get(name), variable)
+        for table in TABLES.values():
+            for name in table.displaced(own["variables"], variables) - {*own["variables"], *shared}:
+                variables.pop(name, None)
     return merged
 
 

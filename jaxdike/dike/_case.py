@@ -9,7 +9,7 @@ import numpy as np
 
 from .._errors import InputError
 from ..loads import Load
-from ..mechanisms import CrossSection, Mechanism, as_mechanism
+from ..mechanisms import ADDED, CrossSection, Mechanism, as_mechanism
 from ..probability import Model
 from ..reliability import LimitState
 from ..spatial import check_lengths
@@ -83,9 +83,10 @@ class Case:
     ) -> tuple["Case", list[str]]:
         """And the warnings about it. `traced` saves tracing the like sections of a ring again."""
         check_name(name, self.mechanisms)
-        if not callable(limit_state):
+        if not callable(limit_state) or isinstance(limit_state, type):
             raise InputError(
-                f"The limit state is {limit_state!r}. Give a function of the variables."
+                f"The limit state is {limit_state!r}. Give a function of the variables, or an "
+                "instance of a Mechanism."
             )
         model = self.model.replace(variables)
         for other in variables.keys() & {
@@ -110,6 +111,9 @@ class Case:
         for title, other in self.mechanisms.items():
             if both := sorted(variables.keys() & getattr(other, "optional", ())):
                 warnings.append(f"{title} reads '{both[0]}' too, in place of its default.")
+        for shaped, term in ADDED.items() if self.cross_section else ():
+            if term in variables:
+                warnings.append(f"'{term}' is added to '{shaped}', for all mechanisms.")
         if self.length and not read & case.correlation_lengths.keys():
             warnings.append(
                 "None of its variables has a correlation length, so it counts as one "

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from .._errors import InputError, suggest
-from ..mechanisms import Mechanism, Quantity, trace
+from ..mechanisms import Mechanism, Quantity, sources
 from ..probability import Model
 
 
@@ -23,12 +23,7 @@ def variables_read(mechanism: Mechanism, model: Model) -> set[str]:
             f"The mechanism needs '{missing[0]}'. Give it in `variables`. "
             + suggest(missing[0], model.variables)
         )
-    found, waiting = set(), [name for name in mechanism.inputs if name in model.variables]
-    while waiting:
-        if (name := waiting.pop()) not in found and callable(model.variables[name]):
-            waiting += trace(model.variables[name], model)[0]
-        found.add(name)
-    return found
+    return sources(mechanism.inputs, model)
 
 
 def unusual_values(mechanism: Mechanism, model: Model, added: Collection[str]) -> Iterator[str]:

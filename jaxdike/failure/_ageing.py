@@ -11,7 +11,7 @@ from jax import Array
 
 from ..dike import Case, Life, Loss
 from ..loads import LOAD
-from ..mechanisms import Mechanism
+from ..mechanisms import Mechanism, sources
 from ..probability import Model, Values
 from ._groups import group_alike
 
@@ -19,17 +19,33 @@ _MARGIN_SCORES = np.array([-4.0, -1.0, 0.5, 1.5, 2.5, 3.3, 4.1, 5.0, 6.0, 8.0])
 
 
 class Damaged(eqx.Module):
-    """A limit state that sees each variable less its damage."""
+    """A limit state that sees each variable less its damage.
+
+    Attributes:
+        followers: The derived variables that read a lowered one, in the order in which they run.
+    """
 
     limit_state: Callable[..., Array]
     losses: tuple[Loss, ...]
+    followers: Values
 
     def __call__(self, x: Mapping[str, Any]) -> Array:
-        lowered = {
-            loss.variable: loss.lower(x[loss.variable], sum(x[name] for name in loss.outputs), x)
-            for loss in self.losses
-        }
-        return self.limit_state(Values({**x, **lowered}))
+        values, losses = Values(x), {loss.variable: loss for loss in self.losses}
+        for name in (*(name for name in losses if name not in self.followers), *self.followers):
+            if name in self.followers:
+                values[name] = self.followers[name](values)
+            if loss := losses.get(name):
+                values[name] = loss.lower(values[name], sum(x[n] for n in loss.outputs), x)
+        return self.limit_state(values)
+
+    @classmethod
+    def of(cls, limit_state: Any, read: set[str], model: Model, life: Life) -> "Damaged":
+        """For a limit state that reads these variables, directly or through others."""
+        losses = tuple(loss for loss in life.losses if loss.variable in read)
+        lowered = {loss.variable for loss in losses}
+        derived = (name for name, random in model._order if name in read and not random)
+        followers = (name for name in derived if lowered & sources([name], model) - {name})
+        return cls(limit_state, losses, Values((n, model.variables[n]) for n in followers))
 
 
 class _Table(eqx.Module):
@@ -73,7 +89,7 @@ def damaged_limit_states(case: Case, life: Life) -> tuple[dict[str, Any], Model]
     parts: dict[str, Any] = {}
     added: dict[str, Any] = {}
     for name, mechanism in case.mechanisms.items():
-        parts[name] = Damaged(mechanism, life.losses)
+        parts[name] = Damaged.of(mechanism, sources(mechanism.inputs, case.model), case.model, life)
         if mechanism._costly:
             table, key = _tabulate(mechanism, case, life), f"{name} (margins)"
             outputs = [output for loss in table.damaged.losses for output in loss.outputs]
@@ -89,9 +105,10 @@ def _tabulate(mechanism: Mechanism, case: Case, life: Life) -> _Table:
         years = (1, *life.peaks(case._damage))
         models = [life.frozen(model, case._damage, year) for year in years]
     [group] = group_alike([mechanism.surrogate(each).limit_state for each in models])
-    losses = tuple(loss for loss in life.losses if loss.variable in mechanism.inputs)
-    names = [name for name in mechanism.inputs if name in model.variables and name != LOAD]
-    names += [output for loss in losses for output in loss.outputs]
+    read = sources(mechanism.inputs, model)
+    damaged = Damaged.of(_Least(group.stacked), read, model, life)
+    names = [name for name in model.variables if name in read and name != LOAD]
+    names += [output for loss in damaged.losses for output in loss.outputs]
     levels = np.asarray(model.variables[LOAD].from_normal(_MARGIN_SCORES))
     levels = levels + np.linspace(life.rise.min(), life.rise.max(), len(levels))
-    return _Table(Damaged(_Least(group.stacked), losses), levels, tuple(names))
+    return _Table(damaged, levels, tuple(names))

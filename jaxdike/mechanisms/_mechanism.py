@@ -1,7 +1,7 @@
 """What every failure mechanism offers, and all that the rest of jaxdike knows of one."""
 
 import abc
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
@@ -98,6 +98,10 @@ class Mechanism(eqx.Module):
     @property
     def _costly(self) -> bool:
         return type(self).surrogate is not Mechanism.surrogate
+
+    def _among(self, variables: Collection[str]) -> "Mechanism":
+        """The mechanism for a model with these variables, if its `inputs` depend on which."""
+        return self
 
     def _sides(self) -> tuple[LimitState, ...]:
         """A critical head and the head that acts on it, if the margin is their difference."""

@@ -87,7 +87,7 @@ class Piping(Mechanism):
     rule: str = eqx.field(static=True)
     requires: tuple[str, ...] = eqx.field(static=True)
     groundwater: str = eqx.field(static=True)
-    # Which of `_CHOOSING` are given, if a case file has told. Otherwise each call shows it.
+    # Which of `_CHOOSING` are given, once a model has told. Otherwise each call shows it.
     _given: tuple[str, ...] | None = eqx.field(static=True)
 
     def __init__(
@@ -167,6 +167,13 @@ class Piping(Mechanism):
     def _sides(self) -> tuple[LimitState, ...]:
         return self.critical_head, self.head
 
+    def _among(self, variables: Collection[str]) -> "Piping":
+        if self._given is not None:
+            return self
+        settled = copy.copy(self)
+        object.__setattr__(settled, "_given", tuple(n for n in _CHOOSING if n in variables))
+        return settled
+
     def _uplift(self, x: Variables) -> Array:
         """The excess head that lifts the cover: M_u d (gamma_cover - gamma_w) / gamma_w."""
         v = self._values(x, "uplift_factor", "cover_thickness", "cover_weight", "water_weight")
@@ -230,10 +237,3 @@ class Piping(Mechanism):
     def _defaults(self) -> dict[str, float]:
         # Erosion alone can do without a cover layer, which is the safe side.
         return _DEFAULTS if self.requires else {**_DEFAULTS, "cover_thickness": 0.0}
-
-
-def with_variables(piping: Piping, given: Collection[str]) -> Piping:
-    """The mechanism for a model with these variables, so that its `inputs` are the right ones."""
-    settled = copy.copy(piping)
-    object.__setattr__(settled, "_given", tuple(name for name in _CHOOSING if name in given))
-    return settled

@@ -1,6 +1,7 @@
 """A user's plain limit state as a `Mechanism`."""
 
 import hashlib
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import equinox as eqx
@@ -56,7 +57,7 @@ class Plain(Mechanism):
 def as_mechanism(limit_state: LimitState, model: Model) -> Mechanism:
     """A `Mechanism` as it is, and any other limit state as it is now."""
     if isinstance(limit_state, Mechanism):
-        return limit_state
+        return limit_state._among(model.variables)
     names, program = trace(lambda x: as_margin(limit_state(x)), model)
     names = (*names, *getattr(limit_state, "optional", ()))
     return Plain(_Traced(limit_state, program), tuple(dict.fromkeys(names)))
@@ -71,3 +72,14 @@ def trace(function: LimitState, model: Model) -> tuple[tuple[str, ...], str]:
     used = dce_jaxpr(program, [True] * len(program.outvars))[1][-len(x) :]
     digest = hashlib.sha256(traced.lower().as_text().encode()).hexdigest()
     return tuple(name for name, is_used in zip(x, used, strict=True) if is_used), digest
+
+
+def sources(names: Iterable[str], model: Model) -> set[str]:
+    """Those of the names that the model has, and all the variables that they depend on."""
+    variables = model.variables
+    found, waiting = set(), [name for name in names if name in variables]
+    while waiting:
+        if (name := waiting.pop()) not in found and callable(variables[name]):
+            waiting += trace(variables[name], model)[0]
+        found.add(name)
+    return found

@@ -18,6 +18,7 @@ from ._sheet import Column, Layout, Sheet, by_alias, is_comment, letters, read_s
 from ._text import read_bytes, read_text
 
 MAX_LEVELS = 10_000
+_NOISE = 0.25  # in beta: a dip that sampling, or a change of method, may leave in one curve
 _WINTER_BLOCKS = 6  # of 30 days, from October to March
 
 _LEVEL = (
@@ -54,13 +55,13 @@ class Source:
     """A file and how to read it.
 
     Attributes:
-        inherited: Whether `quantity` was written for another file, so that a header overrules it.
+        inherited: The options that were written for another file, so that this one overrules them.
         sheets: The tables that were read before, so that a file of many lines is read once.
     """
 
     path: Path
     options: Any
-    inherited: bool = False
+    inherited: frozenset[str] = frozenset()
     sheets: dict[Any, Sheet] = field(default_factory=dict)
 
 
@@ -81,6 +82,8 @@ def exceedance_line(source: Source, unit: str = "m") -> Line:
         )
     levels = [table.number(row, level, unit) for row in table.rows]
     blocks = _blocks(table, source.options.blocks, columns[0])
+    if "blocks" in source.inherited and (blocks == 1) != _is_annual(table, columns[0], blocks == 1):
+        raise InputError(f"{table.place()}: This states a period of its own. Give its 'blocks'.")
 
     def annual(column: Column) -> np.ndarray:
         values = _values(table, column)
@@ -115,7 +118,7 @@ def fragility_line(source: Source) -> Line:
 
         levels = [table.number(row, level, "m") for row in table.rows]
         betas = _agreed(table, columns, beta, agree)
-        refuse_several(table, levels, betas)
+        refuse_several(table, levels, betas, _NOISE)
         points, notes = list(zip(levels, betas.tolist(), strict=True)), table.notes
     if len({level for level, _ in points}) < 2 or len(points) > MAX_LEVELS:
         raise InputError(f"{path}: Give a curve with 2 to {MAX_LEVELS:,} different levels.")
@@ -228,7 +231,8 @@ def _columns(
                 f"Give it a header that says so, or give quantity = {choices}."
             )
         stated = known(column.name) or role
-        if source.inherited and stated != role and {stated, role} != {"probability", "frequency"}:
+        alike = stated == role or {stated, role} == {"probability", "frequency"}
+        if "quantity" in source.inherited and not alike:
             raise InputError(f"{table.place(None, column)}: This is no {role}. Give its quantity.")
         columns.append(column._replace(role=role))
     return level, sorted(columns, key=lambda column: list(quantities).index(str(column.role)))
@@ -281,6 +285,13 @@ def _agreed(
     if others:
         table.notes.append(f"{table.place()}: Of the columns {shown(titles)}, the first is used.")
     return first
+
+
+def _is_annual(table: Sheet, column: Column, otherwise: bool) -> bool:
+    """Whether the file says that its probabilities are per year, and not per block."""
+    if any("basisduur" in str(cell).lower() for row in table.above for cell in row.cells):
+        return False
+    return otherwise or bool(re.search("annual|aep|year|jaar", column.title.lower()))
 
 
 def _blocks(table: Sheet, given: float | None, column: Column) -> float:

@@ -48,15 +48,18 @@ def selected(table: Sheet, select: Any) -> tuple[Sheet, list[Column]]:
     return replace(table, rows=rows, notes=list(table.notes)), used
 
 
-def refuse_several(table: Sheet, levels: Sequence[float], safety: np.ndarray) -> None:
+def refuse_several(
+    table: Sheet, levels: Sequence[float], safety: np.ndarray, noise: float = 0.0
+) -> None:
     """Refuses rows that other columns divide into several lines. `safety` falls along one line.
 
-    A column of remarks divides them too, but its parts neither share levels nor contradict.
+    A column of remarks divides them too, but its parts neither share levels nor contradict by
+    more than `noise`.
     """
 
     def rises(rows: Iterable[int]) -> int:
         ordered = sorted((levels[i], -safety[i]) for i in rows)
-        return sum(after[1] < before[1] for before, after in pairwise(ordered))
+        return sum(after[1] < before[1] - noise for before, after in pairwise(ordered))
 
     columns = _naming(table, [column for column in table.columns if column.role is None])
     columns = [column for column in columns if 1 < len(table.groups(column)) <= len(table.rows) / 2]

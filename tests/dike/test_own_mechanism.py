@@ -125,6 +125,7 @@ def test_a_ring_follows_a_change_in_what_the_function_reads(load):
     [
         ("overflow", spray, SPRAY, "already"),
         ("a/b", spray, SPRAY, "cannot be named"),
+        ("spray", jd.mechanisms.Overflow, SPRAY, "an instance"),
         ("spray", 3.0, SPRAY, "Give a function"),
         ("spray", spray, {"spary": 1.0}, "no variable 'spray'. Did you mean 'spary'"),
         ("spray", spray, {**SPRAY, "height": 2.0}, "'height' is in the case already"),
@@ -151,3 +152,21 @@ def test_a_ring_with_other_shapes_and_in_another_year(load):
     assert assess(higher, target_cov=0.02).pf == pytest.approx(both(5.6), rel=0.06)
     with pytest.raises(jd.InputError, match="year is 11"):
         ring.in_year(11)
+
+
+def test_a_derived_variable_follows_the_damage(load):
+    variables = SPRAY | {"dry_level": lambda x: x["crest_level"] - x["spray"]}
+    case = load(LIFE).with_mechanism("dry", lambda x: x["dry_level"] - x["water_level"], variables)
+    assert lifetime(case).result.annual_pf[-1] == pytest.approx(exact(5.3), rel=0.05)
+
+
+def test_a_term_of_the_shape_is_said_to_move_it_for_all(load):
+    [warning] = load().with_mechanism("spray", spray, SPRAY | {"crest_error": 1.0}).warnings
+    assert "'crest_error' is added to 'crest_level'" in warning
+
+
+def test_piping_reads_the_levels_that_come_with_it(load):
+    variables = dict(polder_level=-1.0, exit_level=0.0, aquifer_top=-2.0, cover_weight=17.0)
+    variables |= dict(aquifer_thickness=20.0, d70=2e-4, permeability=1e-4)
+    piping = jd.mechanisms.Piping(requires="uplift")
+    assert not load().with_mechanism("piping", piping, variables).warnings

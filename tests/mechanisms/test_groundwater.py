@@ -109,3 +109,20 @@ def test_a_given_damping_with_separate_levels_in_a_case_file(tmp_path):
     values = case.model.replace({"water_level": 8.5}).from_normal(np.zeros(0))
     assert case.warnings == ()
     assert case.mechanisms["piping"].uplift(values) == pytest.approx(POINTS[1]["stored"]["z_u"])
+
+
+def test_a_sections_own_levels_and_cover_displace_the_defaults(tmp_path):
+    soil = dict(seepage_length=60.0, aquifer_thickness=20.0, d70=2e-4, permeability=1e-4)
+    soil |= dict(cover_weight=17.0, heave_gradient=0.5, cover_thickness=2.0)
+    sections = """sections = [
+        { name = "A" },
+        { name = "B", variables = { exit_level = -3.0, aquifer_top = -9.0 } },
+    ]\n"""
+    ring = case_with(tmp_path, "", soil | dict(inner_level=0.0, polder_level=-3.0), sections)
+    heads = [
+        float(s.mechanisms["piping"].head(s.model.variables | {"water_level": 1.0}))
+        for s in ring.sections
+    ]
+    assert heads == [1.0, 4.0]
+    [warning] = ring.warnings
+    assert '(section "A")' in warning and "'exit_level' is missing" in warning

@@ -144,7 +144,8 @@ def own_file(write, text, option=""):
 
 def test_a_sections_file_inherits_the_quantity(write):
     table = "waarde,kans\n2,0.5\n3,0.01\n"
-    assert own_file(write, table) == (pytest.approx(-np.expm1(-0.5)), ())
+    probability, [warning] = own_file(write, table)
+    assert probability == pytest.approx(-np.expm1(-0.5)) and 'inherits ["quantity"]' in warning
     assert own_file(write, table, ', quantity = "probability"') == (pytest.approx(0.5), ())
     exceedance, [warning] = own_file(write, "level,return_period\n2,4\n3,100\n")
     assert exceedance == pytest.approx(-np.expm1(-0.25)) and '["quantity"]' in warning
@@ -154,3 +155,27 @@ def test_a_section_that_selects_nothing_is_told_to(write):
     write(lines([5, 5]), "lines.csv")
     with pytest.raises(jd.InputError, match=r"water_level.*holds 2 lines"):
         load_case(write(TOP + '[[sections]]\nname = "A"\n', "case.toml"))
+
+
+def test_a_small_dip_beside_remarks_is_one_curve(write):
+    path = write("level,beta,method\n2,5,FORM\n3,4,FORM\n3.5,3.6,MC\n4,3.7,FORM\n4.5,2,MC\n5,1,MC")
+    with pytest.warns(UserWarning, match="not used"):
+        assert len(read_fragility(path).beta) == 6
+
+
+@pytest.mark.parametrize(
+    ("option", "text", "expected"),
+    [
+        ("blocks = 1", "* basisduur 30 dagen\nlevel p\n3 0.5\n4 0.001\n", 1 - 0.999**6),
+        ("blocks = 6", "level,annual_exceedance_probability\n3,0.5\n4,0.01\n", 0.01),
+        ('quantity = "frequency"', "level,kans\n3,0.9\n4,0.5\n", 1 - np.exp(-0.5)),
+    ],
+)
+def test_an_inherited_option_changes_no_file_in_silence(write, option, text, expected):
+    write(text)
+    top = TOP.replace('quantity = "frequency"', option)
+    ring = load_case(
+        write(top + 'sections = [{ name = "A", water_level.file = "table.csv" }]', "c")
+    )
+    assert float(ring.sections[0].load.annual.sf(4.0)) == pytest.approx(expected)
+    assert any("the top of the case file" in warning for warning in ring.warnings)
