@@ -114,6 +114,9 @@ class _Index(Kernel):
         self._curves, self._correction, self._bounds = curves, correction, bounds
         self.size, self.soft = len(curves.shifts), True
 
+    def refresh(self) -> None:
+        """The ring's functions were taken as they were when its design began."""
+
     def __call__(self, free: np.ndarray, softness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         values = np.tile(self._bounds.low, (len(free), 1))
         values[:, self._bounds.free] = free

@@ -11,7 +11,7 @@ from jax.typing import ArrayLike
 
 from .._errors import InputError, suggest
 from ..probability import Model
-from ..reliability import LimitState, as_levels, is_tracing, prepare
+from ..reliability import LimitState, as_levels, declare, is_tracing
 from ..reliability.sampling import Budget, Estimate, Seed, Turn, as_key, make_budget, run
 from ._critical_load import DIVISIONS
 from ._lifetime_inputs import Trend, drivers, make_ageing
@@ -86,7 +86,7 @@ def lifetime(
     """
     if method not in _METHODS:
         raise InputError(f"method is {method!r}. {suggest(method, _METHODS)}")
-    problem = prepare(limit_state, model, args)
+    problem = declare(limit_state, model, args)
     if is_tracing((problem, processes, trend, seed)):
         raise InputError(
             "lifetime adapts its sampling as it runs. Call it outside jit, vmap and grad."

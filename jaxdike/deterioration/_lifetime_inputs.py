@@ -1,6 +1,8 @@
 """Checks what is given to `lifetime`, and finds out which variables are read by whom."""
 
-from collections.abc import Callable, Iterable
+import contextlib
+import dataclasses
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import equinox as eqx
@@ -11,11 +13,11 @@ from jax import Array
 from jax.interpreters.partial_eval import dce_jaxpr
 
 from .._errors import InputError, suggest
-from ..probability import Dependent, Distribution, Model, UnknownVariableError, Values
-from ..reliability import Problem, revision, select
+from ..probability import Dependent, Distribution, Model, UnknownVariableError, Values, revision
+from ..reliability import Problem, select
 from ..reliability.sampling import whole_number
 from ._lifetime_problem import Ageing
-from .processes import Process, Variables, begin, check_processes, outputs, repair_shares, revisions
+from .processes import Process, Variables, begin, check_processes, outputs, repair_shares
 
 Trend = float | Callable[[float], Any] | Iterable[float] | None
 _MOST_YEARS = 1000
@@ -60,8 +62,7 @@ def make_ageing(
     if factor is not None:
         rows = np.asarray(factor)[[model.names.index(name) for name in (*lasting, *annual, load)]]
         factor = np.linalg.cholesky(rows @ rows.T)
-    functions = [leaf for leaf in jax.tree.leaves(processes) if callable(leaf)]
-    return Ageing(
+    ageing = Ageing(
         problem=problem,
         processes=Values(
             (name, Wrapped(process, np.asarray(True), start=process.start))
@@ -73,8 +74,35 @@ def make_ageing(
         load=load,
         lasting=lasting,
         annual=annual,
-        revision=(*revisions(processes), *(revision(function) for function in functions)),
     )
+    with _explaining(model):
+        return dataclasses.replace(ageing, revision=revision(_one_year, ageing))
+
+
+def _one_year(ageing: Ageing) -> tuple[Array, ...]:
+    """Runs each of a user's functions once."""
+    zero, key, states = jnp.zeros(()), jax.random.key(0), Values()
+    x = ageing.constants(jnp.zeros(len(ageing.lasting)))
+    for name, process in ageing.processes.items():
+        first = begin({name: process}, x | states, key)[0][name]
+        first = process.repair(first, zero) if name in ageing.repairs else first
+        states |= outputs(name, process, process.step(first, key, zero, zero + 1, x | states))
+    year = ageing.year(x, states, jnp.zeros(len(ageing.lasting + ageing.annual)), zero)
+    level = ageing.level(year, zero)
+    return ageing.margin_now(ageing.problem.limit_state, year, level), *ageing.tails(year, level)
+
+
+@contextlib.contextmanager
+def _explaining(model: Model) -> Iterator[None]:
+    try:
+        yield
+    except UnknownVariableError as error:
+        if error.name not in model.variables:
+            raise
+        raise InputError(
+            f"A process reads {error.name!r}, which changes from year to year. A process can read "
+            "the variables that last, and the processes listed before it."
+        ) from None
 
 
 def _check_random(model: Model, name: Any, role: str) -> None:
@@ -132,18 +160,11 @@ def drivers(ageing: Ageing) -> tuple[bool, ...]:
         states = begin(ageing.processes, ageing.constants(scores), key)[0]
         return [Values(outputs(name, p, states[name])) for name, p in ageing.processes.items()]
 
-    try:
+    with _explaining(ageing.model):
         values = jax.eval_shape(initial)
         for name in (name for own in values for name in own):
             _check_free(ageing.model, name)
         program = jax.make_jaxpr(trace)(scores, values).jaxpr
-    except UnknownVariableError as error:
-        if error.name not in ageing.model.variables:
-            raise
-        raise InputError(
-            f"A process reads {error.name!r}, which changes from year to year. A process can read "
-            "the variables that last, and the processes listed before it."
-        ) from None
     read = iter(dce_jaxpr(program, [True, True])[1][len(scores) :])
     for name, own in zip(ageing.processes, values, strict=True):
         if not any([next(read) for _ in own]):

@@ -1,6 +1,6 @@
 """A limit state over the years: which variables last, which are drawn afresh, and the load."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -47,6 +47,7 @@ class Ageing(eqx.Module):
     Attributes:
         factor: The Cholesky factor of the correlation in that order, or None.
         trend: What is added to the load in each year.
+        revision: What the users' functions in it compute now. Kernels are kept by it.
     """
 
     problem: Problem
@@ -57,7 +58,7 @@ class Ageing(eqx.Module):
     load: str = eqx.field(static=True)
     lasting: tuple[str, ...] = eqx.field(static=True)
     annual: tuple[str, ...] = eqx.field(static=True)
-    revision: tuple[int, ...] = eqx.field(static=True)
+    revision: Hashable = eqx.field(static=True, default=None)
 
     @property
     def model(self) -> Model:
@@ -139,7 +140,14 @@ class Ageing(eqx.Module):
 
     def margin(self, part: LimitState, year: Year, level: Array) -> Array:
         """A limit state in this year, under a load of `level` plus the trend."""
-        return _margin(self, part, year, level)
+        return _margin(self, Dependent(part), year, level)
+
+    def margin_now(self, part: LimitState, year: Year, level: Array) -> Array:
+        """The same, traced afresh."""
+        x = self._derive(year.known | {self.load: level + year.shift}, self._places(), year.scores)
+        with tracing():
+            z = as_margin(part(x, *self.problem.args)).astype(float)
+        return jnp.where(jnp.isnan(level), jnp.nan, z)
 
     def _load(self, year: Year) -> Distribution:
         entry = self.model._by_name()[self.load]
@@ -181,13 +189,8 @@ class Ageing(eqx.Module):
 
 # Kernels inline this, so the user's function is traced once however often they use it.
 @eqx.filter_jit
-def _margin(ageing: Ageing, part: LimitState, year: Year, level: Array) -> Array:
-    x = ageing._derive(
-        year.known | {ageing.load: level + year.shift}, ageing._places(), year.scores
-    )
-    with tracing(part):
-        z = as_margin(part(x, *ageing.problem.args)).astype(float)
-    return jnp.where(jnp.isnan(level), jnp.nan, z)
+def _margin(ageing: Ageing, part: Dependent, year: Year, level: Array) -> Array:
+    return ageing.margin_now(part.function(), year, level)
 
 
 def choose(

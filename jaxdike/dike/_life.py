@@ -92,7 +92,7 @@ class Life:
             levels = np.asarray(variables[LOAD].from_normal(_SCORES))
             variables[LOAD] = QuantileTable(_SCORES, levels + self.rise[year - 1])
         pairs = {(self.renamed(a), self.renamed(b)): r for (a, b), r in model.correlation.items()}
-        return Model(variables, correlation=pairs)
+        return Model(variables, correlation=pairs)._keyed(*model._revisions)
 
     def renamed(self, name: str) -> str:
         """The name under which a frozen model holds the variable as it was given."""

@@ -1,19 +1,19 @@
 """A dike ring: sections in series under one flood."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from .._errors import InputError, listed
 from ..loads import LOAD, Load
-from ..mechanisms import CrossSection, Mechanism, as_mechanism
+from ..mechanisms import CrossSection, Mechanism, as_mechanism, class_revision
 from ..probability import Model, padded_line, table_rows
 from ..reliability import LimitState
 from ..reliability.sampling import whole_number
 from ._case import Case
 from ._quick_quantiles import with_quick_quantiles
-from ._task import Task
+from ._task import PartialFactors, Task
 
 MOST_SECTIONS = 10_000
 
@@ -94,19 +94,22 @@ def as_ring(case: Case | Ring) -> Ring:
         ring = Ring(name=ring.name, sections=(ring,), design=ring.design, warnings=ring.warnings)
     line_rows = table_rows([case.model.variables.get(LOAD) for case in ring.sections])
     curve_rows = table_rows([dict(case.mechanisms) for case in ring.sections])
-    known: dict[tuple[Any, ...], Mechanism] = {}
+    factors = ring.design.factors if ring.design else PartialFactors()
+    known: dict[tuple[Any, ...], tuple[Mechanism, Hashable]] = {}
 
-    def mechanism(limit_state: LimitState, model: Model) -> Mechanism:
+    def mechanism(limit_state: LimitState, model: Model) -> tuple[Mechanism, Hashable]:
         if (key := (id(limit_state), *model.variables)) not in known:
-            known[key] = as_mechanism(limit_state, model)._padded(curve_rows)
+            found = as_mechanism(limit_state, model)._padded(curve_rows)
+            known[key] = found, class_revision(found, model, factors)
         return known[key]
 
     def prepared(case: Case) -> Case:
         model = with_quick_quantiles(case.model)
         if (line := padded_line(given := model.variables.get(LOAD), line_rows)) is not given:
             model = model.replace({LOAD: line})
-        mechanisms = {name: mechanism(z, model) for name, z in case.mechanisms.items()}
-        return replace(case, model=model, mechanisms=mechanisms)
+        pairs = {name: mechanism(z, model) for name, z in case.mechanisms.items()}
+        model = model._now()._keyed(*(key for _, key in pairs.values()))
+        return replace(case, model=model, mechanisms={name: m for name, (m, _) in pairs.items()})
 
     return replace(ring, sections=tuple(map(prepared, ring.sections)))
 

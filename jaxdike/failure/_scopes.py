@@ -12,7 +12,7 @@ from ..deterioration import Ageing, Process, Wrapped, make_ageing
 from ..dike import Life, Ring
 from ..loads import LOAD
 from ..probability import Distribution, Model, Normal, PendingValues, UnknownVariableError
-from ..reliability import prepare, series
+from ..reliability import declare, series
 from ._ageing import damaged_limit_states
 
 # In brackets, so that no variable of a case has these names.
@@ -101,5 +101,5 @@ def joined(ring: Ring, lives: Sequence[Life]) -> Ageing:
         repairs |= {scope.outer(name): plan for name, plan in life.repairs.items()}
         annual += map(scope.outer, life.annual)
         sections[case.name] = series({name: Scoped(part, scope) for name, part in parts.items()})
-    problem = prepare(series(sections), Model(variables, correlation=correlation), ())
+    problem = declare(series(sections), Model(variables, correlation=correlation), ())
     return make_ageing(problem, _FLOOD, processes, lives[0].years, annual, None, repairs)

@@ -8,7 +8,7 @@ from .._errors import InputError, listed
 from ..deterioration import Lifetime, make_ageing, run_years
 from ..dike import Case, Life, Ring
 from ..loads import LOAD
-from ..reliability import prepare, series
+from ..reliability import declare, series
 from ..reliability.sampling import Budget, Seed
 from ._ageing import damaged_limit_states
 from ._scopes import joined
@@ -37,7 +37,7 @@ def over_years(ring: Ring, budget: Budget, key: Seed, *, explain: bool = False) 
         return run_years(joined(ring, lives), budget, key)
     [case], [life] = ring.sections, lives
     parts, model = damaged_limit_states(case, life)
-    problem = prepare(series(parts) if len(parts) > 1 else next(iter(parts.values())), model, ())
+    problem = declare(series(parts) if len(parts) > 1 else next(iter(parts.values())), model, ())
     ageing = make_ageing(
         problem, LOAD, life.processes, life.years, life.annual, life.rise, life.repairs
     )

@@ -1,8 +1,7 @@
 """A user's plain limit state as a `Mechanism`."""
 
-import hashlib
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -10,45 +9,29 @@ import numpy as np
 from jax import Array
 from jax.interpreters.partial_eval import dce_jaxpr
 
-from ..probability import Model
+from ..probability import Dependent, Model, Program, is_own
 from ..reliability import LimitState, System, as_margin, tracing
 from ._inputs import Input, Variables, standard_inputs
 from ._mechanism import Mechanism
 
 
-@dataclass(frozen=True, eq=False)
-class _Traced:
-    """A function that equals itself only for as long as it computes the same.
-
-    Compiled code is kept by that equality, so a change in what the function reads is never missed.
-    """
-
-    function: LimitState
-    program: str
-
-    def __eq__(self, other: object) -> bool:
-        same = isinstance(other, _Traced) and other.function is self.function
-        return same and hash(self) == hash(other)
-
-    def __hash__(self) -> int:
-        return hash(self.program)
-
-
 class Plain(Mechanism):
-    """It holds for models with the variables that it was made for."""
+    """It holds for models with the variables that it was made for, and for one `revision`."""
 
-    traced: _Traced = eqx.field(static=True)
+    function: Dependent
     names: tuple[str, ...] = eqx.field(static=True)
+    revision: Hashable = eqx.field(static=True)
 
     @property
     def inputs(self) -> dict[str, Input]:
-        return standard_inputs(self.names, getattr(self.traced.function, "optional", None) or {})
+        defaults = getattr(self.function.function(), "optional", None)
+        return standard_inputs(self.names, defaults or {})
 
     def __call__(self, x: Variables) -> Array:
-        return as_margin(self.traced.function(x)).astype(float)
+        return as_margin(self.function.function()(x)).astype(float)
 
     def branches(self) -> tuple[LimitState, ...]:
-        function = self.traced.function
+        function = self.function.function()
         if isinstance(function, System) and not function.in_series:
             return function.parts
         return tuple(getattr(function, n) for n in getattr(function, "conditions", ())) or (self,)
@@ -58,20 +41,34 @@ def as_mechanism(limit_state: LimitState, model: Model) -> Mechanism:
     """A `Mechanism` as it is, and any other limit state as it is now."""
     if isinstance(limit_state, Mechanism):
         return limit_state._among(model.variables)
-    names, program = trace(lambda x: as_margin(limit_state(x)), model)
+    names, revision = trace(lambda x: as_margin(limit_state(x)), model)
     names = (*names, *getattr(limit_state, "optional", ()))
-    return Plain(_Traced(limit_state, program), tuple(dict.fromkeys(names)))
+    return Plain(Dependent(limit_state), tuple(dict.fromkeys(names)), revision)
 
 
-def trace(function: LimitState, model: Model) -> tuple[tuple[str, ...], str]:
-    """The variables that the result depends on, and a digest of how it does."""
-    x = jax.eval_shape(model.from_normal, np.zeros(model.dimension))
-    with tracing(function):
-        traced = jax.jit(lambda x: function(x)).trace(x)
-    program = traced.jaxpr.jaxpr
-    used = dce_jaxpr(program, [True] * len(program.outvars))[1][-len(x) :]
-    digest = hashlib.sha256(traced.lower().as_text().encode()).hexdigest()
-    return tuple(name for name, is_used in zip(x, used, strict=True) if is_used), digest
+def class_revision(mechanism: Mechanism, model: Model, factors: Any) -> Hashable:
+    """A key for what the methods of a user's own class compute now."""
+    if isinstance(mechanism, Plain) or is_own(mechanism):
+        return None
+    if mechanism._costly or type(mechanism).curve is not Mechanism.curve:
+        return object()  # These run on the host, so there is no telling.
+
+    def margins(own: Mechanism, x: Variables) -> Any:
+        return own(x), [branch(x) for branch in own.branches()], own.code_margin(x, factors)
+
+    x = jax.eval_shape(lambda u: model.from_normal(u), np.zeros(model.dimension))
+    with tracing():
+        return Program.of(margins, mechanism, x).revision
+
+
+def trace(function: LimitState, model: Model) -> tuple[tuple[str, ...], Hashable]:
+    """The variables that the result depends on, and a key for how it does."""
+    x = jax.eval_shape(lambda u: model.from_normal(u), np.zeros(model.dimension))
+    with tracing():
+        program = Program.of(lambda _, x: function(x), None, x)
+    jaxpr = program.code.jaxpr
+    used = dce_jaxpr(jaxpr, [True] * len(jaxpr.outvars))[1][-len(x) :]
+    return tuple(name for name, is_used in zip(x, used, strict=True) if is_used), program.revision
 
 
 def sources(names: Iterable[str], model: Model) -> set[str]:

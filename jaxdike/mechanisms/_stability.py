@@ -142,7 +142,7 @@ class Stability(Mechanism):
         heights = checked("Stability", "levels", levels, single=False)
         if heights.ndim != 1:
             raise InputError(f"levels has shape {heights.shape}. Give a list of water levels.")
-        return _betas(self, model, heights, checked("Stability", "softness", softness))
+        return _betas(self, model._now(), heights, checked("Stability", "softness", softness))
 
     def probability(self, model: Model, target_cov: float = 0.05, seed: Seed = 0) -> Result:
         """Samples around the competing design points, and searches the circle for each sample.
@@ -158,11 +158,11 @@ class Stability(Mechanism):
         worse, so it errs on the unsafe side there.
         """
         self._check_model(model)
-        return Reduced(self, _candidates(self, model, _CANDIDATES).choices)
+        return Reduced(self, _candidates(self, model._now(), _CANDIDATES).choices)
 
     def surrogate(self, model: Model) -> Surrogate:
         self._check_model(model)
-        found = _candidates(self, model, _CANDIDATES)
+        found = _candidates(self, model._now(), _CANDIDATES)
         beta, u = np.asarray(found.beta), np.asarray(found.u)
         # Where the median fails, failure lies around the origin and not around the design point.
         centres = np.where(beta[:, None] > 0, u, 0)[np.isfinite(u).all(axis=1)]

@@ -1,6 +1,6 @@
 """Variables that are functions of others: how a model holds them, and in which order they run."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import equinox as eqx
@@ -28,13 +28,13 @@ class _ByIdentity:
 
 
 class Dependent(eqx.Module):
-    """A callable, split into its numbers, which are leaves, and the rest, which is static."""
+    """A pytree of callables, split into its numbers, which are leaves, and the static rest."""
 
     numbers: tuple[Any, ...]
     rest: tuple[Any, ...] = eqx.field(static=True)
     structure: Any = eqx.field(static=True)
 
-    def __init__(self, function: Callable[[Values], Any]) -> None:
+    def __init__(self, function: Any) -> None:
         leaves, self.structure = jax.tree.flatten(function)
         leaves = [np.array(leaf) if isinstance(leaf, float) else leaf for leaf in leaves]
         self.numbers = tuple(leaf for leaf in leaves if eqx.is_array(leaf))
@@ -47,13 +47,16 @@ class Dependent(eqx.Module):
             for leaf in leaves
         )
 
-    def function(self) -> Callable[[Values], Any]:
+    def function(self) -> Any:
         numbers = iter(self.numbers)
         leaves = [
             next(numbers) if leaf is None else leaf.value if isinstance(leaf, _ByIdentity) else leaf
             for leaf in self.rest
         ]
         return self.structure.unflatten(leaves)
+
+    def _content(self) -> Any:
+        return self.function()
 
 
 def check_scalar(name: str, distribution: Distribution) -> None:

@@ -11,6 +11,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from ._parameters import Numeric, namespace, show
+from ._programs import current_jit
 from ._special import LOG_HALF, as_float, log_ndtr, normal_from_log_tails
 
 
@@ -34,47 +35,47 @@ class Distribution(eqx.Module):
         """Bounds that the variable cannot pass."""
         return -np.inf, np.inf
 
-    @jax.jit
+    @current_jit
     def logcdf(self, x: ArrayLike) -> Array:
         """log P(X <= x)."""
         return self.log_tails(as_float(x))[0]
 
-    @jax.jit
+    @current_jit
     def logsf(self, x: ArrayLike) -> Array:
         """log P(X > x)."""
         return self.log_tails(as_float(x))[1]
 
-    @jax.jit
+    @current_jit
     def cdf(self, x: ArrayLike) -> Array:
         """P(X <= x)."""
         return jnp.exp(self.logcdf(x))
 
-    @jax.jit
+    @current_jit
     def sf(self, x: ArrayLike) -> Array:
         """P(X > x)."""
         return jnp.exp(self.logsf(x))
 
-    @jax.jit
+    @current_jit
     def ppf(self, p: ArrayLike) -> Array:
         """The x with P(X <= x) = p."""
         return self.from_log_tails(*_log_and_complement(p))
 
-    @jax.jit
+    @current_jit
     def isf(self, p: ArrayLike) -> Array:
         """The x with P(X > x) = p."""
         return self.from_log_tails(*_log_and_complement(p)[::-1])
 
-    @jax.jit
+    @current_jit
     def logpdf(self, x: ArrayLike) -> Array:
         """The logarithm of the density."""
         return self._logpdf(as_float(x))
 
-    @jax.jit
+    @current_jit
     def from_normal(self, u: ArrayLike) -> Array:
         """The x with P(X <= x) = Phi(u)."""
         return self._from_normal(as_float(u))
 
-    @jax.jit
+    @current_jit
     def to_normal(self, x: ArrayLike) -> Array:
         """The u with Phi(u) = P(X <= x)."""
         return self._to_normal(as_float(x))

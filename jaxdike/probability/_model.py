@@ -2,7 +2,7 @@
 
 import copy
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 import equinox as eqx
@@ -18,6 +18,7 @@ from ._dependence import Dependent, check_scalar, resolve
 from ._distribution import Distribution
 from ._elementary import Lognormal, Normal
 from ._parameters import Numeric, as_numbers, is_traced, show
+from ._programs import current_jit, revision
 from ._special import as_float
 from ._values import Values, unknown_variable
 
@@ -45,6 +46,8 @@ class Model(eqx.Module):
     _declared: tuple[str, ...] = eqx.field(static=True)
     _order: tuple[tuple[str, bool], ...] = eqx.field(static=True)
     _pairs: tuple[Pair, ...] = eqx.field(static=True)
+    # What users' functions computed when a call began. Kernels that take the model are kept by it.
+    _revisions: tuple[Hashable, ...] = eqx.field(static=True)
 
     def __init__(
         self, variables: Mapping[str, Any], correlation: Mapping[Pair, Numeric] | None = None
@@ -54,7 +57,7 @@ class Model(eqx.Module):
         self._declared, self._entries = tuple(entries), tuple(entries.values())
         self._order = resolve(entries)
         self._pairs, self._coefficients = tuple(coefficients), tuple(coefficients.values())
-        self._factor = correlate(entries, coefficients)
+        self._factor, self._revisions = correlate(entries, coefficients), ()
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -137,10 +140,7 @@ class Model(eqx.Module):
             fields["_order"] = resolve(entries)
         if any(name in new for pair in self._pairs for name in pair):
             fields["_factor"] = correlate(entries, self.correlation)
-        model = copy.copy(self)
-        for field, value in fields.items():
-            object.__setattr__(model, field, value)
-        return model
+        return self._with(**fields)
 
     def __repr__(self) -> str:
         conditional = dict(self._order)
@@ -153,6 +153,25 @@ class Model(eqx.Module):
                 lines.append(f"    {name!r}: {show(value)},\n")
         pairs = ", ".join(f"{pair!r}: {show(rho)}" for pair, rho in self.correlation.items())
         return f"Model({{\n{''.join(lines)}}}{f', correlation={{{pairs}}}' if pairs else ''})"
+
+    def _with(self, **fields: Any) -> "Model":
+        model = copy.copy(self)
+        for field, value in fields.items():
+            object.__setattr__(model, field, value)
+        return model
+
+    def _keyed(self, *keys: Hashable) -> "Model":
+        """The model for kernels that also run the users' code which has these revisions."""
+        new = tuple(key for key in keys if key is not None)
+        return self._with(_revisions=(*self._revisions, *new)) if new else self
+
+    def _now(self) -> "Model":
+        """The model for kernels, keyed on what its own functions compute now."""
+        origin = np.zeros(self.dimension)
+        return self._keyed(revision(lambda pair: pair[0].from_normal(pair[1]), (self, origin)))
+
+    def _content(self) -> tuple[Any, ...]:
+        return self._entries
 
     def _by_name(self) -> dict[str, Any]:
         return dict(zip(self._declared, self._entries, strict=True))
@@ -240,12 +259,12 @@ def _per_sample(function: Callable[[Array], Any], points: Array) -> Any:
     return function(points)
 
 
-@jax.jit
+@current_jit
 def _from_correlated(model: Model, z: Array) -> Values:
     return _per_sample(lambda point: model._walk(point, inverse=False)[0], as_float(z))
 
 
-@jax.jit
+@current_jit
 def _from_normal(model: Model, u: Array) -> Values:
     u = as_float(u)
     if model._factor is not None:
@@ -255,7 +274,7 @@ def _from_normal(model: Model, u: Array) -> Values:
     return _from_correlated(model, u)
 
 
-@jax.jit
+@current_jit
 def _to_normal(model: Model, columns: list[Array]) -> Array:
     if not columns:
         return jnp.zeros(0)

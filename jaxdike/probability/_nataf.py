@@ -49,7 +49,7 @@ def _on_grid(distribution: Distribution, z: np.ndarray) -> Numeric:
     if isinstance(distribution, Lognormal):
         return xp.expm1(distribution.sigma * z)
     if xp is jnp:
-        x = distribution.from_normal(z)
+        x: Numeric = distribution.from_normal(z)
     else:
         with jax.core.eval_context():
             x = np.asarray(distribution.from_normal(z), dtype=float)

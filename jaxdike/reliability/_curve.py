@@ -12,7 +12,14 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .._errors import InputError
-from ..probability import Distribution, is_traced, log_ndtr, ndtr, normal_from_log_tails
+from ..probability import (
+    Distribution,
+    current_jit,
+    is_traced,
+    log_ndtr,
+    ndtr,
+    normal_from_log_tails,
+)
 from ._kernels import single_precision
 from ._quadrature import LARGEST_BETA, interpolate, load_nodes
 from ._result import Result
@@ -142,7 +149,7 @@ def series_beta(betas: Array) -> Array:
     return normal_from_log_tails(log_safe.sum(axis=0), jnp.minimum(log_fail, 0))
 
 
-@jax.jit
+@current_jit
 def _integrate(curve: Fragility, load: Distribution) -> tuple[Array, Array]:
     """The integral, and how much of it each of the three warnings is about."""
     order = jnp.argsort(curve.levels, stable=True)

@@ -29,11 +29,6 @@ class _Recipe:
     """All of a function but its arrays. Equal ones are one object, so comparing is free."""
 
     structure: Any
-    constants: tuple[Any, ...]
-
-    def build(self, arrays: tuple[Array, ...]) -> Any:
-        supply = iter(arrays)
-        return self.structure.unflatten(next(supply) if c is None else c for c in self.constants)
 
 
 _recipe = functools.lru_cache(maxsize=256)(_Recipe)
@@ -48,13 +43,12 @@ class Margin:
     recipe: _Recipe
 
     @classmethod
-    def of(cls, function: Any) -> "Margin":
-        leaves, structure = jax.tree.flatten(function)
-        constants = tuple(None if eqx.is_array(leaf) else leaf for leaf in leaves)
-        return cls(tuple(filter(eqx.is_array, leaves)), _recipe(structure, constants))
+    def of(cls, problem: Problem) -> "Margin":
+        arrays, structure = jax.tree.flatten(problem.program or problem)
+        return cls(tuple(arrays), _recipe(structure))
 
     def __call__(self, u: Array) -> Array:
-        return self.recipe.build(self.arrays)(u)
+        return self.recipe.structure.unflatten(self.arrays)(u)
 
 
 def execute(method: Callable[..., T], problem: Problem, *rest: Any) -> T:
@@ -62,7 +56,7 @@ def execute(method: Callable[..., T], problem: Problem, *rest: Any) -> T:
     if is_eager(problem, *rest):
         check_hosts(problem)
         return method(*jax.device_put((Margin.of(problem), *rest)))
-    return _fused(method, problem, *rest)
+    return _fused(method, Margin.of(problem), *rest)
 
 
 def check_hosts(problem: Problem) -> None:
@@ -72,35 +66,12 @@ def check_hosts(problem: Problem) -> None:
 
 
 def is_eager(problem: Problem, *rest: Any) -> bool:
-    margin = Margin.of(problem)
-    return not (is_tracing((margin, rest)) or _closes_over_tracer(margin))
+    return not is_tracing((problem, rest))
 
 
 @eqx.filter_jit
-def _fused(method: Callable[..., T], problem: Problem, *rest: Any) -> T:
-    # Values that the limit state closes over become arrays too, so that derivatives reach them.
-    # Equinox's own conversion would refuse to run inside a `shard_map`.
-    traced = jax.make_jaxpr(lambda u: problem(u))(jnp.zeros(problem.dimension, float))
-    closed = jax.tree_util.Partial(functools.partial(_evaluate, traced.jaxpr), list(traced.consts))
-    return method(Margin.of(closed), *rest)
-
-
-def _evaluate(jaxpr: Any, constants: list[Any], u: Array) -> Array:
-    return jax.core.eval_jaxpr(jaxpr, constants, u)[0]
-
-
-def _closes_over_tracer(margin: Margin) -> bool:
-    shapes = tuple(jax.ShapeDtypeStruct(a.shape, jax.typeof(a).dtype) for a in margin.arrays)
-    return _has_traced_constants(margin.recipe, shapes)
-
-
-@functools.lru_cache(maxsize=256)
-def _has_traced_constants(recipe: _Recipe, shapes: tuple[Any, ...]) -> bool:
-    def at_origin(arrays: tuple[Array, ...]) -> Array:
-        problem = recipe.build(arrays)
-        return problem(jnp.zeros(problem.dimension, float))
-
-    return is_traced(jax.make_jaxpr(at_origin)(shapes).consts)
+def _fused(method: Callable[..., T], margin: Margin, *rest: Any) -> T:
+    return method(margin, *rest)
 
 
 def loop(going: Callable[[T], Any], step: Callable[[T], T], state: T) -> T:

@@ -1,6 +1,7 @@
 """A limit state, its model and its arguments, as one function on standard normal space."""
 
 import contextlib
+import dataclasses
 import inspect
 import traceback
 from collections.abc import Callable, Iterator
@@ -13,8 +14,7 @@ import numpy as np
 from jax import Array
 
 from .._errors import InputError
-from ..probability import Model
-from ._closures import has_changed, revision, watching
+from ..probability import Dependent, Model, Program, is_own
 
 LimitState = Callable[..., Any]
 
@@ -43,35 +43,48 @@ _TRACING_REMEDIES: tuple[tuple[type[Exception], str], ...] = (
 
 
 class Problem(eqx.Module):
-    """`problem(u)` is the limit state at one point of independent standard normal space."""
+    """`problem(u)` is the limit state at one point of independent standard normal space.
 
-    limit_state: LimitState
+    Attributes:
+        given: The limit state and its arguments, which need have no hash.
+        program: If it holds a user's code: that, traced, which is then all that kernels see.
+    """
+
+    given: Dependent
     model: Model
-    args: tuple[Any, ...]
-    revision: tuple[int, ...] = eqx.field(static=True)
+    program: Program | None = None
+
+    @property
+    def limit_state(self) -> LimitState:
+        return self.given.function()[0]
+
+    @property
+    def args(self) -> tuple[Any, ...]:
+        return self.given.function()[1]
 
     @property
     def dimension(self) -> int:
         return self.model.dimension
 
     def __call__(self, u: Array) -> Array:
-        return _evaluate(self, u)
+        return _evaluate(self, u) if self.program is None else self.program(u)
 
 
-# Compiled kernels inline this, so the user's function is traced once however many use it.
-@eqx.filter_jit
-def _evaluate(problem: Problem, u: Array) -> Array:
-    with tracing(problem.limit_state):
+def _margin(problem: Problem, u: Array) -> Array:
+    with tracing():
         z = problem.limit_state(problem.model.from_normal(u), *problem.args)
     return as_margin(z).astype(u.dtype)
 
 
+# Kernels inline this, so a limit state is traced once however many use it.
+_evaluate = jax.jit(_margin)
+
+
 @contextlib.contextmanager
-def tracing(limit_state: LimitState) -> Iterator[None]:
+def tracing() -> Iterator[None]:
     """Goes around a call of the user's limit state, and gives JAX's errors their remedy."""
     try:
-        with watching(limit_state):
-            yield
+        yield
     except (TypeError, IndexError) as error:
         for kind, remedy in _TRACING_REMEDIES:
             if isinstance(error, kind):
@@ -114,6 +127,15 @@ def as_margin(z: Any) -> Array:
 
 
 def prepare(limit_state: LimitState, model: Model, args: Any) -> Problem:
+    """The problem as its functions are now, whatever they read and however they were before."""
+    problem = declare(limit_state, model, args)
+    if is_own(problem):
+        return problem
+    program = Program.of(_margin, problem, np.zeros(model.dimension))
+    return dataclasses.replace(problem, program=program)
+
+
+def declare(limit_state: LimitState, model: Model, args: Any) -> Problem:
     """Check a method's common arguments, and turn their numbers into traceable arrays."""
     if not callable(limit_state):
         raise InputError(
@@ -134,15 +156,9 @@ def prepare(limit_state: LimitState, model: Model, args: Any) -> Problem:
                 f"The limit state cannot be called with the variables and {len(args)} more "
                 f"argument(s): {error}. Pass its further arguments as args=(...)."
             ) from None
-    functions = [leaf for leaf in jax.tree.leaves((limit_state, args)) if callable(leaf)]
-    if any([has_changed(value) for value in model.variables.values() if inspect.isfunction(value)]):
-        jax.clear_caches()  # the model compiles its own functions, under a key of its own
-    return Problem(
-        jax.tree.map(lambda leaf: _traceable(leaf, (float,)), limit_state),
-        model,
-        jax.tree.map(lambda leaf: _traceable(leaf, (float, int)), tuple(args)),
-        tuple(revision(function) for function in functions),
-    )
+    limit_state = jax.tree.map(lambda leaf: _traceable(leaf, (float,)), limit_state)
+    args = jax.tree.map(lambda leaf: _traceable(leaf, (float, int)), tuple(args))
+    return Problem(Dependent((limit_state, args)), model)
 
 
 def _traceable(leaf: Any, numbers: tuple[type, ...]) -> Any:

@@ -12,7 +12,7 @@ from jax import Array
 from jax.scipy.linalg import solve_triangular
 from scipy import special
 
-from ..probability import Model, is_traced, ndtr
+from ..probability import Model, current_jit, is_traced, ndtr
 from ._flags import Flagged
 
 # A one-sided 95% bound lies this many standard errors above an estimate.
@@ -163,7 +163,7 @@ class Summary(NamedTuple):
         return jax.device_put(cls(**jax.tree.map(np.asarray, figures), history=history))
 
 
-@jax.jit
+@current_jit
 def in_model(model: Model, beta: Array, direction: Array) -> tuple[Array, Array, dict[str, Array]]:
     u = scores = -jnp.where(jnp.isfinite(beta), beta, 0) * direction
     if model.cholesky is not None:

@@ -14,7 +14,8 @@ from jax import Array
 from scipy import special
 
 from .._errors import InputError
-from ..probability import Model
+from ..probability import Model, revision
+from ..reliability import Problem, as_margin, declare, tracing
 from ..reliability.sampling import Mixture, Tally, merged
 from ._field import Field
 
@@ -26,16 +27,16 @@ _LEVELS, _ELITE = 20, 0.02
 class Response(eqx.Module):
     """The limit state, and any other functions of the variables, as a function of z."""
 
-    limit_state: Callable[..., Any]
+    problem: Problem
     others: tuple[Callable[..., Any], ...]
-    model: Model
-    args: tuple[Any, ...]
     shared: tuple[str, ...] = eqx.field(static=True)
 
     def __call__(self, z: Array, shared: Mapping[str, Array]) -> tuple[Array, dict[str, Array]]:
         """The outputs, and the shared variables' values, which a call nearby can reuse."""
-        x = {**self.model.from_correlated(z), **shared}
-        outputs = [self.limit_state(x, *self.args), *(other(x) for other in self.others)]
+        x = self.problem.model.from_correlated(z) | dict(shared)
+        with tracing():
+            margin = as_margin(self.problem.limit_state(x, *self.problem.args))
+        outputs = [margin, *(other(x) for other in self.others)]
         return jnp.stack(outputs), {name: x[name] for name in self.shared}
 
 
@@ -68,8 +69,9 @@ class Section:
         self.field = Field(model, correlation_lengths, residual_correlations or {})
         # A variable whose parameters are other variables may vary along the dike through them.
         shared = tuple(name for name in self.field.shared if not callable(model.variables[name]))
-        traced = jax.tree.map(lambda a: jnp.asarray(a) if isinstance(a, float) else a, tuple(args))
-        self.response = Response(limit_state, tuple(others), model, traced, shared)
+        response = Response(declare(limit_state, model, tuple(args)), tuple(others), shared)
+        now = revision(lambda own: own(np.zeros(model.dimension), {}), response)
+        self.response = eqx.tree_at(lambda own: own.problem.model, response, model._keyed(now))
 
     def evaluate(self, z: np.ndarray, shared: dict | None = None) -> tuple[np.ndarray, dict]:
         """`Response` for BATCH rows of z, with one row for each output."""

@@ -15,7 +15,7 @@ from jaxdike.deterioration._lifetime_inputs import make_ageing
 from jaxdike.deterioration._lifetime_kernel import Plan, Proposal, run_chunk
 from jaxdike.deterioration._lifetime_tally import any_year
 from jaxdike.deterioration._proposal import AdaptiveProposal
-from jaxdike.reliability._problem import prepare
+from jaxdike.reliability._problem import declare
 
 YEARS = 20
 T = np.arange(1, YEARS + 1)
@@ -300,7 +300,7 @@ GAMMA = GammaProcess(mean=0.01, std=0.02)
 
 
 def test_the_kernel_lowers_for_cuda():
-    problem = prepare(jd.series(settling), MODEL, ())
+    problem = declare(jd.series(settling), MODEL, ())
     ageing = make_ageing(problem, "sea", {"settlement": GAMMA}, 5, ["rate"], 0.01, None)
     proposal = Proposal(
         *(AdaptiveProposal(kind, ageing, [], []).mixture() for kind in Proposal._fields)

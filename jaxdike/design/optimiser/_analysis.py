@@ -2,7 +2,7 @@
 
 import inspect
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Hashable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from ..._errors import InputError
+from ...probability import Program
 from ._bounds import Bounds
 
 
@@ -37,10 +38,8 @@ class Kernel:
             raise InputError(f"{name} is {function!r}. Give a function of the dict of values.")
         self.soft = "softness" in inspect.signature(function).parameters
         self._bounds = bounds
-        self._compiled: Any = None
+        self._revision: Hashable = None
 
-        # Under jit the trace that finds the shape is also the one that is differentiated.
-        @jax.jit
         def flat(free: Array, softness: Array) -> Array:
             design = bounds.named(jnp.asarray(bounds.low).at[bounds.free].set(free))
             value = function(design, softness=softness) if self.soft else function(design)
@@ -52,8 +51,17 @@ class Kernel:
                 )
             return jnp.concatenate([jnp.ravel(jnp.asarray(part, float)) for part in parts])
 
-        self._flat = flat
-        self.size = flat.eval_shape(np.zeros(bounds.free.size), np.zeros(())).shape[0]
+        self._function = flat
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Takes the function as it is now. It is compiled anew only if that differs from before."""
+        free = np.zeros(self._bounds.free.size), np.zeros(())
+        program = Program.of(lambda _, *given: self._function(*given), None, *free)
+        if (revision := program.revision) != self._revision:
+            self._flat, self._revision = program, revision
+            self._compiled: Any = None
+            self.size = jax.eval_shape(program, *free).shape[0]
 
     def __call__(self, free: np.ndarray, softness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if self._compiled is None:

@@ -41,6 +41,7 @@ class Optimizer:
 
     def optimize(self, target_beta: Any) -> Optimum:
         """The cheapest design whose indices all meet `target_beta`, searched from every start."""
+        self._refresh()
         view, before = least_cost(self._target(target_beta)), self._analyst.analyses
         outcomes = self._explore(view)
         return report(outcomes, self._bounds, self._analyst.analyses - before)
@@ -50,6 +51,7 @@ class Optimizer:
 
         The targets share their batches, so the `analyses` of each optimum is that of the curve.
         """
+        self._refresh()
         targets = np.atleast_1d(finite("targets", targets))
         views = [least_cost(self._target(target)) for target in targets]
         before = self._analyst.analyses
@@ -82,6 +84,7 @@ class Optimizer:
         failure modes in one year. `damage` is in the unit of the cost, `discount_rate` is a
         fraction per year, and `horizon` is in years; without one the sum is 1 / discount_rate.
         """
+        self._refresh()
         loss = present_loss(damage, discount_rate, horizon)
         before = self._analyst.analyses
         view = least_total(loss, 1e-12 * loss or 1.0)
@@ -92,6 +95,10 @@ class Optimizer:
         best = report(outcomes, self._bounds, self._analyst.analyses - before)
         pf, _ = failure(choose(outcomes).point.analysis)
         return replace(best, slope=np.nan, expected_damage=loss * pf)
+
+    def _refresh(self) -> None:
+        self._analyst.cost.refresh()
+        self._analyst.beta.refresh()
 
     def _target(self, target_beta: Any) -> np.ndarray:
         target, count = finite("target_beta", target_beta).ravel(), self._analyst.beta.size

@@ -13,8 +13,7 @@ import numpy as np
 from jax import Array
 
 from ..._errors import InputError, suggest
-from ...probability import Dependent, Model, UnknownVariableError, Values
-from ...reliability import revision
+from ...probability import Model, UnknownVariableError, Values
 from ._parameters import names_in
 from ._process import Process, Variables
 from ._random import fold
@@ -40,12 +39,6 @@ def check_processes(processes: Any, model: Model | None = None) -> Values:
             named.check(variables.get(named.name))
         variables.pop(name, None)
     return Values(processes)
-
-
-def revisions(tree: Any) -> tuple[int, ...]:
-    """Changes when a user's function in the tree reads something new from its surroundings."""
-    nodes = jax.tree.leaves(tree, is_leaf=lambda node: isinstance(node, Dependent))
-    return tuple(revision(node.function()) for node in nodes if isinstance(node, Dependent))
 
 
 def first_year(processes: Processes) -> int:

@@ -10,9 +10,9 @@ import numpy as np
 from jax import Array
 
 from ..._errors import InputError
-from ...probability import Model, Values
+from ...probability import Model, Program, Values, is_own
 from ...reliability.sampling import as_key, whole_number
-from ._paths import Processes, check_processes, first_year, repair_shares, revisions, trajectories
+from ._paths import Processes, check_processes, first_year, repair_shares, trajectories
 from ._random import fold
 
 
@@ -60,24 +60,19 @@ def simulate(
     samples = int(whole_number("samples", samples, 1, 10**8))
     shares = repair_shares(repairs, processes, years)
     numbers = jax.tree.map(lambda v: np.asarray(v) if isinstance(v, float) else v, processes)
-    values = _simulate(
-        numbers, model, as_key(seed), shares, years, samples, revisions((processes, model))
-    )
+    given = numbers, model, as_key(seed), shares, years, samples
+    values = _compiled(*given) if is_own(given) else Program.of(lambda a: _simulate(*a), given)()
     return Paths(np.arange(first_year(processes), years + 1), values)
 
 
-@eqx.filter_jit
 def _simulate(
-    processes: Processes,
-    model: Model | None,
-    key: Array,
-    shares: Any,
-    years: int,
-    samples: int,
-    revision: tuple[int, ...],
+    processes: Processes, model: Model | None, key: Array, shares: Any, years: int, samples: int
 ) -> dict[str, Array]:
     def path(index: Array, x: Any) -> dict[str, Array]:
         return trajectories(processes, x, fold(fold(key, 0), index), years, shares, history=True)
 
     x = Values() if model is None else model.sample(samples, fold(key, 1))
     return jax.vmap(path)(jnp.arange(samples), x)
+
+
+_compiled = eqx.filter_jit(_simulate)

@@ -1,6 +1,7 @@
 """FORM over the competing circles of any random slope."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import equinox as eqx
@@ -10,8 +11,8 @@ import numpy as np
 from jax import Array
 
 from ..._errors import InputError
-from ...probability import Model, ndtr
-from ...reliability import Flag, Flagged, in_model, prepare, raised, smooth_form, unit
+from ...probability import Model, ndtr, revision
+from ...reliability import Flag, Flagged, declare, in_model, raised, smooth_form, unit
 from ._bishop import check_arguments, on_place, origin_of
 from ._circle_search import arc_at, search_layer
 from ._slices import cut, utilisation
@@ -57,12 +58,13 @@ def slope_form(
     at the design point, from several circles in each layer. Any part of the slope may be random.
     It works under `jit` and `vmap`, and beta is differentiable in the model and in `args`.
     """
-    problem = prepare(build, model, args)
-    slope = build(model.from_normal(np.zeros(model.dimension)), *args)
+    problem = declare(build, model, args)
+    slope = build(model.from_normal(origin := np.zeros(model.dimension)), *args)
     if not isinstance(slope, Slope):
         raise InputError(f"The function returned a {type(slope).__name__}. Return a Slope.")
     count = check_arguments(slope, slices)
-    return _slope_form(problem, len(slope.layers), count)
+    now = revision(lambda p: p.limit_state(p.model.from_normal(origin), *p.args), problem)
+    return _slope_form(replace(problem, model=model._keyed(now)), len(slope.layers), count)
 
 
 @eqx.filter_jit

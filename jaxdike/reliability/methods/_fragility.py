@@ -84,7 +84,8 @@ def fragility(
             problem = prepare(limit_state, given(heights[0]), args)
             if is_eager(problem, heights, options):
                 check_hosts(problem)
-                each = functools.partial(_on_all_devices, analyse, problem, model, load, options)
+                keyed = model._keyed(problem.program and problem.program.revision)
+                each = functools.partial(_on_all_devices, analyse, problem, keyed, load, options)
         result = _over(heights, each)
         return Fragility(heights, result.beta, result=result)
 

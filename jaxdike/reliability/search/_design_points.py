@@ -4,7 +4,6 @@ A search follows slopes, so it does not see a failure mode that is inactive alon
 cloud of probes does: one that fails where no design point explains it starts another search.
 """
 
-import dataclasses
 import functools
 from typing import Any, NamedTuple
 
@@ -15,7 +14,7 @@ from jax import Array
 
 from ...probability import log_ndtr
 from .._kernels import Margin, execute, frozen, loop, select, single_precision, values
-from .._problem import Problem
+from .._problem import Problem, prepare
 from .._system import System
 from ..sampling import Mixture, whole_number
 from ._search import Found, nothing_found, search
@@ -74,7 +73,7 @@ def starts_for(problem: Problem, count: int = STARTS) -> Any:
     system = problem.limit_state
     if not isinstance(system, System) or not system.in_series:
         return starts
-    branches = (dataclasses.replace(problem, limit_state=part) for part in system.branches())
+    branches = (prepare(part, problem.model, problem.args) for part in system.branches())
     return jnp.vstack([starts, *(execute(_nearest, branch, starts) for branch in branches)])
 
 
