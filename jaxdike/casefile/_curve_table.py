@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 from scipy import special
 
+from ..dike import Life
 from ..loads import Load
 from ..mechanisms import Tabulated
 from ..reliability import LARGEST_BETA, Fragility
@@ -55,7 +56,13 @@ def with_resistances(
 
 
 def curve_warnings(
-    name: str, table: CurveTable, load: Load, *, has_length: bool, is_designed: bool
+    name: str,
+    table: CurveTable,
+    load: Load,
+    *,
+    has_length: bool,
+    is_designed: bool,
+    life: Life | None,
 ) -> Iterator[KeyedWarning]:
     """Warns where the result rests on what the curve does not say."""
     path = ("mechanisms", name)
@@ -68,6 +75,13 @@ def curve_warnings(
     if is_designed:
         yield KeyedWarning("The curve stays as it is when a design changes the shape.", path)
 
+    lowered = {loss.variable for loss in life.losses} if life else set()
+    if lowered and f"{name}_resistance" not in lowered:
+        message = (
+            "The curve stays as it is while the dike ages. To weaken it, let a process lower "
+            f"'{name}_resistance', which is in units of beta."
+        )
+        yield KeyedWarning(message, path)
     levels, beta = np.array(held_at_ends(list(zip(table.levels, table.beta, strict=True)))).T
     water, weights = np.asarray(from_normal(load.annual, _SCORES)), np.exp(-(_SCORES**2) / 2)
     i = np.clip(np.searchsorted(levels, water, side="right") - 1, 0, len(levels) - 2)

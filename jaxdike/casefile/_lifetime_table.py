@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Collection, Iterator, Mapping
-from typing import Annotated, Any
+from dataclasses import replace
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
 from .._errors import shown, suggest
-from ..dike import Life, Loss
+from ..dike import DESIGN, LIFETIME, Life, Loss, Remark
 from ..mechanisms import GEOMETRY, Mechanism, Quantity
 from ..tables import KeyedError, KeyedWarning, Table, Variable, at
 from ._design_table import PER_YEAR, check_value
@@ -18,6 +19,8 @@ RISE = "sea_level_rise"
 _RATE = Quantity("m per year", (-0.03, 0.03), {"mm": 1e-3, "cm": 1e-2})
 # The most that a process usually takes from a variable in a year.
 _USUAL_LOSS = {"crest_level": (0.25, "m"), "seepage_length": (5.0, "m")}
+# The kinds of process that follow the dike's weight, or have nothing to do with it.
+_NOT_BY_WEIGHT = ("compaction", "trafficking")
 
 
 class Repair(Table):
@@ -31,7 +34,9 @@ class LifetimeTable(Table):
     years: Annotated[int, Field(ge=1, le=1000)]
     threshold: float | None = None
     sea_level_rise: Any = 0.0
+    rise_of: Literal["sea", "water_level"] | None = None
     annual: list[str] = []  # noqa: RUF012 (pydantic copies defaults)
+    lasting: list[str] = []  # noqa: RUF012
     processes: dict[str, dict[str, Any]] = {}  # noqa: RUF012
     repairs: list[Repair] = []  # noqa: RUF012
     source: str | None = None
@@ -42,13 +47,19 @@ def read_lifetime(
     variables: Mapping[str, Variable],
     shape: Collection[str],
     mechanisms: Mapping[str, Mechanism],
-) -> tuple[Life | None, set[str], list[KeyedWarning]]:
+) -> tuple[Life | None, set[str], list[KeyedWarning | Remark]]:
     """The life if there is one, the variables that its processes read, and the warnings."""
     if table is None:
         return None, set(), []
     warnings = check_value(PER_YEAR, table.threshold, ("lifetime", "threshold"))
     with at("lifetime"):
         changing = _changing(table.annual, variables)
+        free = [name for name, v in variables.items() if v.distribution and name not in changing]
+        for name in (name for name in table.lasting if name not in free):
+            raise KeyedError(
+                f"'{name}' has no distribution, or is drawn each year. {suggest(name, free)}",
+                "lasting",
+            )
         reader = ProcessReader(
             lasting=[name for name in (*variables, *shape) if name not in changing],
             changing=changing,
@@ -87,8 +98,49 @@ def read_lifetime(
             repairs=_repairs(table, warnings),
             annual=tuple(name for name in table.annual if name != "water_level"),
             threshold=table.threshold,
+            lasting=tuple(table.lasting),
         )
-    return life, reader.read, warnings
+    return life, reader.read, [*warnings, *_unseen_damage(table, lowers, mechanisms)]
+
+
+def with_local_rise(
+    life: Life, table: LifetimeTable, response: float | None
+) -> tuple[Life, list[Remark]]:
+    """`response` is the rise at the dike per m of the sea, if the load has a sea of its own."""
+    if table.rise_of == "sea":
+        if response is None:
+            message = "This needs a water level from sea and river. Give the rise at the dike."
+            raise KeyedError(message, "lifetime", "rise_of")
+        return replace(life, rise=life.rise * response), []
+    if response is None or table.rise_of or not life.rise.any():
+        return life, []
+    message = (
+        f"This is added in full to the water level at the dike, which rises by {response:.3g} m "
+        f"per m of the sea: if it is the sea's own, that is {'un' * (response > 1)}safe. Say "
+        'which it is, with rise_of = "sea" or "water_level".'
+    )
+    return life, [Remark(message, ("lifetime", RISE))]
+
+
+def _unseen_damage(
+    table: LifetimeTable, lowers: Mapping[str, str], mechanisms: Mapping[str, Mechanism]
+) -> Iterator[Remark]:
+    """Warns where the dike changes, and a mechanism or a process does not follow."""
+    settling = {out.partition(".")[0] for out, name in lowers.items() if name == "crest_level"}
+    for title, mechanism in mechanisms.items():
+        if settling and "height" in mechanism.inputs:
+            message = f"The crest sinks, but {title} keeps the shape as it was built."
+            yield Remark(message, ("mechanisms", title), (DESIGN, LIFETIME))
+    for name, entries in table.processes.items():
+        if name in settling and entries["kind"] not in _NOT_BY_WEIGHT:
+            message = (
+                "This loss stays as it is given when a design changes the height, though a higher "
+                "dike settles more. A process of the kind 'compaction' follows the height."
+            )
+            yield Remark(message, ("lifetime", "processes", name), (DESIGN,))
+        if entries["kind"] == "seepage-loss" and table.sea_level_rise and "rise" not in entries:
+            message = f"Its storms do not follow '{RISE}'. Give them a 'rise' of their own."
+            yield Remark(message, ("lifetime", "processes", name), (DESIGN, LIFETIME))
 
 
 def _changing(annual: list[str], variables: Mapping[str, Variable]) -> set[str]:

@@ -52,6 +52,12 @@ class SeaAndRiver(Table):
     block_days: Annotated[float, Field(ge=0.25, le=DAYS_IN_A_YEAR)] = 2.0
     source: str | None = None
 
+    @property
+    def response(self) -> float:
+        """The most that the level rises per m of the sea, at any discharge in the river's table."""
+        discharges = self.river.floor, max(self.river.discharges)
+        return max(self.per_sea + self.per_product * q for q in discharges)
+
 
 _PATH = ("water_level",)
 _ONLY_SEA_AND_RIVER = SeaAndRiver.model_fields.keys() - Variable.model_fields.keys()

@@ -37,6 +37,18 @@ class OvertoppingTable(MechanismTable):
 
     def warnings(self, typical: Mapping[str, float]) -> Iterator[KeyedWarning]:
         yield from _freeboard_warnings(typical)
+        if self.resistance == "grass":
+            yield KeyedWarning(
+                "The grass model is unverified, and may be unsafe: its only known source is for "
+                "steady overflow, not for waves. For an assessment, give a 'critical_discharge'.",
+                ("mechanisms", "overtopping", "resistance"),
+            )
+        if "rule" not in self.model_fields_set and "discharge_factor" not in typical:
+            yield KeyedWarning(
+                "The default rule gives the mean discharge, without a margin for its scatter. Add "
+                "an uncertain 'discharge_factor', or choose a 'rule'.",
+                ("mechanisms", "overtopping"),
+            )
         if typical["wave_height"] <= 0:
             return
         slope = typical.get("outer_slope") or typical["height"] / typical["outer_width"]

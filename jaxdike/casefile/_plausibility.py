@@ -9,7 +9,7 @@ import numpy as np
 
 from .._errors import InputError, suggest
 from ..mechanisms import QUANTITIES
-from ..probability import Distribution, padded_line, table_rows
+from ..probability import Distribution, PiecewiseExponential, padded_line, table_rows
 from ..tables import Conditional, KeyedError, KeyedWarning, KeyPath, Variable, at, build_variable
 
 # In standard deviations of a normal variable. Beyond it lies 1e-9, below what dikes are held to.
@@ -37,7 +37,9 @@ def span(variable: float | Distribution, tail: float = _TAIL) -> Span:
 
 def from_normal(distribution: Distribution, u: np.ndarray) -> jax.Array:
     """The values at these normal scores, by one kernel for all but the longest tables."""
-    return padded_line(distribution, max(table_rows(distribution), _USUAL_ROWS)).from_normal(u)
+    if isinstance(distribution, PiecewiseExponential):
+        distribution = padded_line(distribution, max(table_rows(distribution), _USUAL_ROWS))
+    return distribution.from_normal(u)
 
 
 def check_variables(

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, shown
-from ..dike import Case, Ring
-from ..mechanisms import LENGTH, Mechanism
+from ..dike import Case, Remark, Ring
+from ..mechanisms import GEOMETRY, Mechanism
 from ..tables import (
     KeyedError,
     KeyedWarning,
+    KeyPath,
     Positive,
     Table,
     Variable,
@@ -21,15 +22,17 @@ from ..tables import (
     build_variable,
     validate,
 )
+from ._assumptions import assumptions, with_remarks
 from ._correlations import Correlation, check_along, correlated_model
 from ._cross_section import CrossSectionTable, datum_warnings, read_cross_section, shape_variables
 from ._curve_table import curve_warnings, with_resistances
 from ._design_table import DesignTable, read_design
 from ._examples import find_case
+from ._lengths import length_remarks
 from ._letter_case import in_lower_case
-from ._lifetime_table import LifetimeTable, read_lifetime
+from ._lifetime_table import LifetimeTable, read_lifetime, with_local_rise
 from ._linked_files import LinkedFiles
-from ._load import read_load
+from ._load import SeaAndRiver, read_load
 from ._mechanisms import read_mechanisms
 from ._plausibility import check_variables
 from ._ring_reader import read_ring
@@ -68,7 +71,7 @@ def load_case(case: str | os.PathLike[str]) -> Case | Ring:
     file = TomlFile(path, label)
     loads: dict[str, Any] = {}
 
-    def read(data: dict[str, Any], optional: Collection[str]) -> tuple[Case, list[KeyedWarning]]:
+    def read(data: dict[str, Any], optional: Collection[str]) -> tuple[Case, list[Remark]]:
         return _build(validate(CaseFile, data), file, path, optional, loads)
 
     try:
@@ -83,8 +86,8 @@ def load_case(case: str | os.PathLike[str]) -> Case | Ring:
                 ring = read_ring(file, path.stem, read)
                 return replace(ring, warnings=(*dict.fromkeys(linked.notes), *ring.warnings))
             section, warnings = read(file.data, ())
-        placed = (f"{file.place(p)}: {text}" for text, p in warnings)
-        return replace(section, warnings=(*linked.notes, *placed))
+        section = with_remarks(section, warnings, lambda remark: file.place(remark.path))
+        return replace(section, warnings=(*dict.fromkeys(linked.notes), *section.warnings))
     except KeyedError as error:
         raise InputError(f"{file.place(error.path)}: {error.message}") from None
 
@@ -106,17 +109,16 @@ def _check_format(data: Mapping[str, Any]) -> None:
 
 def _build(
     table: CaseFile, file: TomlFile, path: Path, optional: Collection[str], loads: dict[str, Any]
-) -> tuple[Case, list[KeyedWarning]]:
+) -> tuple[Case, list[Remark]]:
     """One section, without the `optional` variables that it does not use. `loads` is a cache."""
     with at("mechanisms"):
         settings, curves = read_mechanisms(table.mechanisms)
     mechanisms: dict[str, Mechanism] = {}
+    given = [*table.variables, *(GEOMETRY if table.cross_section else ())]
     for name in table.mechanisms:
         with at("mechanisms", name):
             mechanisms[name] = (
-                curves[name].build(name)
-                if name in curves
-                else settings[name].build(table.variables)
+                curves[name].build(name) if name in curves else settings[name].build(given)
             )
     table = table.model_copy(update={"variables": with_resistances(table.variables, curves)})
 
@@ -135,20 +137,40 @@ def _build(
     value_warnings = [
         warning for warning in value_warnings if not unused.intersection(warning.path[1:2])
     ]
-    warnings = check_usage(table.variables, mechanisms, dormant, shape, also_read) + value_warnings
+    warnings: list[KeyedWarning | Remark] = [
+        *check_usage(table.variables, mechanisms, dormant, shape, also_read),
+        *value_warnings,
+    ]
 
     if (line := repr(table.water_level)) not in loads:
         loads[line] = read_load(table.water_level)
     load, medians["water_level"], load_warnings = loads[line]
-    warnings += load_warnings + shape_warnings + design_warnings + life_warnings
+    warnings += [*load_warnings, *shape_warnings, *design_warnings, *life_warnings]
     if section is not None:
         medians |= {name: value for name, value in shape.items() if not callable(value)}
         warnings += datum_warnings(section, medians)
     warnings += [warning for setting in settings.values() for warning in setting.warnings(medians)]
-    warnings += _length_warnings(table)
+    formulas = {name: mechanisms[name] for name in settings}
+    warnings += length_remarks(table.length, table.variables, formulas, shape)
+    tables: dict[KeyPath, Table] = {
+        (): table,
+        **{("mechanisms", n): s for n, s in settings.items()},
+    }
+    if load.block is not None:
+        tables["water_level",] = sea_and_river = validate(SeaAndRiver, table.water_level)
+    if life is not None and table.lifetime is not None:
+        response = None if load.block is None else sea_and_river.response
+        life, rise_warnings = with_local_rise(life, table.lifetime, response)
+        warnings += rise_warnings
+    warnings += assumptions(tables, formulas, section.ground_level if section else 0.0)
     for name, curve in curves.items():
         warnings += curve_warnings(
-            name, curve, load, has_length=bool(table.length), is_designed=task is not None
+            name,
+            curve,
+            load,
+            has_length=bool(table.length),
+            is_designed=task is not None,
+            life=life,
         )
     if file.encoding_guessed and table.name and not table.name.isascii():
         message = "This was read as Windows-1252. If it looks wrong, save the file as UTF-8."
@@ -172,31 +194,4 @@ def _build(
         life=life,
     )
     check_along(case, table.correlations)
-    return case, warnings
-
-
-def _length_warnings(table: CaseFile) -> list[KeyedWarning]:
-    varying: dict[tuple[str, ...], float] = {
-        ("variables", name, "correlation_length"): variable.correlation_length
-        for name, variable in table.variables.items()
-        if variable.correlation_length
-    }
-    warnings = [
-        KeyedWarning(message, path)
-        for path, length in {("length",): table.length, **varying}.items()
-        if length and (message := LENGTH.warning(length))
-    ]
-    if table.length and not varying:
-        message = (
-            "No variable has a 'correlation_length', so the soil is the same all along the dike "
-            "and the length has no effect on its probability. Add one to each variable that "
-            "varies along it."
-        )
-        warnings.append(KeyedWarning(message, ("length",)))
-    if varying and not table.length:
-        message = (
-            "The case has no 'length', so the result is that of one cross-section. Add the "
-            "section's length in m at the top of the file."
-        )
-        warnings.append(KeyedWarning(message, next(iter(varying))))
-    return warnings
+    return case, [Remark(*warning) for warning in warnings]

@@ -5,13 +5,14 @@ from collections.abc import Callable, Collection
 from typing import Any
 
 from .._errors import InputError, listed, shown
-from ..dike import Case, Ring
-from ..tables import KeyedError, KeyedWarning, KeyPath
+from ..dike import Case, Remark, Ring
+from ..tables import KeyedError, KeyPath
+from ._assumptions import with_remarks
 from ._ring_tables import Data, origin, overlay, section_tables, without_marks
 from ._toml import TomlFile
 
 # Reads one section, and leaves out those of the named variables that it has no use for.
-Reader = Callable[[Data, Collection[str]], tuple[Case, list[KeyedWarning]]]
+Reader = Callable[[Data, Collection[str]], tuple[Case, list[Remark]]]
 
 _SEA_AND_RIVER = (
     "One flood is taken to reach all sections at the same return period. If the sea threatens "
@@ -32,7 +33,7 @@ def read_ring(file: TomlFile, title: str, read: Reader) -> Ring:
     def place(path: KeyPath, index: int) -> KeyPath:
         return ("sections", index, *path) if origin(path, top, tables[index]) else path
 
-    def section(index: int, optional: set[str]) -> tuple[Case, list[KeyedWarning]]:
+    def section(index: int, optional: set[str]) -> tuple[Case, list[Remark]]:
         own = tables[index]
         try:
             merged = overlay(top, own, shared)
@@ -49,23 +50,21 @@ def read_ring(file: TomlFile, title: str, read: Reader) -> Ring:
         # As in a single section, that is an error or a warning.
         found[0] = section(0, defaults - unused)
 
-    names: dict[KeyedWarning, list[str]] = defaultdict(list)
-    for index, (case, warnings) in enumerate(found):
-        for message, path in warnings:
-            names[KeyedWarning(message, place(path, index))].append(case.name)
+    names: dict[Remark, list[str]] = defaultdict(list)
+    for index, (case, remarks) in enumerate(found):
+        for remark in remarks:
+            path = () if remark.heading or not remark.path else place(remark.path, index)
+            names[remark._replace(path=path)].append(case.name)
     if len(tidal := [case.name for case, _ in found if case.load.block is not None]) > 1:
-        names[KeyedWarning(_SEA_AND_RIVER, place(("water_level",), 0))] = tidal
+        names[Remark(_SEA_AND_RIVER, place(("water_level",), 0))] = tidal
     random = {name for case, _ in found for name in case.model.names}
-    return Ring(
+    ring = Ring(
         name=name or title,
         sections=tuple(case for case, _ in found),
         shared=tuple(name for name in shared if name in random),
         design=found[0][0].design,
-        warnings=tuple(
-            f"{file.place(warning.path)} ({listed(where)}): {warning.message}"
-            for warning, where in names.items()
-        ),
     )
+    return with_remarks(ring, names, lambda r: f"{file.place(r.path)} ({listed(names[r])})")
 
 
 def _check_shared(case: Case, merged: Data, shared: tuple[str, ...]) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
 from typing import Annotated, Any
 
 from pydantic import Field, PlainValidator
@@ -10,6 +11,12 @@ from .._errors import shown
 from ..mechanisms import SOIL_QUANTITIES, Soil, Stability, as_setting
 from ..tables import KeyedError, KeyedWarning, KeyPath, Table, at
 from ._mechanism_table import MechanismTable
+
+_LIFT = (
+    "The river's head in it can lift the cover, and make a slide far more likely. Mark its layer "
+    "with aquifer = true, and give the 'aquifer_response' or the 'damping'."
+)
+_ALIKE = 0.02  # as a share of the head, or in m
 
 
 def _number_or_name(value: Any) -> float | str:
@@ -60,15 +67,53 @@ class StabilityTable(MechanismTable):
         given: dict[str, Any] = {
             key: value for key, value in self if isinstance(value, float | str)
         }
-        return Stability(
-            dike=self.dike.build(),
-            berm=self.berm.build() if self.berm else None,
-            subsoil=[layer.build() for layer in self.subsoil],
-            **given,
-        )
+        subsoil = [layer.build() for layer in self.subsoil]
+        if (aquifer := self._aquifer(variables)) is not None:
+            subsoil[aquifer] = replace(subsoil[aquifer], aquifer=True)
+            given.setdefault("aquifer_response", "damping" if "damping" in variables else 1.0)
+        berm = self.berm.build() if self.berm else None
+        return Stability(dike=self.dike.build(), berm=berm, subsoil=subsoil, **given)
+
+    def _aquifer(self, variables: Collection[str]) -> int | None:
+        """The layer that is marked so, or else the sand of piping, if its head is known."""
+        marked = [index for index, layer in enumerate(self.subsoil) if layer.aquifer]
+        is_known = "damping" in variables or self.aquifer_response is not None
+        for index, layer in enumerate(self.subsoil):
+            is_open = "aquifer" not in layer.model_fields_set
+            marked += [index] * (is_known and is_open and layer.thickness == "aquifer_thickness")
+        return next(iter(marked), None)
+
+    def _water_warnings(self, typical: Mapping[str, float]) -> Iterator[KeyedWarning]:
+        path, response = ("mechanisms", "stability"), self.aquifer_response
+        if self._aquifer(typical) is None:
+            if "aquifer_thickness" in typical:
+                yield KeyedWarning(
+                    f"Piping has an aquifer, and stability ignores it. {_LIFT}", path
+                )
+            elif not any("aquifer" in layer.model_fields_set for layer in self.subsoil):
+                yield KeyedWarning(
+                    f"No layer is an aquifer. {_LIFT} If none is, say so, with aquifer = false.",
+                    path,
+                )
+        value = typical.get(response) if isinstance(response, str) else response
+        if value is not None and value < typical.get("damping", 0.0) - _ALIKE:
+            yield KeyedWarning(
+                f"Stability takes {value:.3g} of the river's head in the aquifer, and piping a "
+                f"'damping' of {typical['damping']:.3g}. Remove this, and both have the same.",
+                (*path, "aquifer_response"),
+            )
+        ground = typical.get("ground_level", 0.0)
+        for name in ("inner_level", "polder_level"):
+            if abs(gap := typical.get(name, ground) - ground) > _ALIKE:
+                yield KeyedWarning(
+                    f"Stability does not read '{name}': it takes the water behind the dike at the "
+                    f"ground, which is {abs(gap):.3g} m {'lower' if gap > 0 else 'higher'}.",
+                    path,
+                )
 
     def warnings(self, typical: Mapping[str, float]) -> Iterator[KeyedWarning]:
         """A variable may have any name, so its value is judged by the property that it gives."""
+        yield from self._water_warnings(typical)
         for path, setting in self._settings():
             value = typical.get(setting) if isinstance(setting, str) else setting
             if value is None:

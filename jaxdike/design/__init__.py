@@ -7,6 +7,7 @@ from ._grid import DesignGrid, search_grid
 from ._problem import SectionProblem
 from ._ring_design import RingDesigner
 from ._semi_probabilistic import semi_probabilistic
+from ._unchecked import unchecked
 from .optimiser import CostOfSafety, Optimizer, Optimum, optimize
 
 __all__ = ["CostOfSafety", "CrossSection", "Optimizer", "Optimum", "optimize"]

@@ -4,6 +4,7 @@ from ._lifetime import MOST_PATHS, lifetime, run_years
 from ._lifetime_inputs import Wrapped, make_ageing
 from ._lifetime_problem import Ageing
 from ._lifetime_result import Lifetime
+from ._storms import storm_variables
 from .processes import (
     AlternatingRenewal,
     Brownian,

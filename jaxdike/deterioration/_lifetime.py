@@ -20,6 +20,7 @@ from ._lifetime_problem import Ageing
 from ._lifetime_result import Lifetime, summarise
 from ._lifetime_tally import Totals
 from ._proposal import AdaptiveProposal, design_points
+from ._storms import storm_variables
 from .processes import Process
 
 _METHODS = ("integration", "counting")
@@ -53,6 +54,7 @@ def lifetime(
     contributions: bool = False,
     keep_paths: bool = False,
     method: Literal["integration", "counting"] = "integration",
+    lasting: Iterable[str] = (),
 ) -> Lifetime:
     """The probability of failure in each year, and up to each year, as the processes run.
 
@@ -67,7 +69,7 @@ def lifetime(
 
     Args:
         limit_state: Negative at failure. It reads the processes by name, like any variable.
-        model: Its variables last for the whole life, but for the load and the `annual` ones.
+        model: Its variables last for the whole life, but for the load and the annual ones.
         load: The name of the annual maximum load, independent from year to year.
         processes: By name. A name is added to the variables, or replaces a constant.
         years: The length of the life.
@@ -76,7 +78,8 @@ def lifetime(
         target_cov: Otherwise, the c.o.v. to reach in every year: 0.05 unless given.
         max_samples: The limit on the way there: a million unless given.
         seed: An integer or a JAX key.
-        annual: The other variables that are drawn afresh each year, such as waves.
+        annual: Further variables that are drawn afresh each year. Those of a storm, such as
+            `wave_height`, are unless they are listed in `lasting`.
         trend: Added to the load: a rise per year, a function of the year, or one value per year.
         repairs: {process: {year: the share of its damage that is taken away after that year}}.
         levels: Of the load, for a fragility curve in each year (Eq. 5).
@@ -91,10 +94,17 @@ def lifetime(
         raise InputError(
             "lifetime adapts its sampling as it runs. Call it outside jit, vmap and grad."
         )
-    ageing = make_ageing(problem, load, processes, years, annual, trend, repairs)
+    annual, lasting = ((n,) if isinstance(n, str) else tuple(n or ()) for n in (annual, lasting))
+    for name in lasting:
+        if name in (load, *annual) or name not in model.names:
+            others = (other for other in model.names if other not in (load, *annual))
+            raise InputError(f"lasting names {name!r}, which cannot last. {suggest(name, others)}")
+    storms, warnings = storm_variables(limit_state, model, processes, lasting)
+    ageing = make_ageing(problem, load, processes, years, annual + storms, trend, repairs)
     budget = make_budget(samples, target_cov, max_samples, MOST_PATHS)
     counting = method == "counting"
-    return run_years(ageing, budget, seed, levels, contributions, keep_paths, counting)
+    result = run_years(ageing, budget, seed, levels, contributions, keep_paths, counting)
+    return dataclasses.replace(result, warnings=warnings + result.warnings)
 
 
 def run_years(

@@ -49,7 +49,6 @@ def make_ageing(
 ) -> Ageing:
     model = problem.model
     years = int(whole_number("years", years, 1, _MOST_YEARS))
-    annual = (annual,) if isinstance(annual, str) else tuple(annual or ())
     _check_random(model, load, "The load")
     for name in annual:
         _check_random(model, name, "The annual variable")
@@ -101,7 +100,8 @@ def _explaining(model: Model) -> Iterator[None]:
             raise
         raise InputError(
             f"A process reads {error.name!r}, which changes from year to year. A process can read "
-            "the variables that last, and the processes listed before it."
+            "the variables that last, and the processes listed before it. A storm's variable "
+            "lasts only if `lasting` lists it."
         ) from None
 
 

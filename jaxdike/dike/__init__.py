@@ -3,5 +3,6 @@
 from ._case import Case
 from ._life import Life
 from ._losses import Loss
+from ._remarks import ASSESS, DESIGN, LIFETIME, RING_DESIGN, Remark, said
 from ._ring import MOST_SECTIONS, Ring, as_ring
 from ._task import PartialFactors, Range, Task

@@ -15,6 +15,7 @@ from ..reliability import LimitState
 from ..spatial import check_lengths
 from ._extension import check_name, unusual_values, variables_read
 from ._life import Life
+from ._remarks import Remark
 from ._task import Task
 
 
@@ -50,6 +51,8 @@ class Case:
     design: Task | None = None
     life: Life | None = None
     warnings: tuple[str, ...] = ()
+    # The notes, and the warnings that bear on some questions only.
+    _remarks: tuple[Remark, ...] = field(default=(), repr=False)
 
     def with_mechanism(
         self,

@@ -1,7 +1,7 @@
 """A dike's life: the processes that age it, and the variables that they lower."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import jax
@@ -29,7 +29,9 @@ class Life:
         processes: By name, in the order in which they may read each other.
         losses: One for each variable that a process lowers.
         repairs: {process: {year: share}}.
-        annual: The variables besides the water level that are drawn afresh each year.
+        annual: The variables besides the water level and those of a storm that are drawn afresh
+            each year.
+        lasting: Those of a storm that keep one value for life all the same.
         threshold: The largest annual probability that is safe enough, if there is one.
     """
 
@@ -39,10 +41,15 @@ class Life:
     repairs: Mapping[str, Mapping[int, float]] = field(default_factory=dict)
     annual: tuple[str, ...] = ()
     threshold: float | None = None
+    lasting: tuple[str, ...] = ()
 
     @property
     def years(self) -> int:
         return len(self.rise)
+
+    def raised(self, ratio: float) -> "Life":
+        """The life of a dike that is `ratio` times as high."""
+        return replace(self, processes={n: p._raised(ratio) for n, p in self.processes.items()})
 
     def paths(self, model: Model, seed: int) -> Paths | None:
         """Sample paths of the processes, if there are any."""

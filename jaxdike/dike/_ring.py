@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .._errors import InputError, listed
@@ -13,6 +13,7 @@ from ..reliability import LimitState
 from ..reliability.sampling import whole_number
 from ._case import Case
 from ._quick_quantiles import with_quick_quantiles
+from ._remarks import Remark
 from ._task import PartialFactors, Task
 
 MOST_SECTIONS = 10_000
@@ -40,6 +41,7 @@ class Ring:
     shared: tuple[str, ...] = ()
     design: Task | None = None
     warnings: tuple[str, ...] = ()
+    _remarks: tuple[Remark, ...] = field(default=(), repr=False)
 
     def with_mechanism(
         self,
@@ -69,7 +71,10 @@ class Ring:
         return replace(self, sections=tuple(sections), warnings=(*self.warnings, *added))
 
     def with_shapes(self, shapes: Sequence[CrossSection]) -> "Ring":
-        """The ring with another cross-section for each of its sections, in their order."""
+        """The ring with another cross-section for each of its sections, in their order.
+
+        The load that compacts the soil follows the height in proportion.
+        """
         if len(shapes) != len(self.sections):
             raise InputError(f"Found {len(shapes)} shapes. Give {len(self.sections)}, one each.")
         return replace(self, sections=tuple(map(_reshaped, self.sections, shapes)))
@@ -91,7 +96,8 @@ def as_ring(case: Case | Ring) -> Ring:
     """
     ring = case
     if not isinstance(ring, Ring):
-        ring = Ring(name=ring.name, sections=(ring,), design=ring.design, warnings=ring.warnings)
+        ring = Ring(name=ring.name, sections=(ring,), design=ring.design)
+        ring = replace(ring, warnings=case.warnings, _remarks=case._remarks)
     line_rows = table_rows([case.model.variables.get(LOAD) for case in ring.sections])
     curve_rows = table_rows([dict(case.mechanisms) for case in ring.sections])
     factors = ring.design.factors if ring.design else PartialFactors()
@@ -117,7 +123,9 @@ def as_ring(case: Case | Ring) -> Ring:
 def _reshaped(case: Case, shape: CrossSection) -> Case:
     if case.cross_section is None or shape.ground_level != case.cross_section.ground_level:
         raise InputError(f"'{case.name}' needs a [cross_section] at the new shape's ground_level.")
-    return replace(case, model=case.model.replace(shape.dimensions()), cross_section=shape)
+    life = case.life and case.life.raised(shape.height / case.cross_section.height)
+    model = case.model.replace(shape.dimensions())
+    return replace(case, model=model, cross_section=shape, life=life)
 
 
 def _aged(case: Case, year: int) -> Case:

@@ -1,11 +1,12 @@
 """A ring's probability of failure in each year of its life."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from .._errors import InputError, listed
-from ..deterioration import Lifetime, make_ageing, run_years
+from ..deterioration import Lifetime, make_ageing, run_years, storm_variables
 from ..dike import Case, Life, Ring
 from ..loads import LOAD
 from ..reliability import declare, series
@@ -31,11 +32,16 @@ def over_years(ring: Ring, budget: Budget, key: Seed, *, explain: bool = False) 
             f"'{ring.name}' does not say how it ages. Add a [lifetime] table, above any sections; "
             "`jaxdike init thames` copies an example."
         )
-    lives = [_life(case, given[0].years) for case in ring.sections]
+    lives, warnings = zip(*(_life(case, given[0].years) for case in ring.sections), strict=True)
     if len(lives) > 1:
         _check(ring, lives)
-        return run_years(joined(ring, lives), budget, key)
-    [case], [life] = ring.sections, lives
+        result = run_years(joined(ring, lives), budget, key)
+    else:
+        result = _one_section(ring.sections[0], lives[0], budget, key, explain)
+    return replace(result, warnings=(*dict.fromkeys(sum(warnings, ())), *result.warnings))
+
+
+def _one_section(case: Case, life: Life, budget: Budget, key: Seed, explain: bool) -> Lifetime:
     parts, model = damaged_limit_states(case, life)
     problem = declare(series(parts) if len(parts) > 1 else next(iter(parts.values())), model, ())
     ageing = make_ageing(
@@ -53,14 +59,14 @@ def over_years(ring: Ring, budget: Budget, key: Seed, *, explain: bool = False) 
     )
 
 
-def _life(case: Case, years: int) -> Life:
-    """The section's life, with the variables that its mechanisms draw afresh each year."""
+def _life(case: Case, years: int) -> tuple[Life, tuple[str, ...]]:
+    """The section's life, with its storms among the annual variables, and the warnings on that."""
     life = case.life or Life(rise=np.zeros(years))
-    stated = (n for m in case.mechanisms.values() for n, entry in m.inputs.items() if entry.annual)
-    return replace(life, annual=(*life.annual, *(n for n in stated if n in case.model.names)))
+    storms, warnings = storm_variables(case.mechanisms, case.model, life.processes, life.lasting)
+    return replace(life, annual=(*life.annual, *storms)), warnings
 
 
-def _check(ring: Ring, lives: list[Life]) -> None:
+def _check(ring: Ring, lives: Sequence[Life]) -> None:
     if len(ring.sections) > _MOST_SECTIONS:
         raise InputError(
             f"'{ring.name}' has {len(ring.sections):,} sections, and `lifetime` takes "
@@ -77,8 +83,8 @@ def _check(ring: Ring, lives: list[Life]) -> None:
         pairs = zip(ring.sections, lives, strict=True)
         if len({name in life.annual for s, life in pairs if name in s.model.names}) > 1:
             raise InputError(
-                f"'{name}' is shared along the ring, but only some sections list it in 'annual' "
-                "under [lifetime]. List it for all of them, or for none."
+                f"'{name}' is shared along the ring, but only some sections draw it each year. "
+                "List it in 'annual' or 'lasting' under [lifetime] for all of them, or for none."
             )
     for section in ring.sections:
         for first, second in section.model.correlation:

@@ -12,15 +12,17 @@ from ._lines import REACH, Line
 
 # A block maximum has ln T = y - ln(blocks), with y standard Gumbel. The trapezoidal rule in y
 # leaves out exp(-48) of the probability.
-_GUMBEL = np.arange(-3.6, 48.0, 0.3)
-_WEIGHTS = np.exp(-_GUMBEL - np.exp(-_GUMBEL))
-_WEIGHTS /= _WEIGHTS.sum()
+_GUMBEL, _WIDEST_STEP, _MOST_HALVINGS = (-3.6, 48.0), 0.3, 5
+# Each rule is refined until it is within this share of a finer one, down to this probability.
+_TOLERANCE, _RAREST = 1e-3, 1e-12
 
 _ORDERS = (2, 3, 5, 7, 10, 14, 20, 28, 40)
 _RULES = [np.polynomial.hermite_e.hermegauss(order) for order in _ORDERS]
 
 # The range of the tables in standard normal units, and their largest step.
 _LOWEST, _HIGHEST, _STEP = -5.0, 8.5, 0.2
+# The largest step times the relative change in slope beside it, which bounds the error between.
+_BEND = 0.01
 
 
 @dataclass(frozen=True)
@@ -40,11 +42,14 @@ class Integral:
     blocks: float
     nodes: dict[str, np.ndarray]
     weights: np.ndarray
+    step: float = _WIDEST_STEP
 
     def exceedance(self, levels: np.ndarray) -> np.ndarray:
         """Rows for one block and for a year: E[p] and E[1 - (1 - p)^blocks] over the parameters."""
         x = {name: values[:, None] for name, values in self.nodes.items()}
-        outer = self.outer.value(_GUMBEL - np.log(self.blocks), x, np)
+        y = np.arange(*_GUMBEL, self.step)
+        density = special.softmax(-y - np.exp(-y))
+        outer = self.outer.value(y - np.log(self.blocks), x, np)
         offset = self.constant + self.per_outer * outer
         slope = self.per_inner + self.product * outer
         slope = np.where(slope == 0, 1e-100, slope)
@@ -53,7 +58,7 @@ class Integral:
             for i, level in enumerate(levels):
                 log_period = self.inner.log_period((level - offset) / slope, x, np)
                 above = -np.expm1(-np.exp(-log_period) / self.blocks)
-                p = np.minimum(np.where(slope > 0, above, 1 - above) @ _WEIGHTS, 1.0)
+                p = np.minimum(np.where(slope > 0, above, 1 - above) @ density, 1.0)
                 result[:, i] = np.stack([p, -np.expm1(self.blocks * np.log1p(-p))]) @ self.weights
         return np.minimum(result, 1.0)
 
@@ -65,17 +70,39 @@ def tables(integral: Integral, start: float, width: float) -> list[tuple[np.ndar
     `width` the rise of the level per unit of ln T.
     """
     levels = start + 3 * width * np.sinh(np.linspace(-4.0, 7.0, 34))
-    integral = _with_uncertainty(integral, levels)
+    step = _fine_step(integral, _refined(integral, levels)[1])
+    u, levels = _refined(replace(_with_uncertainty(integral, levels), step=step), levels)
+    return [_rising_part(row.copy(), levels) for row in u]
+
+
+def _fine_step(integral: Integral, levels: np.ndarray) -> float:
+    """Near the end of a bounded line the integrand is almost a step, and needs many nodes."""
+    coarse = integral.exceedance(levels)[1]
+    for _ in range(_MOST_HALVINGS):
+        finer = replace(integral, step=integral.step / 2)
+        fine = finer.exceedance(levels)[1]
+        if np.allclose(coarse, fine, 2 * _TOLERANCE, _TOLERANCE * _RAREST):
+            break
+        integral, coarse = finer, fine
+    return integral.step
+
+
+def _refined(integral: Integral, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """u for a block and a year, with levels added wherever it takes a large step or bends."""
     u = -special.ndtri(integral.exceedance(levels))
     for _ in range(20):
-        coarse = (np.diff(np.clip(u, _LOWEST, _HIGHEST)) > _STEP).any(axis=0)
+        rise = np.diff(np.clip(u, _LOWEST, _HIGHEST))
+        slopes = np.log(np.maximum(rise, 1e-12) / np.diff(levels))
+        bends = np.pad(np.abs(np.diff(slopes)) * (u[:, 1:-1] > 0), ((0, 0), (1, 1)))
+        bends = np.minimum(np.maximum(bends[:, 1:], bends[:, :-1]), 1)
+        coarse = ((rise > _STEP) | (rise * bends > _BEND)).any(axis=0)
         if not coarse.any():
             break
         where = np.flatnonzero(coarse) + 1
         middles = (levels[where - 1] + levels[where]) / 2
         levels = np.insert(levels, where, middles)
         u = np.insert(u, where, -special.ndtri(integral.exceedance(middles)), axis=1)
-    return [_rising_part(row.copy(), levels) for row in u]
+    return u, levels
 
 
 def _rising_part(u: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -108,9 +135,9 @@ def _rule(
     parts = np.split(values, np.cumsum(_ORDERS)[:-1])
     rules = [(part, w / w.sum()) for part, (_, w) in zip(parts, _RULES, strict=True)]
     best = _extend(median, name, *rules[-1]).exceedance(levels)[1]
-    levels, best = levels[best > 1e-12], best[best > 1e-12]
+    levels, best = levels[best > _RAREST], best[best > _RAREST]
     for rule in rules[:-1]:
-        if np.allclose(_extend(median, name, *rule).exceedance(levels)[1], best, 1e-3, 0):
+        if np.allclose(_extend(median, name, *rule).exceedance(levels)[1], best, _TOLERANCE, 0):
             return rule
     return rules[-1]
 

@@ -96,7 +96,7 @@ QUANTITIES = {
     "ground_level": _LEVEL,
     "level_error": _LEVEL_ERROR,
     "crest_error": _LEVEL_ERROR,
-    "wave_allowance": Quantity("m", (0, 6), {"cm": 1e-2}, usual_std=2.0),
+    "wave_allowance": Quantity("m", (0, 6), {"cm": 1e-2}, usual_std=2.0, annual=True),
     "height": Quantity(
         "m", (0.5, 30), {"cm": 1e-2}, hint="Give the height above the ground.", above=0
     ),
@@ -108,9 +108,9 @@ QUANTITIES = {
         "m", (1, 200), {"cm": 1e-2}, hint="Give the slope's horizontal extent.", above=0
     ),
     "outer_slope": _GRADIENT,
-    "wave_height": Quantity("m", (0, 12), {"cm": 1e-2}, at_least=0),
-    "wave_period": Quantity("s", (0.5, 25), above=0),
-    "wave_angle": Quantity("degrees", (-180, 180), usual_std=90.0),
+    "wave_height": Quantity("m", (0, 12), {"cm": 1e-2}, at_least=0, annual=True),
+    "wave_period": Quantity("s", (0.5, 25), above=0, annual=True),
+    "wave_angle": Quantity("degrees", (-180, 180), usual_std=90.0, annual=True),
     "roughness_factor": Quantity("", (0.3, 1), _PERCENT, above=0),
     "wall_factor": Quantity("", (0.6, 1), _PERCENT, above=0),
     "discharge_factor": _MODEL_FACTOR,
@@ -121,7 +121,7 @@ QUANTITIES = {
         "m s", (5e4, 3e6), hint="Give about 1e6 for good grass, and 3.3e5 for poor.", above=0
     ),
     "grass_roughness": Quantity("m", (1e-3, 0.2), {"mm": 1e-3}, above=0),
-    "storm_duration": Quantity("hours", (0.5, 100), {"seconds": 1 / 3600}, above=0),
+    "storm_duration": Quantity("hours", (0.5, 100), {"seconds": 1 / 3600}, above=0, annual=True),
     "extra_seepage_length": Quantity("m", (-20, 1000), {"cm": 1e-2}, usual_std=200.0),
     "seepage_length": Quantity("m", (2, 2000), {"km": 1e3, "cm": 1e-2}, above=0),
     "aquifer_thickness": Quantity("m", (0.2, 200), {"cm": 1e-2}, above=0),

@@ -72,7 +72,8 @@ def overtopping_discharge(
         q / sqrt(g H^3) = min(A xi / sqrt(tan a) exp(-(B R / (xi H gf gw gv))^p),
                               C exp(-(E R / (H gf gw))^p))
 
-    with xi = tan a / sqrt(2 pi H / (g T^2)) and gw = 1 - 0.0033 min(|angle|, 80). A negative
+    with xi = tan a / sqrt(2 pi H / (g T^2)) and gw = 1 - 0.0033 min(|angle|, 80). From 80 to
+    110 degrees, H is multiplied by (110 - |angle|) / 30 and T by the root of that. A negative
     freeboard counts as zero: the flow of still water over the crest is not part of q.
 
     Args:
@@ -92,7 +93,8 @@ def overtopping_discharge(
         log_flow - _positive_power(jnp.divide(freeboard, scale), constants.power)
         for log_flow, scale in _branches(constants, gravity, *waves)
     )
-    return jnp.where(jnp.less_equal(wave_height, 0), 0.0, jnp.exp(jnp.minimum(breaking, surging)))
+    calm = wave_height * _reaching(wave_angle) <= 0
+    return jnp.where(calm, 0.0, jnp.exp(jnp.minimum(breaking, surging)))
 
 
 def _rule(name: str) -> _Rule:
@@ -104,14 +106,26 @@ def _rule(name: str) -> _Rule:
 def _branches(rule: _Rule, gravity: ArrayLike, *waves: ArrayLike) -> list[tuple[Array, Array]]:
     """For breaking and for surging waves: ln q at no freeboard, and the scale of the freeboard."""
     height, period, slope, angle, roughness, wall = map(jnp.asarray, waves)
+    share = _reaching(angle)
+    height, period = height * share, period * jnp.sqrt(jnp.maximum(share, _CALM))
     height, period, slope = (jnp.maximum(value, _CALM) for value in (height, period, slope))
     breaker = slope * period * jnp.sqrt(gravity / (2 * math.pi * height))
-    reach = height * roughness * (1 - 0.0033 * jnp.minimum(jnp.abs(angle), 80))
+    reach = height * roughness * (1 - 0.0033 * jnp.minimum(_off_normal(angle), 80))
     log_unit = jnp.log(gravity) / 2 + 1.5 * jnp.log(height)
     return [
         (log_unit + jnp.log(rule.a * breaker / jnp.sqrt(slope)), breaker * reach * wall / rule.b),
         (log_unit + math.log(rule.c), reach / rule.e),
     ]
+
+
+def _off_normal(angle: ArrayLike) -> Array:
+    """From 0 to 180 degrees, for any number of turns."""
+    return jnp.abs(angle - 360 * jnp.round(jnp.divide(angle, 360)))
+
+
+def _reaching(angle: ArrayLike) -> Array:
+    """The share of their height that waves keep: all up to 80 degrees, and none from 110."""
+    return jnp.clip((110 - _off_normal(angle)) / 30, 0, 1)
 
 
 def _positive_power(base: Array, power: float) -> Array:
@@ -187,7 +201,8 @@ class Overtopping(Mechanism):
             scale * _positive_power(log_flow - log_critical, 1 / rule.power)
             for log_flow, scale in _branches(rule, GRAVITY, *(v[name] for name in _WAVES))
         )
-        return [freeboard - jnp.where(v["wave_height"] <= 0, 0.0, each) for each in needed]
+        calm = v["wave_height"] * _reaching(v["wave_angle"]) <= 0
+        return [freeboard - jnp.where(calm, 0.0, each) for each in needed]
 
     def critical_discharge(self, x: Variables) -> Array:
         """q_c, in m3/s per m."""

@@ -25,6 +25,7 @@ _DEFAULTS = {
     "piping_factor": 1.0,
     "head_factor": 1.0,
     "level_error": 0.0,
+    "ground_level": 0.0,
     "white": _sellmeijer.WHITE,
     "rolling_angle": _sellmeijer.ROLLING_ANGLE,
     "viscosity": _sellmeijer.VISCOSITY,
@@ -49,7 +50,11 @@ CONDITIONS = {
 }
 _GROUNDWATER = ("given", "leaky")
 LEVELS, FROM_LEAKY = ("polder_level", "exit_level"), ("damping", "seepage_length", "permeability")
-_CHOOSING = (*LEVELS, "inner_level", "aquifer_top", "cover_thickness")
+_BERM = ("berm_height", "berm_width")
+_CHOOSING = (*LEVELS, *_BERM, "inner_level", "aquifer_top", "cover_thickness")
+# The power in the rounded minimum of two gains. It lowers the lesser by 8% where they are equal,
+# and by 0.05% where one is twice the other.
+_ROUNDING = 8
 _THINNEST_COVER = 0.1  # m, as in GeoProb-Pipe
 # Stands in for a damping or a cover of zero, where the head under the cover is divided by it.
 _TINY = 1e-9
@@ -67,6 +72,10 @@ class Piping(Mechanism):
     With a `polder_level` h_p and an `exit_level` z in place of `inner_level`, H_b is the higher of
     the two. The head in the sand is damped from the polder level, phi = h_p + r (H + M_z - h_p),
     and Z is the largest of the conditions' own limit states. `aquifer_top` may then give d.
+
+    With a `berm_width` and a `berm_height`, the seepage length includes that berm. It adds to
+    M_p H_p at most its height above the ground and the inner water. That is the head which its
+    weight holds down, and which water must overcome to leave through it at the dike's own toe.
 
     Source: van Noortwijk, Vrouwenvelder, Calle and Slijkhuis, "Probability of dike failure due to
     uplifting and piping", 1999, Eq. 1-2, with the damping r, the heave condition and the cover
@@ -117,7 +126,9 @@ class Piping(Mechanism):
     @property
     def inputs(self) -> dict[str, Input]:
         of_conditions = (name for condition in self.requires for name in CONDITIONS[condition])
-        names, derived = (*RULES[self.rule][1], *_ALWAYS, *of_conditions), self._derived(())
+        berm = (*_BERM, "ground_level") * self._has_berm(())
+        names = *RULES[self.rule][1], *_ALWAYS, *of_conditions, *berm
+        derived = self._derived(())
         read = (source for name in names for source in derived.get(name, (name,)))
         return standard_inputs(read, self._defaults)
 
@@ -189,7 +200,22 @@ class Piping(Mechanism):
         rule, arguments = RULES[self.rule]
         v = self._values(x, "piping_factor", "cover_reduction", "cover_thickness")
         cover = v["cover_reduction"] * v["cover_thickness"]
-        return v["piping_factor"] * rule(**self._values(x, *arguments)) + cover
+        aquifer = self._values(x, *arguments)
+        critical = v["piping_factor"] * rule(**aquifer)
+        if self._has_berm(x):
+            b, length = (
+                self._values(x, *_BERM, "ground_level", "inner_level"),
+                aquifer["seepage_length"],
+            )
+            aquifer["seepage_length"] = jnp.maximum(length - b["berm_width"], 1e-3 * length)
+            without = v["piping_factor"] * rule(**aquifer)
+            flooded = jnp.maximum(b["inner_level"] - b["ground_level"], 0)
+            critical = without + _lesser(critical - without, b["berm_height"] - flooded)
+        return critical + cover
+
+    def _has_berm(self, x: Collection[str]) -> bool:
+        given = x if self._given is None else self._given
+        return self.groundwater == "given" and all(name in given for name in _BERM)
 
     def _excess(self, x: Variables) -> Array:
         """M_h (phi - H_b), where the head in the sand is phi = h_p + r (H + M_z - h_p)."""
@@ -237,3 +263,14 @@ class Piping(Mechanism):
     def _defaults(self) -> dict[str, float]:
         # Erosion alone can do without a cover layer, which is the safe side.
         return _DEFAULTS if self.requires else {**_DEFAULTS, "cover_thickness": 0.0}
+
+
+def _lesser(first: Array, second: Array) -> Array:
+    """The lesser of two gains, and at least 0. The corner is rounded on the safe side.
+
+    The cheapest berm lies in that corner, where a search for a design point would not settle.
+    """
+    first, second = (jnp.where(gain < 0, 0.0, gain) for gain in (first, second))
+    larger = jnp.maximum(jnp.maximum(first, second), _TINY)
+    lesser = jnp.minimum(first, second)
+    return lesser * (1 + (lesser / larger) ** _ROUNDING) ** (-1 / _ROUNDING)

@@ -42,6 +42,7 @@ class Document(NamedTuple):
         method: How the answer was found.
         details: Tables that are too long for a terminal.
         about_inputs: What a reader must know before the list of inputs.
+        notes: The defaults that the answer leans on, and the keys that it does not use.
     """
 
     title: str
@@ -53,6 +54,7 @@ class Document(NamedTuple):
     method: Sequence[str]
     details: Sequence[Listing] = ()
     about_inputs: str = ""
+    notes: Sequence[str] = ()
 
 
 @functools.singledispatch

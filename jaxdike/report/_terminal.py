@@ -40,7 +40,7 @@ def _print(summary: Document, console: Console) -> None:
     show([Line(summary.title), *summary.verdict])
     for warning in summary.warnings:
         console.print(_text(f"Warning: {warning}", "yellow"))
-    show(summary.tables)
+    show([*summary.tables, *(Line(note, "legend") for note in summary.notes)])
 
 
 def _table(listing: Listing) -> Table:

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Unpack, overload
 
 from ..casefile import DAYS_IN_A_YEAR
-from ..dike import Case, Ring, as_ring
+from ..dike import ASSESS, Case, Ring, as_ring, said
 from ..failure import estimate
 from ..loads import LOAD, RIVER, SEA
 from ..probability import Model
@@ -39,16 +40,21 @@ def assess(
     """
     budget, ring = make_budget(None, target_cov, None), as_ring(case)
     progress = progress or (lambda step: None)
-    warnings = ring.warnings
+    warnings, notes = said(ring._remarks, ASSESS)
+    warnings = ring.warnings + warnings
     if any(section.life is not None and section.life.processes for section in ring.sections):
         warnings += (
             "This is the dike without any damage, not even that of the years before now. "
             "`jaxdike lifetime` applies the processes.",
         )
+    if any(section.life is not None and section.life.rise.any() for section in ring.sections):
+        warnings += ("This is under today's water levels. `jaxdike lifetime` applies their rise.",)
     if isinstance(case, Ring):
         found = estimate(ring, budget, seed, progress, gains=True)
         found = replace(found, warnings=warnings + found.warnings)
-        answer = RingAssessment(name=ring.name, seed=seed, shared=ring.shared, **vars(found))
+        answer = RingAssessment(
+            name=ring.name, seed=seed, shared=ring.shared, notes=notes, **vars(found)
+        )
         return beside_ring(ring, answer, target_cov, progress)
 
     def per(period: str, model: Model, loaded: Model | None, *loads: str) -> Outcome:
@@ -60,16 +66,17 @@ def assess(
         return Beside(section, period, seed, target_cov, step).outcome(found, loaded, loads)
 
     model, load = ring.sections[0].model, case.load
+    titled = partial(
+        Assessment,
+        case.name,
+        seed,
+        case.length,
+        input_warnings=warnings,
+        chainage=case.chainage,
+        notes=notes,
+    )
     if load.block is None or load.per_block is None:
-        return Assessment(
-            case.name,
-            seed,
-            case.length,
-            per("year", model, model, LOAD),
-            None,
-            warnings,
-            case.chainage,
-        )
+        return titled(per("year", model, model, LOAD), None)
     year, days = per("year", model, None), DAYS_IN_A_YEAR / load.blocks
     period, block = "day" if days == 1 else f"{days:g} days", model.replace({LOAD: load.per_block})
     if any(LOAD in pair for pair in model.correlation):
@@ -77,4 +84,4 @@ def assess(
         per_block = per(period, block, block, LOAD)
     else:
         per_block = per(period, block, model.replace(load.block), RIVER, SEA)
-    return Assessment(case.name, seed, case.length, year, per_block, warnings, case.chainage)
+    return titled(year, per_block)

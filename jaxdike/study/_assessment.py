@@ -189,6 +189,7 @@ class Assessment:
         block: The figures per block of time, where the load has blocks.
         input_warnings: Warnings about the case itself.
         chainage: Its place along the dike in m, if that is given.
+        notes: The defaults that it leans on, and the keys that it does not use.
     """
 
     name: str
@@ -198,6 +199,7 @@ class Assessment:
     block: Outcome | None
     input_warnings: tuple[str, ...]
     chainage: float | None = None
+    notes: tuple[str, ...] = ()
 
     @property
     def pf(self) -> float:
@@ -252,6 +254,7 @@ class RingAssessment(Breakdown):
     form: Result | None = None
     form_flag: str | None = None
     directional: Result | None = None
+    notes: tuple[str, ...] = ()
 
     @property
     def ranking(self) -> list[RingPart]:

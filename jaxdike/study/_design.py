@@ -13,8 +13,9 @@ from ..design import (
     find_optimum,
     search_grid,
     semi_probabilistic,
+    unchecked,
 )
-from ..dike import Case, Ring, Task, as_ring
+from ..dike import DESIGN, RING_DESIGN, Case, Ring, Task, as_ring, said
 from ..reliability.sampling import make_budget
 from ._assessment import RingAssessment
 from ._design_result import Design, RingDesign
@@ -62,7 +63,8 @@ def _design_section(
     ring: Ring, task: Task, target_cov: float, seed: int, progress: Callable[[str], None]
 ) -> Design:
     [case] = ring.sections
-    warnings = [*case.warnings, *_lifetime_warnings(case, task)]
+    remarks, notes = said(ring._remarks, DESIGN)
+    warnings = [*case.warnings, *remarks, *_lifetime_warnings(case, task)]
     task = task if case.life is None else replace(task, damage=None, discount_rate=None)
     problem = SectionProblem(ring, task, target_cov, seed, progress)
     found = search_grid(problem)
@@ -111,7 +113,8 @@ def _design_section(
         risk_optimum=risk,
         risk_search=risk_search,
         semi_probabilistic=by_factors,
-        input_warnings=tuple(warnings),
+        input_warnings=(*warnings, *unchecked([case], [optimum.section], task)),
+        notes=notes,
         years=case.life.years if case.life else None,
     )
 
@@ -143,7 +146,8 @@ def _design_ring(
             f"There is no 'length' for {listed(missing)}, so the costs cannot be added up. "
             "Give every section its length in m."
         )
-    warnings = list(ring.warnings)
+    remarks, notes = said(ring._remarks, RING_DESIGN)
+    warnings = [*ring.warnings, *remarks]
     if task.damage is not None:
         warnings.append("A ring has no risk-based optimum, so [design.risk] is not used.")
     if missing:
@@ -164,5 +168,6 @@ def _design_ring(
         optimum=replace(optimum, assessment=titled(**vars(optimum.assessment))),
         equal_share=replace(equal_share, assessment=titled(**vars(equal_share.assessment))),
         analyses=designer.search.analyses,
-        input_warnings=tuple(warnings),
+        input_warnings=(*warnings, *unchecked(ring.sections, optimum.shapes, task)),
+        notes=notes,
     )

@@ -95,6 +95,7 @@ class Design(Designed):
     semi_probabilistic: Candidate | None
     input_warnings: tuple[str, ...]
     years: int | None = None
+    notes: tuple[str, ...] = ()
 
     @property
     def _ended(self) -> tuple[bool, bool]:
@@ -193,6 +194,7 @@ class RingDesign(Designed):
     equal_share: RingCandidate
     analyses: int
     input_warnings: tuple[str, ...]
+    notes: tuple[str, ...] = ()
 
     @property
     def _ended(self) -> tuple[bool, bool]:

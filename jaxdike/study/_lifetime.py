@@ -7,7 +7,7 @@ import numpy as np
 
 from .._errors import listed
 from ..deterioration import MOST_PATHS
-from ..dike import Case, Ring, as_ring
+from ..dike import LIFETIME, Case, Ring, as_ring, said
 from ..failure import over_years
 from ..reliability.sampling import make_budget
 from ._outlook import Outlook, RingOutlook
@@ -34,6 +34,7 @@ def lifetime(
     result = over_years(ring, budget, seed, explain=isinstance(case, Case))
     first, lives = ring.sections[0], [s.life for s in ring.sections if s.life is not None]
     threshold = next((life.threshold for life in lives if life.threshold), None)
+    warnings, notes = said(ring._remarks, LIFETIME)
     outlook = Outlook(
         name=ring.name,
         seed=seed,
@@ -41,7 +42,8 @@ def lifetime(
         result=result,
         shares=result.shares,
         paths=lives[0].paths(first.model, seed) if isinstance(case, Case) else None,
-        input_warnings=(*ring.warnings, *_warnings(case)),
+        input_warnings=(*ring.warnings, *warnings, *_warnings(case)),
+        notes=notes,
     )
     if isinstance(case, Case):
         return outlook

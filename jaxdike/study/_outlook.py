@@ -35,6 +35,7 @@ class Outlook:
     shares: Mapping[str, np.ndarray]
     paths: Paths | None
     input_warnings: tuple[str, ...]
+    notes: tuple[str, ...] = ()
 
     @property
     def converged(self) -> bool:

@@ -15,7 +15,7 @@ class Options(TypedDict, total=False):
 
 
 def heading(answer: Any) -> dict[str, Any]:
-    """From an answer's `name`, `seed`, `converged` and `warnings`."""
+    """From an answer's `name`, `seed`, `converged`, `warnings` and `notes`."""
     return {
         "format": _JSON_FORMAT,
         "version": __version__,
@@ -23,4 +23,5 @@ def heading(answer: Any) -> dict[str, Any]:
         "seed": answer.seed,
         "converged": answer.converged,
         "warnings": list(answer.warnings),
+        "notes": list(answer.notes),
     }

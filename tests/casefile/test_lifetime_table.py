@@ -8,7 +8,7 @@ from jaxdike.study import lifetime, load_case
 CASE = """\
 format = 1
 water_level = { distribution = "normal", mean = 3.0, std = 0.4 }
-mechanisms.overtopping.resistance = "grass"
+mechanisms.overtopping = { resistance = "grass", rule = "eurotop-2018-mean" }
 
 [variables]
 crest_level = 6.0
@@ -61,7 +61,8 @@ def edited(tmp_path):
 def test_a_life_is_read(edited):
     case = edited()
     life = case.life
-    assert case.warnings == ()
+    [warning] = case.warnings
+    assert "grass model is unverified" in warning
     assert life.rise == pytest.approx(0.004 * np.arange(1, 31))
     assert life.repairs == {"wear": {10: 1.0, 20: 1.0}}
     assert float(life.processes["settling"].mean) == pytest.approx(0.01)
@@ -139,7 +140,7 @@ def test_bad_input_is_refused_by_name_and_line(edited, old, new, message):
     ],
 )
 def test_slips_get_a_warning(edited, old, new, message):
-    (warning,) = edited(old, new).warnings
+    (warning,) = (text for text in edited(old, new).warnings if "unverified" not in text)
     assert message in warning
 
 

@@ -40,7 +40,8 @@ def load(tmp_path):
 def test_tables_beside_the_case(load):
     process = 'kind = "gamma"\nlowers = "crest_level"\nsurveys.file = "data/surveys.csv"'
     case = load(f"{CASE}[lifetime]\nyears = 5\n[lifetime.processes.settling]\n{process}")
-    assert case.warnings == ()
+    [warning] = case.warnings
+    assert "The curve stays as it is while the dike ages" in warning
     np.testing.assert_allclose(case.load.annual.exceedance, 1 - np.exp([-0.5, -5e-3, -5e-5]))
     assert case.model.variables["crest_level"].std == pytest.approx(0.1)
     assert float(case.life.processes["settling"].mean) == pytest.approx(0.01)

@@ -28,7 +28,7 @@ permeability = { distribution = "lognormal", mean = 4e-4, cov = 0.5 }
 d70 = 2.8e-4
 cover_thickness = 3.0
 cover_weight = { value = 18.0, source = "assumed" }
-
+inner_level = 0.0
 [mechanisms.piping]
 rule = "sellmeijer-2011"
 requires = ["uplift"]
@@ -64,6 +64,8 @@ def edited(tmp_path, monkeypatch):
         for old, new in edits:
             assert text.count(old) == 1
             text = text.replace(old, new)
+        if len(re.findall(r"\ninn?er_level =", text)) > 1:
+            text = text.replace("\ninner_level = 0.0\n", "\n\n")
         Path("dike.toml").write_text(text, encoding="utf-8")
         return load_case("dike.toml")
 
@@ -82,8 +84,10 @@ def test_a_plain_case(edited):
 
 
 @pytest.mark.parametrize("case", [*example_paths(), *sorted(DATA.glob("piping*.toml"))], ids=str)
-def test_shipped_cases_load_without_a_warning(case):
-    assert load_case(case).warnings == ()
+def test_shipped_cases_load_with_just_the_warnings_that_they_deserve(case):
+    aquifer = ["stability ignores it"] * (case == "ring" or str(case).startswith("river-dike"))
+    deserved = aquifer + ["grass model is unverified"] * (case == "thames")
+    assert all(text in w for text, w in zip(deserved, load_case(case).warnings, strict=True))
 
 
 def test_the_manuals_examples(edited):
@@ -100,7 +104,7 @@ def test_the_manuals_examples(edited):
         re.sub("d70 = .*", uncertain.removeprefix("[variables]"), whole),
         *(whole.replace(gumbel, load) for load in loads),
     ):
-        assert edited((CASE, text)).warnings == ()
+        assert all("grass model" in warning for warning in edited((CASE, text)).warnings)
 
 
 def test_every_variable_of_piping_has_a_unit_and_a_usual_default():

@@ -24,7 +24,6 @@ def test_names_become_required_variables():
         ({"cohesion": {"mean": 5}}, r"subsoil\[1\].cohesion.*under \[variables\]"),
         ({"cohesion": "5 kPa"}, "Give a number"),
         ({"cohesoin": 5}, "Did you mean 'cohesion'"),
-        ({"aquifer": True}, "aquifer_response"),
     ],
 )
 def test_errors_name_their_key(layer, words):
@@ -33,6 +32,6 @@ def test_errors_name_their_key(layer, words):
 
 
 def test_a_slip_in_a_unit_gets_a_warning_but_undrained_soil_does_not():
-    (warning,) = table({"friction_angle": 0.3}).warnings({"c": 5.0})
+    (warning,) = table({"friction_angle": 0.3, "aquifer": False}).warnings({"c": 5.0})
     assert "radians" in warning.message
-    assert not list(table({"friction_angle": 0}).warnings({"c": 5.0}))
+    assert not list(table({"friction_angle": 0, "aquifer": False}).warnings({"c": 5.0}))

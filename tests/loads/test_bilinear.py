@@ -154,3 +154,22 @@ def test_bad_lines_are_refused(build, message):
 def test_bad_coefficients_are_refused(change, message):
     with pytest.raises(InputError, match=message):
         bilinear(SeaLevel(**SEA), RiverDischarge.lobith(), **{**COEFFICIENTS, **change})
+
+
+@pytest.mark.parametrize(
+    ("shape", "per_product"), [(-0.2, -3e-5), (-0.3, 0.0), (-0.1, -4e-5), (0.0, -3e-5)]
+)
+def test_a_bounded_sea_against_fine_quadrature(shape, per_product):
+    sea = SeaLevel(loc=2.4, scale=0.256, shape=shape)
+    terms = dict(constant=0.3, per_sea=0.9, per_river=1e-4, per_product=per_product)
+    load = bilinear(sea, RiverDischarge.lobith(), **terms)
+    y = np.arange(-4, 50, 2e-4)
+    q = np.maximum(lobith(y - np.log(182.5)), 600)
+    for p in np.logspace(-1, -9, 33):
+        level, slope = float(load.annual.isf(p)), 0.9 + per_product * q
+        reduced = ((level - 0.3 - 1e-4 * q) / slope - 2.4) / 0.256
+        with np.errstate(all="ignore"):
+            rate = np.maximum(1 + shape * reduced, 0) ** (-1 / shape) if shape else np.exp(-reduced)
+        above = np.where(slope > 0, -np.expm1(-rate / 182.5), np.exp(-rate / 182.5))
+        block = above @ np.exp(-y - np.exp(-y)) * 2e-4
+        assert -np.expm1(182.5 * np.log1p(-block)) == pytest.approx(p, rel=0.01)

@@ -11,6 +11,7 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ..._errors import InputError
@@ -115,6 +116,7 @@ class Compaction(Process):
     strata: tuple[Stratum, ...]
     site: dict[str, Any]
     season: Any
+    _load_ratio: Any = eqx.field(repr=False)
     seasons: int = eqx.field(static=True)
 
     def __init__(
@@ -148,7 +150,7 @@ class Compaction(Process):
         }
         self.season = parameter(self, "season", season)
         self.seasons = int(whole_number("seasons", seasons, 1, 366))
-        self.start = start
+        self.start, self._load_ratio = start, np.asarray(1.0)
         self._check_stresses()
 
     def _check_stresses(self) -> None:
@@ -174,7 +176,8 @@ class Compaction(Process):
         ages, season = self._seasons(t, dt, key, x)
 
         stress = jnp.maximum(soil.stress - _pore_pressure(soil, site, season), _LEAST_STRESS)
-        final = soil.compression_index / (1 + soil.void_ratio) * decades(site["load"] / stress)
+        load = self._load_ratio * site["load"]
+        final = soil.compression_index / (1 + soil.void_ratio) * decades(load / stress)
         progress = jnp.diff(_consolidated(soil, ages[:, None]), axis=0)
         primary = jnp.sum(jnp.maximum(site["model_factor"] - season, 0.0) * final * progress, 0)
         early, late = (jnp.maximum(age * _DAYS, site["creep_start"]) for age in (begin, end))
@@ -192,6 +195,9 @@ class Compaction(Process):
         edges = t + dt - 1 + jnp.arange(self.seasons + 1) / self.seasons
         heights = jax.vmap(lambda i: season.draw(fold(key, i)))(jnp.arange(self.seasons))
         return jnp.maximum(edges, t) - self.start, heights[:, None]
+
+    def _raised(self, ratio: float) -> "Compaction":
+        return eqx.tree_at(lambda own: own._load_ratio, self, np.asarray(self._load_ratio * ratio))
 
     def value(self, state: Any) -> Array:
         return state[0].sum() - state[1]

@@ -59,6 +59,10 @@ class Process(eqx.Module):
         """A scalar, or a dict of scalars. Unless overridden, the state itself."""
         return state
 
+    def _raised(self, ratio: float) -> "Process":
+        """The process under a dike that is `ratio` times as high."""
+        return self
+
     def repair(self, state: Any, share: Array) -> Any:
         """The state after this share of the damage is taken away."""
         raise InputError(

@@ -68,7 +68,16 @@ def _document(answer: Assessment, case: Case | None = None) -> Document:
         for o in answer.periods
     ]
     title = f"{answer.name}: {extent(answer.length)}"
-    return Document(title, lines, answer.warnings, tables, plots, list(_records(answer)), method)
+    return Document(
+        title,
+        lines,
+        answer.warnings,
+        tables,
+        plots,
+        list(_records(answer)),
+        method,
+        notes=answer.notes,
+    )
 
 
 def _dike(sketch: Callable[..., Any], result: Result, ax: Any) -> None:

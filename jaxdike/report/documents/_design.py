@@ -54,6 +54,7 @@ def _section_document(design: Design, case: Case | None = None) -> Document:
         title=f"{design.name}: {extent(design.length)}, {_target(design)}{life}",
         verdict=[_verdict(design, "section", figures)],
         warnings=design.warnings,
+        notes=design.notes,
         tables=[
             Listing(("", *_SHAPE, "Cost", "Pf", "Shares, %"), rows, numbers=True),
             Line(legend, "legend"),
@@ -92,6 +93,7 @@ def _ring_document(design: RingDesign, case: Ring | None = None) -> Document:
         title=f"{design.name}: a ring of {counted(count, 'section')}, {_target(design)}",
         verdict=lines,
         warnings=design.warnings,
+        notes=design.notes,
         tables=[
             Listing(("", "Length", *_SHAPE, "Cost", "Pf", "Equal: cost"), rows, numbers=True),
             *[Line(f"And {count - _ROWS:,} more, in --json.")] * (count > _ROWS),

@@ -31,6 +31,7 @@ def _document(outlook: Outlook, case: Case | Ring | None = None) -> Document:
         title=f"{outlook.name}: {what}, {years}",
         verdict=[verdict(_verdict(outlook), outlook.converged), Line(" ".join(_reasons(outlook)))],
         warnings=outlook.warnings,
+        notes=outlook.notes,
         tables=[_by_year(outlook), *_by_process(outlook), Line(legend, "legend")],
         plots=list(_plots(outlook, case)),
         records=list(_records(outlook)),

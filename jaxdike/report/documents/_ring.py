@@ -47,6 +47,7 @@ def _document(ring: RingAssessment, case: Ring | None = None) -> Document:
             Line(f"Bounds: {bounds}"),
         ],
         warnings=ring.warnings,
+        notes=ring.notes,
         tables=[
             Listing(("", "alone, per year", "gain", "mostly by"), rows),
             Line(" ".join([*notes, *ring._notes]), "legend"),
