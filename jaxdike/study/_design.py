@@ -53,7 +53,7 @@ def design(
     if ring.design is None or any(section.cross_section is None for section in ring.sections):
         raise InputError(
             f"'{ring.name}' has nothing to design. Add the tables [cross_section] and [design]; "
-            "`jaxdike init river-dike` copies an example, and `jaxdike init ring` one of a ring."
+            "`jaxdike init polder-dike` copies an example, and `jaxdike init ring` one of a ring."
         )
     question = _design_ring if isinstance(case, Ring) else _design_section
     return question(ring, ring.design, target_cov, seed, progress or (lambda step: None))
