@@ -9,6 +9,7 @@ from .._errors import InputError, listed
 from ..deterioration import Lifetime, make_ageing, run_years, storm_variables
 from ..dike import Case, Life, Ring
 from ..loads import LOAD
+from ..mechanisms import sources
 from ..reliability import declare, series
 from ..reliability.sampling import Budget, Seed
 from ._ageing import damaged_limit_states
@@ -60,9 +61,16 @@ def _one_section(case: Case, life: Life, budget: Budget, key: Seed, explain: boo
 
 
 def _life(case: Case, years: int) -> tuple[Life, tuple[str, ...]]:
-    """The section's life, with its storms among the annual variables, and the warnings on that."""
+    """The section's life, with its storms among the annual variables, and the warnings about it."""
     life = case.life or Life(rise=np.zeros(years))
     storms, warnings = storm_variables(case.mechanisms, case.model, life.processes, life.lasting)
+    for name in (name for name, random in case.model._order if random and life.losses):
+        parents = sources([name], case.model) - {name}
+        warnings += tuple(
+            f"The distribution of '{name}' depends on '{loss.variable}', but not on its damage."
+            for loss in life.losses
+            if loss.variable in parents
+        )
     return replace(life, annual=(*life.annual, *storms)), warnings
 
 

@@ -80,12 +80,14 @@ def test_design(load):
     assert any("no partial factor for spray" in text for text in answer.warnings)
 
 
+@pytest.mark.slow
 def test_design_a_ring(load):
     ring = load(SECTIONS).with_mechanism("spray", spray, variables=SPRAY)
     heights = [s["height"] for s in reported(design(ring), ring)["optimum"]["sections"]]
     assert 0.9e-3 < both(np.mean(heights)) <= 1e-3
 
 
+@pytest.mark.slow
 def test_lifetime_of_a_section_and_a_ring(load):
     crests = 5.5 - 0.02 * np.arange(1, 11)
     case = load(LIFE).with_mechanism("spray", spray, variables=SPRAY)
@@ -154,10 +156,18 @@ def test_a_ring_with_other_shapes_and_in_another_year(load):
         ring.in_year(11)
 
 
+@pytest.mark.slow
 def test_a_derived_variable_follows_the_damage(load):
     variables = SPRAY | {"dry_level": lambda x: x["crest_level"] - x["spray"]}
     case = load(LIFE).with_mechanism("dry", lambda x: x["dry_level"] - x["water_level"], variables)
     assert lifetime(case).result.annual_pf[-1] == pytest.approx(exact(5.3), rel=0.05)
+
+
+@pytest.mark.slow
+def test_a_distribution_that_does_not_follow_it_says_so(load):
+    variables = {"spray": lambda x: jd.Normal(mean=6.5 - x["crest_level"], std=0.3)}
+    [warning] = lifetime(load(LIFE).with_mechanism("spray", spray, variables)).warnings
+    assert "'spray' depends on 'crest_level', but not on its damage" in warning
 
 
 def test_a_term_of_the_shape_is_said_to_move_it_for_all(load):
