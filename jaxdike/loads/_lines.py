@@ -66,6 +66,8 @@ class RiverDischarge(eqx.Module):
 
     `shift` and `slope_factor`, given as distributions, are the statistical uncertainty in b and a
     of Q = a ln T + b. Without `floor` the line would go negative for T of a few days.
+
+    A repeated discharge is a plateau. Past one at the end, the line rises as it did before it.
     """
 
     log_periods: np.ndarray
@@ -84,13 +86,18 @@ class RiverDischarge(eqx.Module):
         slope_factor: Parameter = 1.0,
     ) -> None:
         periods = _rising("return_periods", return_periods)
-        self.discharges = _rising("discharges", discharges)
+        self.discharges = _rising("discharges", discharges, repeats=True)
         if len(periods) != len(self.discharges):
             raise InputError(
                 f"The river has {len(periods)} return_periods and {len(self.discharges)} "
                 "discharges. Give one discharge for each return period."
             )
         self.log_periods = np.log(periods)
+        slopes = np.diff(self.discharges) / np.diff(self.log_periods)
+        if slopes[-1] == 0:
+            beyond = self.discharges[-1] + slopes[slopes > 0][-1]
+            self.log_periods = np.append(self.log_periods, self.log_periods[-1] + 1)
+            self.discharges = np.append(self.discharges, beyond)
         self.floor = number("The river's floor", floor)
         if not 0 <= floor <= self.discharges[0]:
             raise InputError(
@@ -126,17 +133,22 @@ class RiverDischarge(eqx.Module):
     def log_period(self, value: Any, x: Mapping[str, Any], xp: Any) -> Any:
         """The inverse of `value`, minus infinity below the floor."""
         pivot = _polyline(0.0, self.log_periods, self.discharges, xp)
-        on_line = pivot + (value - pivot - x["river_shift"]) / x["river_slope_factor"]
+        factor = x["river_slope_factor"]
+        on_line = (value - x["river_shift"]) / factor + pivot * (1 - 1 / factor)
         log_period = _polyline(on_line, self.discharges, self.log_periods, xp)
-        return xp.where(value < self.floor, -xp.inf, log_period)
+        below_plateau = (self.discharges[1] == self.discharges[0]) & (on_line < self.discharges[0])
+        return xp.where((value < self.floor) | below_plateau, -xp.inf, log_period)
 
 
 Line = SeaLevel | RiverDischarge
 
 
 def _polyline(x: Any, xs: Any, ys: Any, xp: Any) -> Any:
-    slopes = xp.diff(ys) / xp.diff(xs)
-    y = ys[0] + slopes[0] * (x - xs[0])
+    """Straight between and beyond the points. At a repeated x it has jumped to the last y."""
+    widths, rises = xp.diff(xs), xp.diff(ys)
+    slopes = xp.where(widths > 0, rises, 0.0) / xp.where(widths > 0, widths, 1.0)
+    jumped = xp.cumsum(xp.append(ys[:1], xp.where(widths > 0, 0.0, rises)))
+    y = jumped[(xp.asarray(x)[..., None] >= xs[1:]).sum(-1)] + slopes[0] * (x - xs[0])
     for i in range(1, len(slopes)):
         y = y + (slopes[i] - slopes[i - 1]) * xp.maximum(x - xs[i], 0.0)
     return y
@@ -162,9 +174,10 @@ def _parameter(name: str, value: Parameter, *, positive: bool = False) -> Parame
     return value
 
 
-def _rising(name: str, values: Sequence[float]) -> np.ndarray:
+def _rising(name: str, values: Sequence[float], *, repeats: bool = False) -> np.ndarray:
     array = np.array([number(f"One of the river's {name}", v) for v in np.ravel(values).tolist()])
-    if len(array) < 2 or array[0] <= 0 or np.any(np.diff(array) <= 0):
+    steps = np.diff(array)
+    if not steps.any() or array[0] <= 0 or np.any(steps < 0 if repeats else steps <= 0):
         raise InputError(
             f"The river's {name} are {array.tolist()}. Give two or more positive numbers "
             "in rising order."

@@ -20,8 +20,9 @@ _SHORT_TABLE = 16
 class PiecewiseExponential(Distribution):
     """log P(X > x) is linear between the `levels`, and beyond the first and the last.
 
-    The variable starts where the first segment reaches an exceedance of 1. The table lies along
-    the last axis; other axes broadcast.
+    The variable starts where the first segment reaches an exceedance of 1. A repeated level is a
+    plateau, as at a spillway. Past one at the end, the line rises as it did before it. The table
+    lies along the last axis; other axes broadcast.
     """
 
     levels: Numeric
@@ -47,17 +48,21 @@ class PiecewiseExponential(Distribution):
         )
         if given.valid is not True:
             given.valid = given.valid.all(-1, keepdims=True)
-        rising = (levels[..., 1:] > levels[..., :-1]).all(-1, keepdims=True)
-        given.require(rising, "Give levels in rising order, none of them twice", "levels")
+        rising = (levels[..., 1:] >= levels[..., :-1]).all(-1, keepdims=True)
+        rising &= levels[..., -1:] > levels[..., :1]
+        given.require(rising, "Give levels in rising order, not all the same", "levels")
         falling = (exceedance[..., 1:] < exceedance[..., :-1]).all(-1, keepdims=True)
         given.require(falling, "Give an exceedance that falls from level to level", "exceedance")
         self.levels, self.exceedance = given.leaves(levels, exceedance)
 
     def _table(self) -> tuple[Numeric, Numeric, Numeric]:
-        """The levels, -log exceedance at each, and the rise in level per unit of that."""
+        """The levels, -log exceedance at each, and the rise from there per unit of that."""
         xp = namespace(self)
         levels, hazard = xp.broadcast_arrays(self.levels, -xp.log(self.exceedance))
-        return levels, hazard, xp.diff(levels) / xp.diff(hazard)
+        scales = xp.diff(levels) / xp.diff(hazard)
+        # A table that ends on a plateau does not show that nothing higher can happen.
+        last = xp.where(scales > 0, np.arange(scales.shape[-1]), 0).max(-1, keepdims=True)
+        return levels, hazard, xp.concatenate([scales, xp.take_along_axis(scales, last, -1)], -1)
 
     @property
     def support(self) -> tuple[Numeric, Numeric]:
@@ -69,7 +74,7 @@ class PiecewiseExponential(Distribution):
         """E[Y] and E[Y^2] of Y = X - start: the integrals of P(Y > y) and of 2 y P(Y > y)."""
         xp = namespace(self)
         levels, hazard, scales = self._table()
-        y, tail = levels[..., 1:-1] - self.support[0][..., None], xp.exp(-hazard[..., 1:-1])
+        y, tail = levels[..., 1:] - self.support[0][..., None], xp.exp(-hazard[..., 1:])
         before, after, first = scales[..., :-1], scales[..., 1:], scales[..., 0]
         change = tail * (after - before)
         return first + change.sum(-1), 2 * (first**2 + (change * (y + after + before)).sum(-1))
@@ -90,11 +95,9 @@ class PiecewiseExponential(Distribution):
         levels = jnp.asarray(levels).at[..., 0].set(self.support[0])
         columns = (levels, jnp.asarray(hazard).at[..., 0].set(0.0), jnp.asarray(scales))
         if knots.ndim == 1 and len(knots) > _SHORT_TABLE:
-            index = jnp.searchsorted(
-                jnp.asarray(knots[1:-1]), value, "right", method="scan_unrolled"
-            )
+            index = jnp.searchsorted(jnp.asarray(knots[1:]), value, "right", method="scan_unrolled")
         else:
-            index = (value[..., None] >= knots[..., 1:-1]).sum(-1)
+            index = (value[..., None] >= knots[..., 1:]).sum(-1)
         if levels.ndim == 1:
             return tuple(column.at[index].get(mode="promise_in_bounds") for column in columns)
         return tuple(
@@ -107,7 +110,8 @@ class PiecewiseExponential(Distribution):
     def _hazard(self, x: Array) -> tuple[Array, Array]:
         x = jnp.asarray(x)
         level, hazard, scale = self._segment(self._table()[0], x)
-        offset = x - level
+        # Only a value below a plateau at the start gets a flat segment, and any slope serves it.
+        offset, scale = x - level, jnp.where(scale == 0, 1.0, scale)
         finite = hazard + jnp.where(jnp.isinf(offset), 0.0, offset) / scale
         return jnp.where(jnp.isinf(offset), offset, finite), scale
 
@@ -151,5 +155,6 @@ def padded_line(line: Any, rows: int) -> Any:
     levels, logs = with_more_rows(line.levels, logs, rows, -np.diff(logs) * np.diff(line.levels))
     exceedance = np.exp(logs)
     # Rows that differ in their last digit only may no longer do so.
-    distinct = (np.diff(exceedance) < 0).all() and (np.diff(levels) > 0).all()
+    rises = np.diff(levels) > 0
+    distinct = (np.diff(exceedance) < 0).all() and sum(~rises) == sum(np.diff(line.levels) == 0)
     return PiecewiseExponential(levels, exceedance) if distinct else line
