@@ -10,7 +10,7 @@ from jax import Array
 
 from ..._errors import InputError
 from ...probability import Numeric
-from ._fit import fit_moments
+from ._fit import fit_moments, repairs
 from ._parameters import Bound, Parameter, draw, is_number, parameter, read
 from ._process import Process, Variables
 from ._random import fold, gamma
@@ -46,6 +46,9 @@ class GammaProcess(Process):
     mean: Any
     std: Any
 
+    # For the reader of surveys, which can name the rows that `fit` would refuse.
+    _repairs = staticmethod(repairs)
+
     def __init__(self, mean: Parameter, std: Parameter, *, start: float = 0.0) -> None:
         self.mean = parameter(self, "mean", mean, Bound.NOT_NEGATIVE)
         self.std = parameter(self, "std", std, Bound.NOT_NEGATIVE)
@@ -60,6 +63,7 @@ class GammaProcess(Process):
         Args:
             times: Of the surveys, in years from any origin, in order.
             damage: At each survey, from any origin; with a row per location if there are several.
+                It may fall by the noise of a survey, but not by a repair.
             std: Given in place of fitted. Two surveys of one location need it.
             start: The year from which the fitted process counts new damage.
         """

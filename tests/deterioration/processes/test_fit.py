@@ -44,3 +44,24 @@ def test_each_location_may_have_its_own_times():
 def test_bad_surveys_are_refused_by_name(times, damage, message):
     with pytest.raises(jd.InputError, match=message):
         GammaProcess.fit(times, damage)
+
+
+def test_noise_does_not_bias_the_mean():
+    times = np.arange(11.0)
+    damage = 0.005 * times + np.random.default_rng(0).uniform(-0.01, 0.01, (4000, 11))
+    assert GammaProcess.fit(times, damage).mean == pytest.approx(0.005, rel=0.01)
+    assert GammaProcess.fit([0, 1, 2, 6], [0, 30, 28, 60]).mean == pytest.approx(10)
+
+
+def test_noise_alone_is_no_growth():
+    with pytest.warns(UserWarning, match="noise and no growth"):
+        assert GammaProcess.fit([0, 1], [0.002, 0], std=0.01).mean == 0
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [[0, 0.2, 0.15, 0.4], [0, 0.2, 0.18, 0.16], [0, 0.02, 0, 0.01], [0, -2e-3, -4e-3, -6e-3]],
+)
+def test_a_repair_or_a_wrong_sign_is_no_noise(damage):
+    with pytest.raises(jd.InputError, match="more than noise"):
+        GammaProcess.fit(range(4), damage)
