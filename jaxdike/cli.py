@@ -168,7 +168,7 @@ def _run(
         interruptible(lambda: _cluster.join(distributed))
         shown = sys.stderr.isatty() and _cluster.is_first()
         with _cluster.quiet(), showing_progress(_console(stderr=True), shown) as progress:
-            inputs = interruptible(lambda: _load(source, out))
+            inputs = interruptible(lambda: _load(source, name, out))
             answer = interruptible(lambda: question(inputs.case, progress=progress))
         if _cluster.is_first():
             # Either copy of the answer must survive the other's failure.
@@ -183,36 +183,38 @@ def _run(
         raise typer.Exit(_NOT_CONVERGED)
 
 
-def _load(source: str, out: Path | None) -> Any:
+def _load(source: str, name: str, out: Path | None) -> Any:
     from .report import Inputs, check_folder
     from .study import load_case
     from .tables import recording
 
     with _cluster.failing_together(), recording() as files:
-        if out is not None and _cluster.is_first():
-            check_folder(out)
         case = load_case(source)
+        if out is not None and _cluster.is_first():
+            check_folder(out, name, files)
     _cluster.require_same_file(source)
     return Inputs(case, files)
 
 
 def _save(answer: Any, inputs: Any, name: str, folder: Path) -> bool:
-    from .report import result_files, write_files
+    from .report import check_folder, result_files, write_files
 
     def warn(text: str) -> None:
         _say(_console(stderr=True), f"Warning: {text}")
 
     files = interruptible(lambda: result_files(answer, name, inputs, warn))
     try:
+        # A file may have appeared there during a long run.
+        check_folder(folder, name, inputs.files)
         write_files(folder, files)
+    except InputError as error:
+        cause = str(error)
     except OSError as error:
-        _say(
-            _console(stderr=True),
-            f"Error: Cannot write the results to {folder}: {error.strerror or error}. "
-            "Earlier results are as they were.",
-        )
-        return False
-    return True
+        cause = f"Cannot write the results to {folder}: {error.strerror or error}."
+    else:
+        return True
+    _say(_console(stderr=True), f"Error: {cause} Earlier results are as they were.")
+    return False
 
 
 @contextmanager

@@ -16,7 +16,9 @@ from typer.testing import CliRunner
 
 from jaxdike import InputError, _cluster, cli, study
 from jaxdike._long_runs import showing_progress
+from jaxdike.study import load_case
 
+EARLIER = json.dumps(dict.fromkeys(["format", "version", "name", "seed", "converged", "warnings"]))
 # Stands for a compilation: a long call into C, during which Python runs no signal handler.
 BUSY = """
 import hashlib, signal, sys
@@ -59,21 +61,44 @@ def test_the_folder_is_checked_before_the_computation(run, monkeypatch):
     assert "taken is not a folder" in result.stderr
 
 
+def test_an_input_is_not_overwritten(run, monkeypatch):
+    monkeypatch.setattr(study, "load_case", load_case)
+    monkeypatch.setattr(study, "assess", lambda case, **options: pytest.fail("It computed."))
+    Path("assess.csv").write_text(levels := "level,p\n2,0.1\n3,0.01")
+    Path("case.toml").write_text(
+        'format = 1\nwater_level.file = "assess.csv"\nvariables.crest_level = 5.0\n'
+        "mechanisms.overflow = {}"
+    )
+    result = run("assess", "case.toml", "--out", ".")
+    assert (result.exit_code, result.stdout, Path("assess.csv").read_text()) == (2, "", levels)
+    assert "assess.csv, which is an input" in result.stderr
+
+
+def test_nor_is_a_file_that_appears_during_the_run(run, monkeypatch):
+    answer = study.assess("case")
+    monkeypatch.setattr(
+        study, "assess", lambda case, **options: Path("assess.csv").write_text("mine") and answer
+    )
+    result = run("assess", "case", "--json", "--out", ".")
+    assert (result.exit_code, json.loads(result.stdout)) == (1, {"pf": 0.25})
+    assert (os.listdir(), Path("assess.csv").read_text()) == (["assess.csv"], "mine")
+
+
 def test_a_full_disk_costs_neither_this_result_nor_the_last(run, monkeypatch):
     def full(descriptor):
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    Path("assess.json").write_text("earlier")
+    Path("assess.json").write_text(EARLIER)
     monkeypatch.setattr(os, "fsync", full)
     result = run("assess", "case", "--json", "--out", ".")
     assert (result.exit_code, json.loads(result.stdout)) == (1, {"pf": 0.25})
     assert "No space left" in result.stderr
-    assert (os.listdir(), Path("assess.json").read_text()) == (["assess.json"], "earlier")
+    assert (os.listdir(), Path("assess.json").read_text()) == (["assess.json"], EARLIER)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send SIGINT to one process")
 def test_ctrl_c_stops_a_call_that_does_not_return(tmp_path):
-    (tmp_path / "assess.json").write_text("earlier")
+    (tmp_path / "assess.json").write_text(EARLIER)
     command = [sys.executable, "-c", BUSY, "assess", "piping", "--out", str(tmp_path)]
     environment = os.environ | {"JAX_COMPILATION_CACHE_DIR": ""}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
@@ -85,9 +110,7 @@ def test_ctrl_c_stops_a_call_that_does_not_return(tmp_path):
         finally:
             process.kill()
     assert process.returncode == 130
-    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {
-        "assess.json": "earlier"
-    }
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"assess.json": EARLIER}
 
 
 @pytest.mark.parametrize(

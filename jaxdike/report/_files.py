@@ -1,12 +1,14 @@
 """Results as files, which replace earlier ones together or not at all."""
 
+import json
 import os
+import re
 import shutil
 import signal
 import tempfile
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -17,6 +19,18 @@ from ._document import document
 from ._html import to_html
 from ._inputs import Inputs
 from ._json import to_json
+
+_NOT_MADE = "This file could not be made. The results are in {}.json.\n"
+# What marks the results of every release: the keys in JSON, the start of a CSV, the end of a page.
+_KEYS = {"format", "version", "name", "seed", "converged", "warnings"}
+_COLUMNS = (
+    "name,period,mechanism,pf,beta,cov,share,converged",
+    "kind,name,mechanism,pf,beta,cov,gain,rank,length,converged",
+    "name,year,annual_pf,annual_cov,cumulative_pf,cumulative_cov,outcrossing_pf,outcrossing_cov",
+    "name,design,height,inner_slope,berm_height,berm_width,dike_width,footprint,volume,cost,pf",
+    "kind,name,design,total_cost,pf,beta,cov,meets_target,converged",
+)
+_FOOTER = re.compile(r"<p>jaxdike \S+ on JAX .*, seed \d+\.</p>\s*</body>\s*</html>\s*\Z")
 
 
 def result_files(
@@ -39,13 +53,17 @@ def result_files(
             files[file] = make()
         except Exception as error:
             # It is written all the same, so that no earlier run's file stands beside this JSON.
-            files[file] = f"This file could not be made. The results are in {name}.json.\n"
+            files[file] = _NOT_MADE.format(name)
             warn(f"Cannot make {file} ({type(error).__name__}: {error}). See {name}.json.")
     return files
 
 
-def check_folder(folder: Path) -> None:
-    """Refuses a folder that cannot be made or written, and leaves nothing behind."""
+def check_folder(folder: Path, name: str = "", inputs: Collection[Path] = ()) -> None:
+    """Refuses a folder that cannot be made or written, and leaves nothing behind.
+
+    It also refuses one where the results of the command `name` would replace one of the `inputs`,
+    or anything else than earlier results.
+    """
     try:
         existing = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
         if not existing.is_dir():
@@ -54,14 +72,43 @@ def check_folder(folder: Path) -> None:
             )
         with _scratch(existing) as scratch:
             (Path(scratch) / folder.relative_to(existing).name).mkdir(exist_ok=True)
+        for file in (f"{name}.{suffix}" for suffix in ("json", "csv", "html") if name):
+            # A path such as new/.. leads to a folder only once it has been made.
+            if reason := _reason_to_keep(Path(os.path.realpath(folder), file), inputs):
+                raise InputError(
+                    f"Cannot write the results to {folder}: they would replace {file}, which "
+                    f"{reason}. Name another folder, or rename that file."
+                )
     except OSError as error:
         raise InputError(
             f"Cannot write the results to {folder}: {error.strerror}. Name another folder."
         ) from None
 
 
+def _reason_to_keep(path: Path, inputs: Collection[Path]) -> str | None:
+    """The file system says what is the same file, whatever the links and the letter case."""
+    if not os.path.lexists(path):
+        return None
+    if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
+        return "is an input of this case"
+    if path.is_symlink():
+        return "is a link"
+    return None if path.is_file() and _is_result(path) else "is not a result of jaxdike"
+
+
+def _is_result(path: Path) -> bool:
+    try:
+        text = path.read_text("utf-8-sig")
+        if path.suffix == ".json":
+            return isinstance(data := json.loads(text), dict) and data.keys() >= _KEYS
+    except (ValueError, RecursionError):
+        return False
+    marked = text.startswith(_COLUMNS) if path.suffix == ".csv" else _FOOTER.search(text[-1000:])
+    return bool(marked) or text == _NOT_MADE.format(path.stem)
+
+
 def write_files(folder: Path, files: Mapping[str, str | bytes]) -> None:
-    """Writes all files aside, and then renames them. Other files in the folder are left alone."""
+    """Writes all files aside, and then renames them. Call `check_folder` just before."""
     with _holding_signals():
         folder.mkdir(parents=True, exist_ok=True)
         with _scratch(folder) as scratch:

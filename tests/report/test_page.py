@@ -26,7 +26,7 @@ from jaxdike.dike._task import Range, Task
 from jaxdike.failure._breakdown import RingPart
 from jaxdike.report import _figures, _files
 from jaxdike.report._csv import _cell
-from jaxdike.report._files import result_files
+from jaxdike.report._files import check_folder, result_files, write_files
 from jaxdike.report.documents import _ring
 from jaxdike.study._assessment import RingAssessment
 from jaxdike.study._design_result import Design, RingDesign
@@ -119,8 +119,10 @@ def lifetime(converged):
 
 @pytest.mark.parametrize("converged", [True, False])
 @pytest.mark.parametrize("make", [ring, ring_design, design, lifetime])
-def test_the_verdict_comes_first_and_names_stay_text(make, converged):
+def test_the_verdict_comes_first_and_names_stay_text(make, converged, tmp_path):
     files = result_files(make(converged), "run")
+    write_files(tmp_path, files)
+    check_folder(tmp_path, "run")  # A later run knows them as results.
     page = Page(files["run.html"])
     assert not page.tags & {"script", "b", "i", "link"}
     assert page.links and all(link.startswith("data:image/") for link in page.links)
