@@ -19,6 +19,7 @@ from ..tables import (
     at,
     exceedance_line,
     fragility_line,
+    one_datum,
     section_tables_in,
     survey_table,
     validate,
@@ -51,6 +52,7 @@ class LinkedFiles:
         self._lines: dict[tuple[Any, ...], Line] = {}
         self._sheets: dict[Any, Any] = {}
 
+    @one_datum()
     def fill(self, data: Data) -> None:
         """Changes `data` to what it would be with every table written out."""
         self._tables(data, ())

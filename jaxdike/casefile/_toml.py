@@ -15,7 +15,10 @@ _REMEDIES = (
     (r"[\u2212\u2013]\d", "Replace the dash with a plain minus sign (-)."),
     (r"[\u00a0\u202f\u200b\ufeff]", "Retype the line: it holds a special space character."),
     (r'^[^"]*("[^"]*"[^"]*)*"[^"]*$', "Close the quotes."),
-    (r'"[^"]*\\', "Put text with backslashes in single quotes."),
+    (
+        r'"[^"]*\\',
+        "Write a path with forward slashes, or put text with backslashes in single quotes.",
+    ),
     (r"\{[^}]*$", "Close the { with a } on the same line."),
     (r"^\s*\[[^\]]*$", "Close the [ with a ]."),
     (r"=\s*-?\d+,\d", "Write decimals with a point, and no separator for thousands."),

@@ -1,7 +1,8 @@
 """Readers of CSV, xlsx and other tools' files. `study` offers the public ones."""
 
 from ._file_options import CurveFile, FileTable, LineFile
-from ._line_files import MAX_LEVELS, Line, Source, exceedance_line, fragility_line, held_at_ends
+from ._line_columns import MAX_LEVELS, Source
+from ._line_files import Line, exceedance_line, fragility_line, held_at_ends
 from ._readers import (
     read_discharge,
     read_fragility,
@@ -25,6 +26,7 @@ from ._schema import (
     validate,
 )
 from ._section_files import section_tables_in
+from ._sheet import one_datum
 from ._survey_files import survey_table
 from ._text import decode, read_text, recording
 from ._variable_files import variable_tables

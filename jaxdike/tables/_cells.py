@@ -1,14 +1,17 @@
 """The one place where a table file, text or xlsx, becomes rows of cells."""
 
+import bisect
 import csv
 import io
 import re
 import unicodedata
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, NamedTuple
+from xml.etree import ElementTree
 
 from .._errors import InputError, suggest
 from ._text import read_bytes, read_text
@@ -26,20 +29,40 @@ Cell = str | float
 
 
 class Row(NamedTuple):
-    """`number` counts from 1, as an editor or a spreadsheet does. An empty cell is ""."""
+    """`number` counts from 1, as an editor or a spreadsheet does. An empty cell is "".
+
+    `merged` has the value at each position that another cell is merged over. A cell that is merged
+    downwards is in `cells` too. What one means in the columns beside it depends on those columns.
+    """
 
     number: int
     cells: list[Cell]
+    merged: Mapping[int, Cell] = MappingProxyType({})
+
+    def cell(self, position: int) -> Cell:
+        return self.cells[position] if position < len(self.cells) else ""
+
+    def changed(self, cells: Mapping[int, Cell]) -> "Row":
+        """With other cells at these positions."""
+        width = max(len(self.cells), max(cells, default=0) + 1)
+        return self._replace(cells=_tidy([cells.get(i, self.cell(i)) for i in range(width)]))
 
 
 class CellGrid(NamedTuple):
-    """The rows that hold anything, of one sheet or of one way to split a text."""
+    """The rows that hold anything, of one sheet or of one way to split a text.
+
+    `label` is its place in messages, and `name` the same without the folder.
+    """
 
     label: str
     rows: list[Row]
     sheet: str | None = None
     delimiter: str | None = None
     encoding_guessed: bool = False
+
+    @property
+    def name(self) -> str:
+        return Path(self.label).name
 
 
 def read_grids(path: Path, sheet: str | None) -> Iterator[CellGrid]:
@@ -138,7 +161,38 @@ def _sheet(label: str, values: Any, formulas: Any) -> CellGrid:
             rows.append(Row(number, cells))
         count += len(pair[0])
         _check_size(label, number if number > _LAST_SHEET_ROW else len(rows), len(cells), count)
-    return CellGrid(label, rows, values.title)
+    return CellGrid(label, _unmerged(label, rows, _merged_ranges(values)), values.title)
+
+
+def _merged_ranges(sheet: Any) -> Iterator[tuple[int, int, int, int]]:
+    """openpyxl lists these only for a sheet that it has loaded whole, without any limit."""
+    from openpyxl.utils import range_boundaries
+
+    with sheet._get_source() as source:
+        for _, element in ElementTree.iterparse(source):
+            if element.tag.endswith("}mergeCell"):
+                yield range_boundaries(element.get("ref"))
+            element.clear()
+
+
+def _unmerged(
+    label: str, rows: list[Row], ranges: Iterable[tuple[int, int, int, int]]
+) -> list[Row]:
+    """A row or a column that holds nothing of its own is only layout, and stays empty."""
+    numbers, width = [row.number for row in rows], max((len(row.cells) for row in rows), default=0)
+    count = 0
+    for left, top, right, bottom in ranges:
+        first, end = bisect.bisect_left(numbers, top), bisect.bisect_right(numbers, bottom)
+        if top not in numbers[first : first + 1] or (value := rows[first].cell(left - 1)) == "":
+            continue
+        beside = range(left, min(right, width))
+        count += (end - first) * (len(beside) + 1)
+        _check_size(label, 0, 0, count)
+        for i in range(first, end):
+            merged = dict.fromkeys([*beside, left - 1] if i > first else beside, value)
+            row = rows[i].changed({**dict.fromkeys(beside, ""), left - 1: value})
+            rows[i] = row._replace(merged={**row.merged, **merged})
+    return rows
 
 
 def _cell(cell: Any, written: Any) -> Cell:

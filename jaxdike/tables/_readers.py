@@ -14,7 +14,8 @@ import numpy as np
 from ..probability import PiecewiseExponential
 from ..reliability import Fragility
 from ._file_options import CurveFile, FileTable, LineFile
-from ._line_files import Source, exceedance_line, fragility_line
+from ._line_columns import Source
+from ._line_files import exceedance_line, fragility_line
 from ._schema import AnyTable, validate
 from ._section_files import section_tables_in
 from ._survey_files import survey_table

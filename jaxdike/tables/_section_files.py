@@ -11,8 +11,11 @@ from ..dike import MOST_SECTIONS
 from ..mechanisms import GEOMETRY, QUANTITIES
 from ._cells import Row
 from ._file_options import FileTable
-from ._numbers import is_unit
-from ._sheet import Column, Layout, Sheet, by_alias, letters, read_sheet
+from ._finding import read_sheet
+from ._headers import Layout
+from ._numbers import is_value
+from ._sheet import Column, Sheet, by_alias, letters
+from ._units import is_unit
 from ._variable_files import KEYS, REMARKS, Entries, parameter, put
 
 _PLAIN = by_alias(
@@ -44,7 +47,7 @@ def section_tables_in(
         raise InputError(f"{table.place()}: This is over the limit of {MOST_SECTIONS:,} sections.")
     _check_headers(table, names.values())
     entries, length = Entries({}, {}, table.notes), table.column("length")
-    for row in table.rows:
+    for row in (_spread(table, row) for row in table.rows):
         name = table.text(row, table.column("name"))
         with table.at(row):
             if not name:
@@ -55,7 +58,7 @@ def section_tables_in(
                 raise InputError("This looks like a sum, not a section. Remove or rename it.")
         entries.tables[name] = {"name": name} | _section(table, row, path.parent)
         entries.places[name] = table.place(row)
-        if len(row.cells) == 1 or (length and not table.text(row, length)):
+        if sum(cell != "" for cell in row.cells) == 1 or (length and not table.text(row, length)):
             table.notes.append(
                 f"{table.place(row)}: {shown(name)} has no {'length' if length else 'values'}, "
                 "so it takes what the case file gives for all sections."
@@ -102,6 +105,23 @@ def _check_headers(table: Sheet, names: Collection[str]) -> None:
                 f"{table.place(None, column)}: Unknown header. {unit}Name a column of free text "
                 f"'note'. {suggest(column.name.partition('.')[0], ['length', 'chainage', *names])}"
             )
+
+
+def _spread(table: Sheet, row: Row) -> Row:
+    """A cell that is merged over columns holds for each, but a mean is not also its own std."""
+    roles = {c.position: c.role for c in table.columns if c.role not in (None, "name", "remark")}
+    for position, cell in sorted(row.merged.items()):
+        if row.cell(position) != "" or position not in roles:
+            continue
+        source = max((i for i in range(position) if row.cell(i) != ""), default=0)
+        (owner, _, key), (other, _, other_key) = (
+            str(roles.get(i)).rpartition(".") for i in (source, position)
+        )
+        is_apart = owner != other or owner == "cross_section"
+        if source in roles and is_apart and (is_value(cell) or key == other_key):
+            row = row.changed({position: cell})
+            table.note(f"{shown(cell)} is merged over columns, and is taken for each.", row)
+    return row
 
 
 def _section(table: Sheet, row: Row, folder: Path) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -81,6 +81,25 @@ def refuse_several(
                 f"{table.place()}: This holds {len(parts):,} lines, by {headers}: {_some(names)}. "
                 f"Choose one, as in select = {{ {first} }}."
             )
+
+    # Without such a column, lines show as runs of rows that go through the same levels again.
+    rows = list({point: i for i, point in enumerate(zip(levels, safety, strict=True))}.values())
+    counts = Counter(levels[i] for i in rows)
+    repeated = sum(count > 1 for count in counts.values())
+    mostly_repeats = repeated > max(1, len(counts) / 2)
+    steps = np.sign(np.diff([levels[i] for i in rows]))
+    runs = np.split(rows, np.flatnonzero(steps * steps.sum() < 0) + 1)
+    is_stacked = len(runs) > 1 and min(map(len, runs)) > 1
+    is_sawtooth = rises(rows) > 1 + is_stacked * sum(map(rises, runs))
+    if is_stacked + mostly_repeats + is_sawtooth > 1:
+        raise InputError(
+            f"{table.place()}: This seems to hold several lines, since its levels come more than "
+            "once or start again. Keep one, or name each row's line in a column and give 'select'."
+        )
+    if mostly_repeats and repeated > 2 and len(set(safety)) > len(counts) + 1:
+        table.note("Most levels come more than once. Check that this is one line, and not several.")
+    elif rises(rows) > 2:
+        table.note("This has more than two dips. Check that it is one line, and not several.")
 
 
 def _naming(table: Sheet, columns: list[Column]) -> list[Column]:

@@ -35,12 +35,17 @@ def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_BYTES + 1)
-    except OSError as error:
+    except (OSError, ValueError) as error:
+        if re.search(r"[\x00-\x1f\x7f-\x9f]", str(path)):
+            raise InputError(
+                f"{str(path)!r}: A backslash in this path was taken for an escape, as \\t is for a "
+                "tab. Write the path with forward slashes, or double each backslash."
+            ) from None
+        if isinstance(error, ValueError):
+            raise InputError(f"{str(path)!r} is not a valid path. Check its characters.") from None
         raise InputError(
             f"{path}: Cannot read this file ({error.strerror}). Check its path and permissions."
         ) from None
-    except ValueError:
-        raise InputError(f"{str(path)!r} is not a valid path. Check its characters.") from None
     if len(data) > MAX_BYTES:
         raise InputError(
             f"{path}: The file is larger than the limit of {MAX_BYTES // 10**6} MB. "

@@ -9,9 +9,12 @@ from .._errors import InputError, shown
 from ..mechanisms import QUANTITIES
 from ._cells import Row
 from ._file_options import FileTable
-from ._numbers import is_unit
+from ._finding import read_sheet
+from ._headers import Layout
+from ._numbers import unit_of
 from ._schema import validate
-from ._sheet import Column, Layout, Sheet, by_alias, letters, read_sheet
+from ._sheet import Column, Sheet, by_alias, letters
+from ._units import ONE_IN, converted, is_own_unit, is_percent, is_unit
 from ._variables import Variable, build_variable
 
 MAX_VARIABLES = 1_000
@@ -149,9 +152,8 @@ def parameter(table: Sheet, row: Row, column: Column, name: str, key: str, unit:
             row, column, QUANTITIES[name].unit if name in QUANTITIES else None, unit
         )
     if key in ("mu", "sigma") and unit and name in QUANTITIES:
-        scaled = table.number(
-            row._replace(cells=[1.0]), column._replace(position=0), QUANTITIES[name].unit, unit
-        )
+        with table.at(row, column):
+            scaled = converted(1.0, unit, QUANTITIES[name].unit)
         if scaled != 1:
             raise InputError(
                 f"{table.place(row, column)}: Cannot convert '{key}' from '{unit}'. Give 'mean' "
@@ -210,6 +212,14 @@ def _entry(
                 "'standard deviation' or 'coefficient of variation'."
             )
         given[key] = given["spread"]
+    units = {table.unit(row, given[key]) or unit for key in _IN_OWN_UNIT if key in given}
+    in_cells = {unit_of(row.cell(given[key].position)) for key in _IN_OWN_UNIT if key in given}
+    for own in in_cells if "" in units else ():
+        if not (is_own_unit(own) or is_percent(own) or own == ONE_IN):
+            raise InputError(
+                f"{table.place(row)}: One cell is in {own}, and another has no unit. Give each its "
+                "unit, or the row one in a column 'unit'."
+            )
     entry: dict[str, Any] = {}
     for key in (key for key in KEYS if key in given):
         put(entry, key.split("."), parameter(table, row, given[key], name, key, unit))

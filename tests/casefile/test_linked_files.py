@@ -108,3 +108,20 @@ Crest_Level = { distribution = "Normal", mean = "typical", std = 0.1 }
         load(text.replace("STD = ", "STD = -"))
     with pytest.raises(InputError, match="twice"):
         load(text.replace("STD", "MEAN"))
+
+
+@pytest.mark.parametrize("path", [r"..\tables\north.csv", r"data\river.csv", r"data\hfreq.txt"])
+def test_a_backslash_that_escapes_is_named_as_the_cause(load, path):
+    with pytest.raises(InputError, match=r"line 2.*(backslash.*forward|forward.*backslash)"):
+        load(CASE.replace("data/hfreq.txt", path))
+
+
+def test_a_backslash_in_single_quotes_is_a_folder(load):
+    assert load(CASE.replace('"data/hfreq.txt"', r"'data\hfreq.txt'")).load.annual.levels[0] == 2
+
+
+def test_surveys_with_noise_in_a_case_file(load):
+    process = 'kind = "gamma"\nlowers = "crest_level"\n'
+    process += "surveys = { times = [0, 2, 3, 10], damage = [0, 0.02, 0.018, 0.1] }"
+    case = load(f"{CASE}[lifetime]\nyears = 5\n[lifetime.processes.settling]\n{process}")
+    assert float(case.life.processes["settling"].mean) == pytest.approx(0.01)

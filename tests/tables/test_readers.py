@@ -72,15 +72,6 @@ def saved(folder, form, header, rows):
     return folder / "table.csv"
 
 
-@pytest.fixture
-def file(tmp_path):
-    def write(text):
-        (tmp_path / "t.txt").write_text(text, encoding="utf-8")
-        return tmp_path / "t.txt"
-
-    return write
-
-
 @seeded
 @given(FORMS, LENGTHS, STEPS, STEPS, st.integers(0, 3))
 def test_water_levels_in_any_form(tmp_path, form, length, rises, falls, quantity):
@@ -248,6 +239,9 @@ def test_nothing_is_left_out_in_silence(file):
     with pytest.warns(UserWarning, match=r"Rows \[2, 5\]"):
         line = read_water_level(file("level,p\n1,0.5\n2,0.5\n3,0.1\n4,0"))
     assert line.levels.tolist() == [2, 3]
+    with pytest.warns(UserWarning, match="row 2: This is taken for a comment"):
+        read_water_level(file("level,p\n**1**,1/2\n2,0.1\n3,0.01"))
+    assert len(read_sections(file("```csv\nname,length\nA,5\n```"))) == 1
     with pytest.warns(UserWarning, match='not used: "wind"'):
         read_water_level(file("level,p,wind\n2,0.5,3\n3,0.1,4"))
 

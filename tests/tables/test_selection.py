@@ -179,3 +179,22 @@ def test_an_inherited_option_changes_no_file_in_silence(write, option, text, exp
     )
     assert float(ring.sections[0].load.annual.sf(4.0)) == pytest.approx(expected)
     assert any("the top of the case file" in warning for warning in ring.warnings)
+
+
+def test_the_selected_curve_gives_its_own_probability(write):
+    curve = read_fragility(write(CURVES), select="A")
+    assert float(curve.integrate(jd.Gumbel(loc=3.0, scale=0.3))) == pytest.approx(1.85e-2, abs=5e-5)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "level,beta\n2,4\n3,3\n4,1\n2,7\n3,6\n4,5",
+        "level,beta\n2,4\n2,7\n3,3\n3,6\n4,1\n4,5",
+        "level,beta\n2,4\n3,3\n4,1\n2.5,7\n3.5,6\n4.5,5",
+        "level,beta,id\n2,4,A\n3,3,\n4,1,\n2,7,B\n3,6,\n4,5,",
+    ],
+)
+def test_curves_without_a_name_in_each_row_are_not_merged(write, text):
+    with pytest.raises(jd.InputError, match="several lines"):
+        read_fragility(write(text))
