@@ -70,6 +70,8 @@ def _sample_floods(
     notes = [f"The own probability of {listed(rough)} has a c.o.v. above {_ROUGH:.0%}."] * bool(
         rough
     )
+    for case, member in zip(ring.sections, members, strict=True):
+        notes += [f"{case.name}: {text}" for text in member.along.warnings]
     return Breakdown(
         pf=pf,
         cov=math.hypot(cov, sum(missed.values())),
@@ -137,8 +139,8 @@ def _search_faults(ring: Ring, sampler: RingSampler, missed: Mapping[str, float]
     for name in sampler.names:
         if stalled := [ring.sections[i].name for i, other in sampler.stalled if other == name]:
             yield (
-                f"The search found no failure mode of {name} in {listed(stalled)}, and cannot rule "
-                "one out. Check the variables there, or turn the mechanism off."
+                f"The search cannot rule out a failure mode of {name} that it has not found, in "
+                f"{listed(stalled)}. Check the variables there, or turn the mechanism off."
             )
         pairs = zip(ring.sections, (m.surrogates.get(name) for m in sampler.members), strict=True)
         if unfinished := [case.name for case, own in pairs if own and not own.converged]:

@@ -4,29 +4,23 @@ It is the cross-entropy method with unit variance (Rubinstein, "Optimization of 
 models with rare events", 1997). That needs no derivative, so a kink does not mislead it.
 """
 
+import functools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
+from ..spatial import SAME_DIRECTION, FailureMode, modes_along, weighted_centre
 from ._margins import Margins, Member
 
 _SAMPLES, _ELITE, _LEVELS = 512, 51, 20
 _POLISH, _SCOUTING = 3, 3.0
 # Beyond this distance a probability is below 1e-32.
 HORIZON = 12.0
-# A second failure mode counts if its beta is within this of the first's.
+# In a single cross-section, a second failure mode counts if its beta is within this of the first's.
 _BETA_WINDOW = 1.5
-
-
-class FailureMode(NamedTuple):
-    """The half-space direction . u > beta, which stands in for one failure mode."""
-
-    direction: np.ndarray
-    beta: float
 
 
 @dataclass
@@ -67,14 +61,12 @@ class _Search:
         if arrived:
             pf = weights.sum() * math.exp(logs.max()) / _SAMPLES
             self.arrivals, self.beta = self.arrivals + 1, -special.ndtri(min(pf, 0.99))
-        weights /= weights.sum()
-        mean = weights @ u
-        # Noise in the variables that do not matter would only add variance.
-        matters = np.abs(mean) > min(2 * np.linalg.norm(weights), np.abs(mean).max() / 3)
-        self.centre = mean * matters * (self.free | (self.arrivals > 0))
+        self.centre = weighted_centre(u, weights / weights.sum()) * (
+            self.free | (self.arrivals > 0)
+        )
 
     def mode(self) -> FailureMode:
-        return FailureMode(self.centre / (np.linalg.norm(self.centre) or 1.0), self.beta)
+        return FailureMode.at(self.centre)._replace(beta=self.beta)
 
 
 def find_modes(
@@ -111,13 +103,24 @@ def find_modes(
         for number, name in enumerate(member.limit_states):
             searches = [s for s in first[index] + others[index] if s.mechanism == number]
             own = [search.mode() for search in searches if search.arrivals]
-            for u in member.surrogates[name].centres if name in member.surrogates else ():
-                own.append(FailureMode(u / (np.linalg.norm(u) or 1.0), float(np.linalg.norm(u))))
-            if not own and (not searches or np.linalg.norm(searches[0].centre) < HORIZON / 1.5):
+            if name in member.surrogates:
+                own += map(FailureMode.at, member.surrogates[name].centres)
+            done = bool(own or (searches and np.linalg.norm(searches[0].centre) >= HORIZON / 1.5))
+            if member.length and member.along.varying.size:
+                # A surrogate brings its own modes, and is too costly to search for more.
+                at = functools.partial(_margin, margins, index, number) if searches else None
+                own, finished = modes_along(own, at, member.along, member.length, rng)
+                found, done = found + own, done and finished
+            else:
+                found += _distinct(own)
+            if not done:
                 stalled.append((index, name))
-            found += _distinct(own)
         modes.append(found)
     return modes, stalled
+
+
+def _margin(margins: Margins, section: int, mechanism: int, z: np.ndarray) -> np.ndarray:
+    return next(margins([(section, z, None)]))[0][:, mechanism]
 
 
 def _run(
@@ -148,6 +151,6 @@ def _distinct(modes: list[FailureMode]) -> list[FailureMode]:
     kept: list[FailureMode] = []
     for mode in modes:
         close = mode.beta < min(other.beta for other in modes) + _BETA_WINDOW
-        if close and all(mode.direction @ other.direction < 0.95 for other in kept):
+        if close and all(mode.direction @ other.direction < SAME_DIRECTION for other in kept):
             kept.append(mode)
     return kept

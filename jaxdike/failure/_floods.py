@@ -63,12 +63,11 @@ class RingSampler:
         self.samplers = [SectionSampler(m, w, shared) for m, w in zip(members, modes, strict=True)]
         self.names = list(dict.fromkeys(name for m in members for name in m.limit_states))
 
-        betas = [np.maximum(sampler.betas, 0) for sampler in self.samplers]
-        self._centres = np.vstack([sampler.loads for sampler in self.samplers])
-        self._centres *= np.concatenate(betas)[:, None]
+        logs = [sampler.log_pf for sampler in self.samplers]
+        self._centres = np.vstack([sampler.centres for sampler in self.samplers])
         # Most samples serve the ring, and the rest give each section and mechanism its own figure.
-        likely = special.softmax(special.log_ndtr(-np.concatenate(betas)))
-        each = np.concatenate([special.softmax(special.log_ndtr(-b)) for b in betas]) / len(betas)
+        likely = special.softmax(np.concatenate(logs))
+        each = np.concatenate([special.softmax(own) for own in logs]) / len(logs)
         self._shares = _MODE_SHARES @ np.stack([likely, each, np.full(len(each), 1 / len(each))])
         self._moments = 1e-300 * np.append(likely @ self._centres, 1)
 

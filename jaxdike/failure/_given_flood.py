@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse, special
 
-from ..spatial import Field
-from ._failure_modes import HORIZON, FailureMode
+from .._errors import InputError
+from ..spatial import FailureMode
+from ._failure_modes import HORIZON
 from ._margins import Member
 
 # The spacing times the sharpness of a weak spot. A Gaussian process then loses 0.2%.
@@ -26,27 +27,33 @@ class SectionSampler:
     shifted to one of the failure modes, at a random point, by as much as v leaves to be done.
 
     Attributes:
-        betas: Of each failure mode, and `loads` the part of its direction that lies in v.
+        centres: For each failure mode, the v at which it most likely fails along the section.
+        log_pf: Roughly, the logarithm of the probability that it does.
     """
 
     def __init__(self, member: Member, modes: Sequence[FailureMode], shared: Sequence[str]) -> None:
-        model, length = member.model, member.length or 0.0
-        along = member.correlation_lengths, member.residual_correlations
-        field = Field(model, *(along if length else ({}, {})))
+        model, length, field = member.model, member.length or 0.0, member.along
+        for name in sorted(set(shared) & {model.names[index] for index in field.varying}):
+            raise InputError(
+                f"'{name}' has one value along the whole ring. Remove its correlation length."
+            )
         self._field, self._length = field, length
         self._picking = np.array([[a == b for b in shared] for a in model.names], float)
         self._coupling = field.correlation @ self._picking
 
         modes = modes or [FailureMode(np.zeros(model.dimension), HORIZON)]
-        normals = np.array([mode.direction for mode in modes]) @ np.linalg.inv(field.cholesky)
-        self.betas = np.array([mode.beta for mode in modes])
-        self.loads = normals @ self._coupling
+        directions = np.array([mode.direction for mode in modes])
+        normals = directions @ np.linalg.inv(field.cholesky)
+        self._betas = np.array([mode.beta for mode in modes])
+        self._loads = normals @ self._coupling
         own = field.correlation - self._coupling @ self._coupling.T
         spreads = np.sqrt(np.maximum(np.sum(normals @ own * normals, axis=1), 0))
         self._gains = (spreads > 1e-3) / np.maximum(spreads, 1e-3)
         self._scores = normals * self._gains[:, None]
+        self._log_spots = np.log([mode.weak_spots(field, length) for mode in modes])
+        self.centres, self.log_pf = self._likeliest(spreads)
 
-        self.points = self._count_points(normals) if field.varying.size else 1
+        self.points = self._count_points(directions) if field.varying.size else 1
         distances = np.linspace(0, length, self.points)
         covariances = own + np.array([field.covariance(d) for d in distances]) - field.correlation
         self._profiles = np.einsum("jab,wb->wja", covariances, self._scores)
@@ -56,10 +63,12 @@ class SectionSampler:
     def draw(self, v: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """z with axes (sample, point, variable), and each sample's weight."""
         count = len(v)
-        needed = (self.betas - _CAUTION - v @ self.loads.T) * self._gains
+        needed = (self._betas - _CAUTION - v @ self._loads.T) * self._gains
         shifts = np.clip(needed, 0, HORIZON)
-        likely = special.softmax(-(shifts**2) / 2, axis=1)
-        shares = (1 - _EVEN_SHARE) * likely + _EVEN_SHARE / len(self.betas)
+        # No shift helps a mode that lies wholly in v.
+        logs = self._log_spots - np.where(self._gains > 0, shifts, HORIZON) ** 2 / 2
+        likely = special.softmax(np.minimum(logs, 0), axis=1)
+        shares = (1 - _EVEN_SHARE) * likely + _EVEN_SHARE / len(self._betas)
         mode = np.sum(shares.cumsum(axis=1)[:, :-1] < rng.random((count, 1)), axis=1)
         shift = shifts[np.arange(count), mode] * (rng.random(count) < 0.5)
         offsets = np.abs(np.arange(self.points) - rng.integers(self.points, size=(count, 1)))
@@ -72,12 +81,18 @@ class SectionSampler:
         r += (v @ self._coupling.T)[:, None]
         return r, 2 / (1 + np.sum(shares * ratios, axis=1))
 
-    def _count_points(self, normals: np.ndarray) -> int:
-        field = self._field
-        step = 0.01 * field.lengths[field.varying].min()
-        curvature = 2 * (field.correlation - field.covariance(step)) / step**2
-        slopes = np.sqrt(np.maximum(np.sum(normals @ curvature * normals, axis=1), 0))
-        sharpness = np.max(np.clip(self.betas, 2, 7) * slopes)
+    def _likeliest(self, spreads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The weakest of n spots lies sqrt(2 ln n) out, which may leave less for v to do."""
+        betas = np.maximum(self._betas, 0)
+        spare = np.maximum(np.sqrt(2 * self._log_spots) - betas * spreads, 0)
+        in_v = np.maximum(1 - spreads**2, 1e-12)
+        distances = np.maximum(betas - spreads * spare / in_v, 0)
+        weakest = betas * spreads + spare
+        rarity = np.maximum(distances**2 * in_v + weakest**2 - 2 * self._log_spots, 0)
+        return self._loads * distances[:, None], special.log_ndtr(-np.sqrt(rarity))
+
+    def _count_points(self, directions: np.ndarray) -> int:
+        sharpness = np.max(np.clip(self._betas, 2, 7) * self._field.slopes(directions))
         return min(2 * max(math.ceil(self._length * sharpness / _SPACING / 2), 4) + 1, _MOST_POINTS)
 
     def _prepare_grid(self) -> None:

@@ -1,5 +1,6 @@
 """The limit states of many sections, with one compilation for each structure."""
 
+import functools
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,6 +16,7 @@ from ..dike import Case
 from ..mechanisms import Surrogate
 from ..probability import Model
 from ..reliability import Split, map_over, sharded
+from ..spatial import Field
 from ._groups import Group, group_alike
 
 # One call of the kernel takes `_TILES` tiles of `_ROWS` points, each tile from one section.
@@ -46,6 +48,12 @@ class Member:
         along = case.length, case.correlation_lengths, case.residual_correlations
         costly = {name: s for name, s in each.items() if s.exact is not None}
         return cls(case.model, {name: s.limit_state for name, s in each.items()}, *along, costly)
+
+    @functools.cached_property
+    def along(self) -> Field:
+        """How the variables vary along the section. Without a length, none does."""
+        lengths = self.correlation_lengths, self.residual_correlations
+        return Field(self.model, *(lengths if self.length else ({}, {})))
 
     @property
     def cost(self) -> float:

@@ -12,7 +12,7 @@ from ..mechanisms import margins_at, sample_surrogate
 from ..probability import Model
 from ..reliability import Flag, LimitState, Result, Summary, make_result, series
 from ..reliability.sampling import Budget, Estimate, Mixture, Tally, Turn, generator, merged, run
-from ..spatial import Failures, Section, simulate_along
+from ..spatial import Failures, Section, simulate_along, without_effect
 from ._breakdown import Breakdown, Part
 
 _OVERLAP_CHUNK, _OVERLAP_SAMPLES, _OVERLAP_FAILURES = 8192, 2**18, 50
@@ -26,10 +26,11 @@ def sample_section(
     """With a c.o.v. for each mechanism."""
     # With a length, the errors of the cross-section and of the length effect add up.
     covs = [cov if case.length is None else cov / math.sqrt(2) for cov in covs]
-    parts = {}
+    parts, costly = {}, False
     for index, (name, mechanism) in enumerate(case.mechanisms.items()):
         progress(f"sampling {name}")
         surrogate = mechanism.surrogate(case.model)
+        costly |= surrogate.exact is not None
         found = sample_surrogate(surrogate, case.model, covs[index], seed + index)
         part = Part(*found, surrogate.limit_state)
         parts[name] = _along(case, part, mechanism._sides()[:1], covs[index], seed)
@@ -38,9 +39,14 @@ def sample_section(
         progress("sampling all mechanisms")
         system = series({name: part.limit_state for name, part in parts.items()})
         # A mechanism that is negligible at one point need not be so along the whole section.
-        centres = [centre for part in each for centre in part.centres]
+        centres = [centre for part in each for centre in _centres(part)]
         point = _any_part(each, case.model, min(covs), seed)
         whole = _along(case, Part(point, centres, system), (), min(covs), seed)
+    # A surrogate need not read all that its mechanism does.
+    if whole.direct and not costly:
+        unread = [set(part.failures.section.unread()) for part in each if part.failures]
+        notes = without_effect(sorted(set.intersection(*unread)))
+        whole = whole._replace(direct=replace(whole.direct, warnings=whole.direct.warnings + notes))
     return Breakdown.of_section(
         case,
         float(whole.headline.pf),
@@ -52,6 +58,13 @@ def sample_section(
         warnings=tuple(dict.fromkeys(whole.cross_section.warnings + whole.headline.warnings)),
         _parts=(whole, *each),
     )
+
+
+def _centres(part: Part) -> list[np.ndarray]:
+    """With those of the failure modes that only the search along the section finds."""
+    if part.failures is None or not (part.direct and part.direct.samples):
+        return part.centres
+    return [mode.beta * mode.direction for mode in part.failures.modes[0]]
 
 
 def _along(case: Case, part: Part, others: Sequence[LimitState], cov: float, seed: int) -> Part:

@@ -5,8 +5,9 @@ from ._field import Field, check_lengths
 from ._heads import FittedHeads, fitted_heads
 from ._length_effect import LengthEffect, length_effect, simulate_along, with_markov
 from ._markov import Pairs, markov_probability
+from ._modes import SAME_DIRECTION, FailureMode, modes_along, weighted_centre
 from ._outcrossing import Outcrossing, independent_series, limit_state_correlation, outcrossing
-from ._section import Failures, Section
+from ._section import Failures, Section, without_effect
 
 __all__ = [
     "LengthEffect",

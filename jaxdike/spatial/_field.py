@@ -1,7 +1,7 @@
 """The model's variables as a stationary random field along the dike."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import equinox as eqx
@@ -17,6 +17,8 @@ from ..probability import Model, as_numbers, is_traced
 _NOISE_STEP, _NOISE_REACH = 0.4, 2.4
 _MAX_NOISE = 100_000
 BELOW_0 = -1e-300
+# So many points, so widely spread, also reach a branch that takes over only at a beta of 8.
+PROBES, _PROBE_WIDTH = 4096, 3.0
 
 
 class Field:
@@ -25,6 +27,9 @@ class Field:
     Variable i has the autocorrelation r_i + (1 - r_i) exp(-(x / d_i)^2): a constant, plus white
     noise smoothed with exp(-2 (x / d_i)^2). The variables' noises are correlated such that each
     cross-section keeps the model's own correlation.
+
+    Attributes:
+        warnings: About correlation lengths that were given to constants.
     """
 
     def __init__(
@@ -32,6 +37,7 @@ class Field:
     ) -> None:
         check_lengths(lengths, residuals, model.variables)
         lengths = {name: length for name, length in lengths.items() if length < math.inf}
+        self.warnings = _check_random(model, lengths, residuals)
         names = model.names
         residual = np.array([residuals.get(n, 0.0) if n in lengths else 1.0 for n in names])
         self.lengths = np.array([float(lengths.get(name, 1.0)) for name in names])
@@ -50,6 +56,7 @@ class Field:
         self._noise[np.abs(self.correlation) < 1e-12] = 0.0
         _check_reach(names, self._noise, reach)
         self._constant, self._fluctuating = self._noise * constant, self._noise * fluctuating
+        self._curvature = self.precision @ (2 * self._fluctuating / self._squares) @ self.precision
 
     def covariance(self, distance: float) -> np.ndarray:
         """Cov(z(0), z(distance))."""
@@ -63,9 +70,13 @@ class Field:
 
     def sharpness(self, z: np.ndarray, weights: np.ndarray) -> float:
         """beta sqrt(-rho''(0)) in 1/m, from weighted failures. A weak spot is 2.5 / this long."""
-        curvature = self.precision @ (2 * self._fluctuating / self._squares) @ self.precision
         excess = (z.T * weights) @ z / weights.sum() - self.correlation
-        return math.sqrt(max(np.sum(curvature * excess), 0.0))
+        return math.sqrt(max(np.sum(self._curvature * excess), 0.0))
+
+    def slopes(self, directions: np.ndarray) -> np.ndarray:
+        """sqrt(-rho''(0)) in 1/m of the linear limit states with these unit normals in u."""
+        z = directions @ self.cholesky.T
+        return np.sqrt(np.maximum(np.sum(z @ self._curvature * z, axis=-1), 0))
 
     def grid(self, length: float, points: int) -> "FieldGrid":
         """The field at evenly spaced points, both ends included."""
@@ -142,6 +153,44 @@ def check_lengths(
         if name not in lengths:
             raise InputError(f"'{name}' has a residual correlation. Give it a correlation length.")
         require_within(f"The residual correlation of '{name}'", residual, BELOW_0, 1, "0 to 1")
+
+
+def _check_random(
+    model: Model, lengths: Mapping[str, float], residuals: Mapping[str, float]
+) -> tuple[str, ...]:
+    """Only a random variable has a standard normal of its own that can vary along the dike."""
+
+    def along(name: str) -> tuple[float, float] | None:
+        residual = residuals.get(name, 0.0)
+        return (lengths[name], residual) if name in lengths and residual < 1 else None
+
+    warnings = []
+    for name in (name for name in lengths if name not in model.names):
+        behind = []
+        if callable(model.variables[name]):
+            reads = depends_on(lambda z, n=name: model.from_correlated(z)[n], model.dimension)
+            behind = [other for other in model.names if reads(model.names.index(other))]
+        if not behind:
+            warnings.append(f"'{name}' is a constant, so its correlation length has no effect.")
+        elif any(along(other) != along(name) for other in behind):
+            raise InputError(
+                f"'{name}' is derived from other variables, so it cannot have a correlation length "
+                f"of its own. Give one to the random variables behind it that vary along the "
+                f"dike, in its place: {', '.join(map(repr, behind))}."
+            )
+    return tuple(warnings)
+
+
+def depends_on(function: Callable[[np.ndarray], Any], dimension: int) -> Callable[[int], bool]:
+    """A test of whether a column of z changes a function of its rows anywhere in a wide cloud."""
+    z = _PROBE_WIDTH * np.random.default_rng(0).standard_normal((PROBES, dimension))
+    before = function(z)
+
+    def test(column: int) -> bool:
+        after = function(np.where(np.arange(dimension) == column, z[::-1], z))
+        return not np.array_equal(before, after, equal_nan=True)
+
+    return test
 
 
 def require_within(what: str, value: Any, above: float, most: float, remedy: str) -> None:

@@ -12,7 +12,7 @@ from ..reliability import Result, with_failure_modes
 from ..reliability.sampling import generator
 from ._direct import Simulation, simulate
 from ._markov import Markov, Pairs, chain
-from ._section import Failures, Section
+from ._section import Failures, Section, without_effect
 
 
 @dataclass(frozen=True)
@@ -47,8 +47,9 @@ def length_effect(
         rho_i + (1 - rho_i) exp(-(x / d_i)^2)
 
     with d_i in m from `correlation_lengths`, and rho_i from `residual_correlations` or else 0.
-    A variable without a correlation length is shared along the dike. Use `.direct.pf`; `.markov`
-    is the approximation of van Noortwijk et al. (1999). This function does not run under `jit`.
+    A variable without a correlation length is shared along the dike, and a derived one varies as
+    the random variables behind it do. Use `.direct.pf`; `.markov` is the approximation of
+    van Noortwijk et al. (1999). This function does not run under `jit`.
     """
     section = Section(
         limit_state,
@@ -61,12 +62,15 @@ def length_effect(
     each_cov = target_cov / math.sqrt(2)
     point, centres = with_failure_modes(limit_state, model, args, each_cov, seed)
     failures = Failures(section, centres, generator(seed))
-    return with_markov(failures, point, simulate_along(failures, point, each_cov), each_cov)[0]
+    direct = simulate_along(failures, point, each_cov)
+    direct = replace(direct, warnings=direct.warnings + without_effect(section.unread()))
+    return with_markov(failures, point, direct, each_cov)[0]
 
 
 def simulate_along(failures: Failures, point: Result, cov: float) -> Simulation:
     """The whole section by direct simulation, given the cross-section's result."""
     direct = simulate(failures, float(point.pf), float(point.cov), cov)
+    direct = replace(direct, warnings=direct.warnings + failures.section.field.warnings)
     if point.converged:
         return direct
     return replace(direct, converged=False, warnings=point.warnings + direct.warnings)

@@ -17,7 +17,7 @@ from scipy import special
 
 from .._errors import InputError
 from ..reliability.sampling import Budget, Estimate, Tally, Turn, merged, relative, run
-from ._section import BATCH, Failures, Section
+from ._section import BATCH, Failures, Section, mismatch
 
 _ROUNDING = 5.0
 _MAX_ITERATIONS = 200
@@ -142,7 +142,7 @@ def chain(failures: Failures, pairs: Pairs, p1: float, cov: float, target_cov: f
         iterations=iterations,
         p1=p1,
         p2=p2,
-        warnings=tuple(filter(None, [failures.warning(p1, cov)])),
+        warnings=tuple(filter(None, [mismatch([failures], p1, cov)])),
     )
 
 

@@ -5,6 +5,7 @@ Probabilistic Library.
 """
 
 import math
+import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from ..probability import log_ndtr
+from ..probability import is_traced, log_ndtr
 from ._field import BELOW_0, check_lengths, require_within
 
 _NODES = np.linspace(-10.0, 10.0, 2001)
@@ -53,6 +54,13 @@ def limit_state_correlation(
     check_lengths(correlation_lengths, residuals, alpha)
     total = sum(a**2 for a in alpha.values())
     require_within("The sum of the squares of alpha", total, 0.98, 1.02, "weights of unit length")
+    for name in correlation_lengths:
+        if not is_traced(alpha[name]) and not np.any(alpha[name]):
+            warnings.warn(
+                f"'{name}' has a weight of 0, so its correlation length has no effect. If it is "
+                "derived from other variables, give the length to those.",
+                stacklevel=2,
+            )
     parts = {n: alpha[n] ** 2 / total * (1 - residuals.get(n, 0.0)) for n in correlation_lengths}
     varying = jnp.asarray(sum(parts.values()), float)
     curvature = sum(part / correlation_lengths[name] ** 2 for name, part in parts.items())

@@ -1,6 +1,7 @@
 """A limit state along a dike, and weighted samples of its failures at one point."""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from numbers import Real
@@ -17,11 +18,14 @@ from .._errors import InputError
 from ..probability import Model, revision
 from ..reliability import Problem, as_margin, declare, tracing
 from ..reliability.sampling import Mixture, Tally, merged
-from ._field import Field
+from ._field import PROBES, Field, depends_on
+from ._modes import SAME_SPACING, FailureMode, depths, modes_along
 
-BATCH = 32_768
+BATCH = 8 * PROBES
 # Each level of the walk towards failure keeps this share, and so gains two in beta.
 _LEVELS, _ELITE = 20, 0.02
+# The share of a stratum's samples around the modes of the others, which cover its borders.
+_BORDERS = 0.2
 
 
 class Response(eqx.Module):
@@ -41,7 +45,7 @@ class Response(eqx.Module):
 
 
 @eqx.filter_jit
-def _evaluate(response: Response, z: Array, shared: dict[str, Array]) -> tuple[Array, dict]:
+def _evaluate(response: Response, z: Any, shared: dict[str, Array]) -> tuple[Array, dict]:
     return jax.vmap(response)(z, shared)
 
 
@@ -74,9 +78,30 @@ class Section:
         self.response = eqx.tree_at(lambda own: own.problem.model, response, model._keyed(now))
 
     def evaluate(self, z: np.ndarray, shared: dict | None = None) -> tuple[np.ndarray, dict]:
-        """`Response` for BATCH rows of z, with one row for each output."""
-        outputs, shared = _evaluate(self.response, jnp.asarray(z), shared or {})
-        return np.asarray(outputs, dtype=float).T, shared
+        """`Response` for a multiple of PROBES rows of z, with one row for each output."""
+        parts = [
+            _evaluate(self.response, z[rows], {n: x[rows] for n, x in (shared or {}).items()})
+            for rows in (slice(start, start + PROBES) for start in range(0, len(z), PROBES))
+        ]
+        outputs, shared = jax.tree.map(lambda *each: np.concatenate(each), *parts)
+        return outputs.astype(float).T, shared
+
+    def margins(self, z: np.ndarray) -> np.ndarray:
+        return self.evaluate(z)[0][0]
+
+    def unread(self) -> list[str]:
+        """The variables with a correlation length that do not change the limit state."""
+        names = self.response.problem.model.names
+        reads = depends_on(self.margins, len(names))
+        return [names[index] for index in self.field.varying if not reads(index)]
+
+
+def without_effect(unread: Sequence[str]) -> tuple[str, ...]:
+    """The warnings about variables that `Section.unread` names."""
+    return tuple(
+        f"'{name}' does not change the limit state, so its correlation length has no effect."
+        for name in unread
+    )
 
 
 class Failures:
@@ -84,19 +109,50 @@ class Failures:
 
     The mixture starts at `centres` and gains the mean of the failures that those find. Where they
     find too few, it walks towards failure as in the cross-entropy method.
+
+    Attributes:
+        tally: Of the weights of all that was drawn, whose mean is the probability.
     """
 
-    def __init__(self, section: Section, centres: Sequence[Any], rng: np.random.Generator) -> None:
-        self.section, self.rng = section, rng
+    def __init__(
+        self,
+        section: Section,
+        centres: Sequence[Any],
+        rng: np.random.Generator,
+        stratum: tuple[Sequence[FailureMode], Sequence[FailureMode]] = ((), ()),
+    ) -> None:
+        """`stratum` has modes, and others: a failure that lies deeper in those does not count."""
+        self.section, self.rng, (self._own, self._others) = section, rng, stratum
         points = np.array(centres, dtype=float).reshape(-1, len(section.field.cholesky))
         self._centres = points[np.isfinite(points).all(axis=1)]
-        self._tally: Any = None
+        self.tally: Any = None
+
+    @functools.cached_property
+    def modes(self) -> tuple[list[FailureMode], bool]:
+        """Those that matter along the section, and whether the search for them came to an end."""
+        section = self.section
+        centres = self._centres if len(self._centres) else self._proposal.centres[-1:]
+        known = [FailureMode.at(centre) for centre in centres]
+        return modes_along(known, section.margins, section.field, section.length, self.rng)
+
+    def strata(self) -> list["Failures"]:
+        """The failures, split by nearest mode into parts that each need a spacing of their own."""
+        modes, section = self.modes[0], self.section
+        spots = np.array([mode.weak_spots(section.field, section.length) for mode in modes])
+        strata, left = [], np.ones(len(modes), bool)
+        while left.any():
+            alike = left & (spots < SAME_SPACING * spots[left].min())
+            own, others = (list(itertools.compress(modes, mask)) for mask in (alike, ~alike))
+            centres = [mode.beta * mode.direction for mode in own]
+            strata.append(Failures(section, centres, self.rng, (own, others)))
+            left &= ~alike
+        return strata
 
     @functools.cached_property
     def _proposal(self) -> Mixture:
         centres = self._centres if len(self._centres) else np.zeros((1, self._centres.shape[1]))
         for _ in range(_LEVELS):
-            u, log_weights, margins, _ = self._sample(Mixture.on(centres))
+            u, log_weights, margins, _ = self._sample(self._around(centres))
             finite = margins[np.isfinite(margins)]
             threshold = max(np.quantile(finite, _ELITE), 0.0) if len(finite) else 0.0
             chosen = margins <= threshold
@@ -104,13 +160,19 @@ class Failures:
                 centres = np.vstack([centres, special.softmax(log_weights[chosen]) @ u[chosen]])
             if threshold == 0:
                 break
-        return Mixture.on(centres)
+        return self._around(centres)
+
+    def _around(self, centres: np.ndarray) -> Mixture:
+        borders = [mode.beta * mode.direction for mode in self._others]
+        shares = [_BORDERS / len(borders) for _ in borders]
+        shares += [(1 - sum(shares)) / len(centres)] * len(centres)
+        return Mixture.on(np.vstack([*borders, centres]), np.array(shares))
 
     def draw(self) -> tuple[np.ndarray, np.ndarray, dict]:
         """BATCH rows of z, their weights (zero where safe), and their shared variables."""
         u, log_weights, margins, shared = self._sample(self._proposal)
         weights = np.where(margins < 0, np.exp(log_weights), 0.0)
-        self._tally = merged(self._tally, Tally.of(weights, powers=2))
+        self.tally = merged(self.tally, Tally.of(weights, powers=2))
         return u @ self.section.field.cholesky.T, weights, shared
 
     def stream(self, size: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -132,17 +194,21 @@ class Failures:
                 yield z[:size], weights[:size]
                 z, weights = z[size:], weights[size:]
 
-    def warning(self, pf: float, cov: float) -> str | None:
-        """A warning if the samples so far do not add up to the cross-section's probability."""
-        mean, error = self._tally.mean, math.hypot(self._tally.error(), pf * cov)
-        if mean > 0 and abs(mean - pf) <= max(0.05 * pf, 5 * error):
-            return None
-        return (
-            f"The failures sampled for the length effect add up to {mean:.3g}, not to "
-            f"the cross-section's {pf:.3g}. One of the two misses a failure mode."
-        )
-
     def _sample(self, proposal: Mixture) -> tuple[np.ndarray, np.ndarray, np.ndarray, dict]:
         u, log_weights = proposal.draw(self.rng, BATCH)
         outputs, shared = self.section.evaluate(u @ self.section.field.cholesky.T)
+        if self._others:
+            outputs[0, depths(u, self._own) < depths(u, self._others)] = np.inf
         return u, log_weights, outputs[0], shared
+
+
+def mismatch(strata: Sequence[Failures], pf: float, cov: float) -> str | None:
+    """A warning if the samples so far do not add up to the cross-section's probability."""
+    mean = sum(stratum.tally.mean for stratum in strata)
+    error = math.hypot(*(stratum.tally.error() for stratum in strata), pf * cov)
+    if mean > 0 and abs(mean - pf) <= max(0.05 * pf, 5 * error):
+        return None
+    return (
+        f"The failures sampled for the length effect add up to {mean:.3g}, not to "
+        f"the cross-section's {pf:.3g}. One of the two misses a failure mode."
+    )

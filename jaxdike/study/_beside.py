@@ -131,9 +131,9 @@ class Beside:
         if case.length is None or not 0 < beta < 37 or not np.linalg.norm(alpha) > 0:
             return None
         weights = dict(zip(case.model.names, alpha / np.linalg.norm(alpha), strict=True))
-        rho, scale = limit_state_correlation(
-            weights, case.correlation_lengths, case.residual_correlations
-        )
+        lengths = {n: d for n, d in case.correlation_lengths.items() if weights.get(n)}
+        residuals = {n: r for n, r in case.residual_correlations.items() if n in lengths}
+        rho, scale = limit_state_correlation(weights, lengths, residuals)
         return outcrossing(
             beta, length=case.length, correlation_length=scale, residual_correlation=rho
         )

@@ -1,0 +1,151 @@
+"""The failure modes that matter along a section, also those that are negligible at one point.
+
+A mode counts once for each weak spot that fits in the section, so the search goes that much
+further out than one for a cross-section. It uses only the sign of the limit state: a branch of a
+minimum is found whatever its scale, and whichever variables it shares with the others.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ._field import Field
+
+# A mode is left out if, all along the section, it adds less than this share of one cross-section.
+_NEGLIGIBLE = 3e-4
+# The cloud is so wide that the farthest mode that can matter lies this many standard deviations
+# out, and holds 1% of the probes. Fewer strays than `_FEW` are then no such mode.
+_CLOUD, _REACH, _FEW = 16_384, 2.3, 8
+_SEARCHES, _SAMPLES, _ROUNDS = 8, 512, 10
+# The spread of a search at each level, from 0 for the unit normal to 1 for that of the cloud.
+_COOLING = (0.5, 0.5, 0.5, 0.5, 0.3, 0.15, 0.0, 0.0, 0.0)
+# No sample weighs more than the one of this rank, so that a step from far out is not all noise.
+_ELITE = 24
+# A failure is a stray if it lies this far short of every known mode. A search keeps half its own
+# stray's distance from those, up to `_BERTH`, so that it does not slide into one along its edge.
+_STRAY, _BERTH = 0.1, 0.5
+# Modes whose directions have this cosine can share their samples.
+SAME_DIRECTION = 0.95
+# Modes whose numbers of weak spots are within this factor can share their spacing.
+SAME_SPACING = 3.0
+
+
+class FailureMode(NamedTuple):
+    """The half-space direction . u > beta, which stands in for one failure mode."""
+
+    direction: np.ndarray
+    beta: float
+
+    @classmethod
+    def at(cls, u: np.ndarray) -> "FailureMode":
+        """The mode with this design point."""
+        distance = float(np.linalg.norm(u))
+        return cls(u / (distance or 1.0), distance)
+
+    def weak_spots(self, field: Field, length: float) -> float:
+        """The most by which `length` multiplies its probability, by Rice's formula."""
+        return weak_spots(length, max(self.beta, 1.0) * float(field.slopes(self.direction)))
+
+
+def weak_spots(length: float, sharpness: float) -> float:
+    """The number of them that fit in a section, which is at least one."""
+    return 1 + length * sharpness / math.sqrt(2 * math.pi)
+
+
+def depths(u: np.ndarray, modes: Sequence[FailureMode]) -> np.ndarray:
+    """How far each row of u lies within the mode that it is deepest in; negative outside all."""
+    directions = np.reshape([mode.direction for mode in modes], (-1, u.shape[-1]))
+    return np.max(u @ directions.T - [mode.beta for mode in modes], axis=-1, initial=-np.inf)
+
+
+def modes_along(
+    known: Sequence[FailureMode],
+    margins: Callable[[np.ndarray], np.ndarray] | None,
+    field: Field,
+    length: float,
+    rng: np.random.Generator,
+) -> tuple[list[FailureMode], bool]:
+    """The modes that matter along `length`, and whether the search for them came to an end.
+
+    Args:
+        known: Those of one cross-section.
+        margins: The limit state at rows of z, or None to only choose among the known modes.
+    """
+    # With none known, the search goes as far as for the rarest failure that a dike is designed for.
+    nearest = min((mode.beta for mode in known), default=6.0)
+    least = math.log(_NEGLIGIBLE) + special.log_ndtr(-nearest)
+    kept: list[FailureMode] = []
+
+    def keep(mode: FailureMode, log_pf: float) -> bool:
+        spots = mode.weak_spots(field, length)
+        new = log_pf + math.log(spots) > least and not any(
+            mode.direction @ other.direction > SAME_DIRECTION
+            and spots < SAME_SPACING * other.weak_spots(field, length)
+            for other in kept
+        )
+        kept.extend([mode] * bool(new))
+        return bool(new)
+
+    for mode in sorted(known, key=lambda mode: mode.beta):
+        keep(mode, special.log_ndtr(-mode.beta))
+    if margins is None:
+        return kept, True
+
+    def fails(u: np.ndarray) -> np.ndarray:
+        return margins(u.reshape(-1, u.shape[-1]) @ field.cholesky.T).reshape(u.shape[:-1]) < 0
+
+    sharpest = (max(nearest, 0) + 3) * math.sqrt(2) / field.lengths[field.varying].min()
+    width = max(-special.ndtri_exp(least - math.log(weak_spots(length, sharpest))) / _REACH, 1)
+    cloud = width * rng.standard_normal((_CLOUD, len(field.cholesky)))
+    strays, seen, gained = cloud[fails(cloud)], list(known), False
+    for _ in range(_ROUNDS):
+        short = -depths(strays, seen)
+        strays, short = strays[short > _STRAY], np.minimum(short[short > _STRAY], 2 * _BERTH)
+        if len(strays) < _FEW:
+            return kept, True
+        chosen = rng.choice(len(strays), _SEARCHES, replace=False, p=short / short.sum())
+        found = _descend(strays[chosen], short[chosen] / 2, seen, fails, width, rng)
+        seen += [mode for mode, _ in found]
+        gained = sum(keep(*each) for each in found) > 0
+        if not gained and np.mean(depths(strays, seen) < -_STRAY) > 0.9:
+            break  # What is left is the ragged edge of the modes that are known.
+    return kept, not gained
+
+
+def _descend(
+    centres: np.ndarray,
+    berths: np.ndarray,
+    known: Sequence[FailureMode],
+    fails: Callable[[np.ndarray], np.ndarray],
+    width: float,
+    rng: np.random.Generator,
+) -> list[tuple[FailureMode, float]]:
+    """The cross-entropy method, from each failure to the likeliest ones outside the known modes.
+
+    It gives modes with the logarithm of the probability that they add, the largest first.
+    """
+    for heat in _COOLING:
+        spread = 1 + heat * (width - 1)
+        u = centres[:, None] + spread * rng.standard_normal((_SEARCHES, _SAMPLES, centres.shape[1]))
+        counts = fails(u) & (depths(u, known) < -berths[:, None])
+        logs = np.einsum("kna,ka->kn", centres[:, None] / 2 - u, centres) / spread**2
+        found = []
+        for index in np.flatnonzero(counts.any(axis=1)):
+            own = logs[index, counts[index]]
+            weights = special.softmax(np.minimum(own, np.sort(own)[-_ELITE:][0]))
+            centres[index] = centre = weighted_centre(u[index, counts[index]], weights, spread)
+            # The failures of a half-space have their mean 1 / beta beyond its edge.
+            direction, distance = FailureMode.at(centre)
+            mode = FailureMode(direction, distance - 1 / max(distance, 1.0))
+            found.append((mode, special.logsumexp(own) - math.log(_SAMPLES)))
+    return sorted(found, key=lambda each: -each[1])
+
+
+def weighted_centre(u: np.ndarray, weights: np.ndarray, spread: float = 1.0) -> np.ndarray:
+    """The mean of rows of u, without the noise in the variables that do not matter."""
+    mean = weights @ u
+    noise = 2 * spread * float(np.linalg.norm(weights))
+    return mean * (np.abs(mean) > min(noise, np.abs(mean).max() / 3))
