@@ -11,8 +11,6 @@ from ..spatial import FailureMode
 from ._failure_modes import HORIZON
 from ._margins import Member
 
-# The spacing times the sharpness of a weak spot. A Gaussian process then loses 0.2%.
-_SPACING = 0.2
 _MOST_POINTS = 16_385
 # Shifting too far costs more than not far enough, and a half-space is only a rough fit.
 _CAUTION = 0.15
@@ -93,7 +91,8 @@ class SectionSampler:
 
     def _count_points(self, directions: np.ndarray) -> int:
         sharpness = np.max(np.clip(self._betas, 2, 7) * self._field.slopes(directions))
-        return min(2 * max(math.ceil(self._length * sharpness / _SPACING / 2), 4) + 1, _MOST_POINTS)
+        intervals = self._field.intervals(self._length, sharpness)
+        return min(2 * max(math.ceil(intervals / 2), 4) + 1, _MOST_POINTS)
 
     def _prepare_grid(self) -> None:
         grid = self._field.grid(self._length, self.points)

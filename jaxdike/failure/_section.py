@@ -64,7 +64,7 @@ def _centres(part: Part) -> list[np.ndarray]:
     """With those of the failure modes that only the search along the section finds."""
     if part.failures is None or not (part.direct and part.direct.samples):
         return part.centres
-    return [mode.beta * mode.direction for mode in part.failures.modes[0]]
+    return [mode.centre for mode in part.failures.modes[0]]
 
 
 def _along(case: Case, part: Part, others: Sequence[LimitState], cov: float, seed: int) -> Part:

@@ -19,10 +19,10 @@ from ._field import FieldGrid
 from ._modes import weak_spots
 from ._section import BATCH, Failures, Response, mismatch
 
-# The first spacing times `Field.sharpness`. A Gaussian process then loses 0.2% between the points.
-_SPACING = 0.2
 _CHUNK, _MAX_SAMPLES = 1024, 2_000_000
 _MAX_POINTS, _MAX_EVALUATIONS = 65_537, 300_000_000
+# A c.o.v. is believed after so many sections, or on a long grid after so many evaluations.
+_LEAST_SAMPLES, _LEAST_EVALUATIONS = 4096, 10_000_000
 # With several strata, their shares of the cross-section may take this part of the target c.o.v.
 _FOR_SHARES, _MAX_BATCHES = 0.4, 200
 # A stratum that Rice's formula holds below this part of the target c.o.v. counts at that bound.
@@ -168,7 +168,7 @@ def _by_stratum(strata: Sequence[Failures], target_cov: float) -> list[_Stratum]
             """With errors so much above the target, their squares still add up to its square."""
             return math.sqrt(1 + ratio / factor)
 
-        points = _round_up(section.length * sharpness[index] / _SPACING)
+        points = _round_up(section.field.intervals(section.length, sharpness[index]))
         while (found := _simulate(strata[index], points, own_cov, slack)).too_coarse:
             if points == _MAX_POINTS:
                 break
@@ -205,7 +205,8 @@ def _simulate(
         )
 
     most = min(_MAX_SAMPLES, _MAX_EVALUATIONS // points)
-    budget = Budget(most, target_cov, patience=most, targets=lambda now: target_cov * slack(now.pf))
+    least = min(_LEAST_SAMPLES, _LEAST_EVALUATIONS // points)
+    budget = Budget(most, target_cov, most, least, targets=lambda now: target_cov * slack(now.pf))
     tallies, found, _ = run(advance, budget)
     factor, cov = float(found.pf), float(found.cov)
     loss, loss_error = tallies[1].ratio if tallies else (0.0, 0.0)

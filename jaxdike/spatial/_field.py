@@ -16,6 +16,8 @@ from ..probability import Model, as_numbers, is_traced
 # wanted correlation to within 1e-6.
 _NOISE_STEP, _NOISE_REACH = 0.4, 2.4
 _MAX_NOISE = 100_000
+# The spacing times the sharpness of a weak spot. A Gaussian process then loses 0.2% between points.
+_SPACING = 0.2
 BELOW_0 = -1e-300
 # So many points, so widely spread, also reach a branch that takes over only at a beta of 8.
 PROBES, _PROBE_WIDTH = 4096, 3.0
@@ -29,6 +31,7 @@ class Field:
     cross-section keeps the model's own correlation.
 
     Attributes:
+        shortest: The least correlation length in m.
         warnings: About correlation lengths that were given to constants.
     """
 
@@ -42,6 +45,7 @@ class Field:
         residual = np.array([residuals.get(n, 0.0) if n in lengths else 1.0 for n in names])
         self.lengths = np.array([float(lengths.get(name, 1.0)) for name in names])
         self.varying = np.flatnonzero(residual < 1)
+        self.shortest = float(self.lengths[self.varying].min(initial=np.inf))
         self.shared = tuple(name for name, r in zip(names, residual, strict=True) if r == 1)
         self.cholesky = np.eye(len(names)) if model.cholesky is None else np.array(model.cholesky)
         self.correlation = self.cholesky @ self.cholesky.T
@@ -77,6 +81,19 @@ class Field:
         """sqrt(-rho''(0)) in 1/m of the linear limit states with these unit normals in u."""
         z = directions @ self.cholesky.T
         return np.sqrt(np.maximum(np.sum(z @ self._curvature * z, axis=-1), 0))
+
+    def fluctuation(self, direction: np.ndarray) -> np.ndarray:
+        """The covariance of u with the part of direction . u that varies along the dike."""
+        inverse = self.cholesky.T @ self.precision
+        return inverse @ self._fluctuating @ inverse.T @ direction
+
+    def intervals(self, length: float, sharpness: float) -> float:
+        """How many a section needs between its points, for weak spots of this sharpness.
+
+        They are never longer than the noise's own. A variable of little weight makes blunt spots,
+        but points that step over its dips lose more than a comparison of two spacings shows.
+        """
+        return length * max(sharpness / _SPACING, 1 / (_NOISE_STEP * self.shortest))
 
     def grid(self, length: float, points: int) -> "FieldGrid":
         """The field at evenly spaced points, both ends included."""

@@ -122,8 +122,8 @@ def chain(failures: Failures, pairs: Pairs, p1: float, cov: float, target_cov: f
     beta = float(-special.ndtri(p1))
     if obstacle := _obstacle(section, pairs, beta):
         return Markov(p1=p1, warnings=(obstacle,))
-    start = section.field.lengths[section.field.varying].min() * math.sqrt(math.pi) / beta
-    iterations = _picard(pairs.correlation, beta, float(start))
+    start = section.field.shortest * math.sqrt(math.pi) / beta
+    iterations = _picard(pairs.correlation, beta, start)
     exact = iterations[-1]
     if len(iterations) > _MAX_ITERATIONS:
         warning = f"Eq. 14 does not apply: x* is still moving, at {exact:.0f} m."

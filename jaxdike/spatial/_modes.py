@@ -22,7 +22,8 @@ _CLOUD, _REACH, _FEW = 16_384, 2.3, 8
 _SEARCHES, _SAMPLES, _ROUNDS = 8, 512, 10
 # The spread of a search at each level, from 0 for the unit normal to 1 for that of the cloud.
 _COOLING = (0.5, 0.5, 0.5, 0.5, 0.3, 0.15, 0.0, 0.0, 0.0)
-# No sample weighs more than the one of this rank, so that a step from far out is not all noise.
+# No failure weighs more than the one of this rank, or than the best third of only a few, so that
+# a step from far out is not all noise.
 _ELITE = 24
 # A failure is a stray if it lies this far short of every known mode. A search keeps half its own
 # stray's distance from those, up to `_BERTH`, so that it does not slide into one along its edge.
@@ -30,7 +31,10 @@ _STRAY, _BERTH = 0.1, 0.5
 # Modes whose directions have this cosine can share their samples.
 SAME_DIRECTION = 0.95
 # Modes whose numbers of weak spots are within this factor can share their spacing.
-SAME_SPACING = 3.0
+_SAME_SPACING = 3.0
+# One stratum samples the soil well up to this far beyond its design point, and the next ones
+# each this much further. Soil that moves beta by less than the last does not need them.
+_FIRST_FLANK, _NEXT_FLANK, _LEAST_EFFECT = 2.0, 1.3, 1e-3
 
 
 class FailureMode(NamedTuple):
@@ -45,9 +49,29 @@ class FailureMode(NamedTuple):
         distance = float(np.linalg.norm(u))
         return cls(u / (distance or 1.0), distance)
 
+    @property
+    def centre(self) -> np.ndarray:
+        return self.beta * self.direction
+
     def weak_spots(self, field: Field, length: float) -> float:
         """The most by which `length` multiplies its probability, by Rice's formula."""
         return weak_spots(length, max(self.beta, 1.0) * float(field.slopes(self.direction)))
+
+    def flanks(self, field: Field, length: float) -> list["FailureMode"]:
+        """Its parts in which the soil is far weaker than at the design point, if those matter.
+
+        Where the soil has little weight, nearly all failing cross-sections fail with the whole
+        section. What the length adds comes from the few that lie in its weakest spot.
+        """
+        covariance = field.fluctuation(self.direction)
+        spread = math.sqrt(max(covariance @ self.direction, 0))
+        if self.beta * spread < _LEAST_EFFECT:
+            return []
+        spots = weak_spots(length, float(field.slopes(self.direction)) / spread)
+        spare = math.sqrt(2 * math.log(spots)) - self.beta * spread
+        along_the_edge = covariance / spread - spread * self.direction
+        steps = np.arange(_FIRST_FLANK, spare, _NEXT_FLANK) if spread < SAME_DIRECTION else []
+        return [self.at(self.centre + step * along_the_edge) for step in steps]
 
 
 def weak_spots(length: float, sharpness: float) -> float:
@@ -59,6 +83,35 @@ def depths(u: np.ndarray, modes: Sequence[FailureMode]) -> np.ndarray:
     """How far each row of u lies within the mode that it is deepest in; negative outside all."""
     directions = np.reshape([mode.direction for mode in modes], (-1, u.shape[-1]))
     return np.max(u @ directions.T - [mode.beta for mode in modes], axis=-1, initial=-np.inf)
+
+
+class Strata:
+    """A partition of standard normal space by nearest mode, into parts with a spacing each.
+
+    Attributes:
+        groups: The modes of each stratum.
+    """
+
+    def __init__(self, modes: Sequence[FailureMode], field: Field, length: float) -> None:
+        def spots(mode: FailureMode) -> float:
+            return mode.weak_spots(field, length)
+
+        self.groups: list[list[FailureMode]] = []
+        for mode in sorted(modes, key=spots):
+            if not self.groups or spots(mode) > _SAME_SPACING * spots(self.groups[-1][0]):
+                self.groups.append([])
+            self.groups[-1].append(mode)
+        self.groups += [[flank] for mode in modes for flank in mode.flanks(field, length)]
+        self._pulls = 1 + np.log([[spots(group[0])] for group in self.groups])
+
+    def of(self, u: np.ndarray) -> np.ndarray:
+        """The stratum of each row of u.
+
+        Between the modes, those with more weak spots pull harder: a short failure that is counted
+        among long ones is sampled too rarely, while the reverse costs little.
+        """
+        each = np.array([depths(u, group) for group in self.groups])
+        return np.maximum(each, each / self._pulls).argmax(axis=0)
 
 
 def modes_along(
@@ -83,7 +136,7 @@ def modes_along(
         spots = mode.weak_spots(field, length)
         new = log_pf + math.log(spots) > least and not any(
             mode.direction @ other.direction > SAME_DIRECTION
-            and spots < SAME_SPACING * other.weak_spots(field, length)
+            and spots < _SAME_SPACING * other.weak_spots(field, length)
             for other in kept
         )
         kept.extend([mode] * bool(new))
@@ -97,7 +150,7 @@ def modes_along(
     def fails(u: np.ndarray) -> np.ndarray:
         return margins(u.reshape(-1, u.shape[-1]) @ field.cholesky.T).reshape(u.shape[:-1]) < 0
 
-    sharpest = (max(nearest, 0) + 3) * math.sqrt(2) / field.lengths[field.varying].min()
+    sharpest = (max(nearest, 0) + 3) * math.sqrt(2) / field.shortest
     width = max(-special.ndtri_exp(least - math.log(weak_spots(length, sharpest))) / _REACH, 1)
     cloud = width * rng.standard_normal((_CLOUD, len(field.cholesky)))
     strays, seen, gained = cloud[fails(cloud)], list(known), False
@@ -135,7 +188,8 @@ def _descend(
         found = []
         for index in np.flatnonzero(counts.any(axis=1)):
             own = logs[index, counts[index]]
-            weights = special.softmax(np.minimum(own, np.sort(own)[-_ELITE:][0]))
+            cap = np.sort(own)[-min(_ELITE, len(own) // 3 + 1)]
+            weights = special.softmax(np.minimum(own, cap))
             centres[index] = centre = weighted_centre(u[index, counts[index]], weights, spread)
             # The failures of a half-space have their mean 1 / beta beyond its edge.
             direction, distance = FailureMode.at(centre)

@@ -1,7 +1,6 @@
 """A limit state along a dike, and weighted samples of its failures at one point."""
 
 import functools
-import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from numbers import Real
@@ -19,7 +18,7 @@ from ..probability import Model, revision
 from ..reliability import Problem, as_margin, declare, tracing
 from ..reliability.sampling import Mixture, Tally, merged
 from ._field import PROBES, Field, depends_on
-from ._modes import SAME_SPACING, FailureMode, depths, modes_along
+from ._modes import FailureMode, Strata, modes_along
 
 BATCH = 8 * PROBES
 # Each level of the walk towards failure keeps this share, and so gains two in beta.
@@ -119,10 +118,10 @@ class Failures:
         section: Section,
         centres: Sequence[Any],
         rng: np.random.Generator,
-        stratum: tuple[Sequence[FailureMode], Sequence[FailureMode]] = ((), ()),
+        stratum: tuple[Strata, int] | None = None,
     ) -> None:
-        """`stratum` has modes, and others: a failure that lies deeper in those does not count."""
-        self.section, self.rng, (self._own, self._others) = section, rng, stratum
+        """With `stratum`, only the failures in that one of the strata count."""
+        self.section, self.rng, self._stratum = section, rng, stratum
         points = np.array(centres, dtype=float).reshape(-1, len(section.field.cholesky))
         self._centres = points[np.isfinite(points).all(axis=1)]
         self.tally: Any = None
@@ -137,16 +136,11 @@ class Failures:
 
     def strata(self) -> list["Failures"]:
         """The failures, split by nearest mode into parts that each need a spacing of their own."""
-        modes, section = self.modes[0], self.section
-        spots = np.array([mode.weak_spots(section.field, section.length) for mode in modes])
-        strata, left = [], np.ones(len(modes), bool)
-        while left.any():
-            alike = left & (spots < SAME_SPACING * spots[left].min())
-            own, others = (list(itertools.compress(modes, mask)) for mask in (alike, ~alike))
-            centres = [mode.beta * mode.direction for mode in own]
-            strata.append(Failures(section, centres, self.rng, (own, others)))
-            left &= ~alike
-        return strata
+        strata = Strata(self.modes[0], self.section.field, self.section.length)
+        return [
+            Failures(self.section, [mode.centre for mode in group], self.rng, (strata, index))
+            for index, group in enumerate(strata.groups)
+        ]
 
     @functools.cached_property
     def _proposal(self) -> Mixture:
@@ -163,7 +157,11 @@ class Failures:
         return self._around(centres)
 
     def _around(self, centres: np.ndarray) -> Mixture:
-        borders = [mode.beta * mode.direction for mode in self._others]
+        if self._stratum is None:
+            return Mixture.on(centres)
+        strata, own = self._stratum
+        others = strata.groups[:own] + strata.groups[own + 1 :]
+        borders = [mode.centre for group in others for mode in group]
         shares = [_BORDERS / len(borders) for _ in borders]
         shares += [(1 - sum(shares)) / len(centres)] * len(centres)
         return Mixture.on(np.vstack([*borders, centres]), np.array(shares))
@@ -197,8 +195,9 @@ class Failures:
     def _sample(self, proposal: Mixture) -> tuple[np.ndarray, np.ndarray, np.ndarray, dict]:
         u, log_weights = proposal.draw(self.rng, BATCH)
         outputs, shared = self.section.evaluate(u @ self.section.field.cholesky.T)
-        if self._others:
-            outputs[0, depths(u, self._own) < depths(u, self._others)] = np.inf
+        if self._stratum:
+            strata, own = self._stratum
+            outputs[0, strata.of(u) != own] = np.inf
         return u, log_weights, outputs[0], shared
 
 

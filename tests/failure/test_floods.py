@@ -1,8 +1,9 @@
 import jax.numpy as jnp
 import numpy as np
+import pytest
 from scipy import special, stats
 
-from jaxdike import Model, Normal
+from jaxdike import InputError, Model, Normal
 from jaxdike.failure._floods import RingSampler
 from jaxdike.failure._margins import Member
 from jaxdike.reliability.sampling._budget import make_budget
@@ -102,3 +103,29 @@ def test_a_second_way_to_fail_is_found():
 def test_a_limit_state_without_a_slope_is_reported():
     flat = Member(member(5.0).model, {"flat": lambda x: jnp.sign(x["soil"])})
     assert RingSampler([flat], SHARED, 0).stalled == [(0, "flat")]
+
+
+def test_a_mode_far_behind_the_first_counts_along_the_length():
+    def either(x):
+        return jnp.minimum(3.0 - x["water_level"], 100 * (x["soil"] - 0.3 * x["factor"]))
+
+    along = {"length": 2000.0, "correlation_lengths": {"soil": 100.0}}
+    sampler = RingSampler([Member(member(5.2).model, {"either": either}, **along)], SHARED, 0)
+    # Rice's formula asks for a spacing of 0.2 over beta sqrt(2) / d, in the soil's share.
+    assert sampler.samplers[0].points > 600
+
+
+@pytest.mark.slow
+def test_a_hidden_mode_agrees_with_rices_formula():
+    def either(x):
+        return jnp.minimum(4.0 - x["water_level"], 100 * x["soil"])
+
+    along = {"length": 2000.0, "correlation_lengths": {"soil": 25.0}}
+    tally = sample([Member(member(5.2).model, {"either": either}, **along)], 0.04)
+    crossings = 2000 / (np.sqrt(2) * np.pi * 25) * np.exp(-(5.2**2) / 2)
+    assert agrees(tally.ring, special.ndtr(-4.0) + special.ndtr(-5.2) + crossings)
+
+
+def test_a_length_on_what_the_ring_shares_is_refused():
+    with pytest.raises(InputError, match="'factor' has one value along the whole ring"):
+        sample([member(5.0, length=100.0, correlation_lengths={"factor": 50.0})])

@@ -5,7 +5,7 @@ from scipy import special
 
 from jaxdike import InputError
 from jaxdike.probability import Model, Normal
-from jaxdike.spatial import _direct, length_effect
+from jaxdike.spatial import _direct, _field, length_effect
 from jaxdike.spatial._direct import simulate
 from jaxdike.spatial._section import Failures, Section
 
@@ -106,7 +106,7 @@ def test_too_few_points_are_reported(monkeypatch):
 
 
 def test_a_coarse_first_spacing_is_refined(monkeypatch):
-    monkeypatch.setattr(_direct, "_SPACING", 1.0)
+    monkeypatch.setattr(_field, "_SPACING", 1.0)
     result = run(5.0, 200.0)
     assert result.spacing < 10
     assert result.pf == pytest.approx(rice(5.0, 200.0), rel=0.03)
@@ -126,3 +126,13 @@ def test_the_public_function_with_a_shared_load():
 def test_a_negative_length_is_refused():
     with pytest.raises(InputError, match="length is -1"):
         length_effect(linear, MODEL, length=-1, correlation_lengths={})
+
+
+def test_a_length_on_a_variable_without_weight_is_warned_of():
+    lengths = {"soil": 100.0, "load": 100.0}
+    direct = length_effect(
+        linear, MODEL, length=50.0, correlation_lengths=lengths, args=(4.0, 0.0)
+    ).direct
+    assert direct.converged
+    [warning] = direct.warnings
+    assert warning.startswith("'load' does not change the limit state")

@@ -53,3 +53,27 @@ def test_a_neighbour_has_the_same_joint_distribution():
 def test_impossible_fields_are_refused(lengths, residuals, message):
     with pytest.raises(InputError, match=message):
         Field(MODEL, lengths, residuals)
+
+
+DERIVED = Model(
+    VARIABLES
+    | {"k": lambda x: x["a"] * x["half"] + x["c"], "half": lambda x: x["one"] / 2, "one": 1}
+)
+
+
+@pytest.mark.parametrize("lengths", [{"k": 100.0}, {"k": 100.0, "a": 100.0, "c": 30.0}])
+def test_a_length_on_a_derived_variable_is_refused(lengths):
+    with pytest.raises(InputError, match=r"'k' is derived .*: 'a', 'c'\."):
+        Field(DERIVED, lengths, {})
+
+
+def test_a_derived_variable_may_repeat_the_length_of_those_behind_it():
+    field = Field(DERIVED, dict.fromkeys("kac", 100.0), {})
+    assert field.varying.tolist() == [0, 2]
+    assert not field.warnings
+
+
+@pytest.mark.parametrize("name", ["one", "half"])
+def test_a_length_on_a_constant_is_warned_of(name):
+    [warning] = Field(DERIVED, {name: 100.0}, {}).warnings
+    assert warning.startswith(f"'{name}' is a constant")

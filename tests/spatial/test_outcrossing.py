@@ -64,3 +64,8 @@ def test_bad_input_is_refused():
         outcrossing(4.0, length=-1, correlation_length=100)
     with pytest.raises(InputError, match="Did you mean 'd70'"):
         limit_state_correlation({"d70": 1.0}, {"d7": 100.0})
+
+
+def test_a_length_on_a_variable_without_weight_is_warned_of():
+    with pytest.warns(UserWarning, match="'k' has a weight of 0"):
+        limit_state_correlation({"u": 1.0, "k": 0.0}, {"k": 100.0})
