@@ -5,6 +5,7 @@ further out than one for a cross-section. It uses only the sign of the limit sta
 minimum is found whatever its scale, and whichever variables it shares with the others.
 """
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -12,22 +13,26 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ._field import Field
+from ._field import PROBES, Field
 
 # A mode is left out if, all along the section, it adds less than this share of one cross-section.
 _NEGLIGIBLE = 3e-4
 # The cloud is so wide that the farthest mode that can matter lies this many standard deviations
 # out, and holds 1% of the probes. Fewer strays than `_FEW` are then no such mode.
 _CLOUD, _REACH, _FEW = 16_384, 2.3, 8
-_SEARCHES, _SAMPLES, _ROUNDS = 8, 512, 10
+_SEARCHES, _ROUNDS = 8, 10
 # The spread of a search at each level, from 0 for the unit normal to 1 for that of the cloud.
-_COOLING = (0.5, 0.5, 0.5, 0.5, 0.3, 0.15, 0.0, 0.0, 0.0)
+_COOLING = np.array([0.5, 0.5, 0.3, 0.15, 0.0, 0.0])
+# The searches share their samples. A mode that matters then gets them all, to set its direction.
+_POLISH = np.ones(2)
 # No failure weighs more than the one of this rank, or than the best third of only a few, so that
 # a step from far out is not all noise.
 _ELITE = 24
 # A failure is a stray if it lies this far short of every known mode. A search keeps half its own
 # stray's distance from those, up to `_BERTH`, so that it does not slide into one along its edge.
 _STRAY, _BERTH = 0.1, 0.5
+# If a round finds no mode and leaves this share of the strays, they are the edge of known ones.
+_RAGGED = 0.9
 # Modes whose directions have this cosine can share their samples.
 SAME_DIRECTION = 0.95
 # Modes whose numbers of weak spots are within this factor can share their spacing.
@@ -132,18 +137,17 @@ def modes_along(
     least = math.log(_NEGLIGIBLE) + special.log_ndtr(-nearest)
     kept: list[FailureMode] = []
 
-    def keep(mode: FailureMode, log_pf: float) -> bool:
+    def matters(mode: FailureMode, log_pf: float) -> bool:
         spots = mode.weak_spots(field, length)
-        new = log_pf + math.log(spots) > least and not any(
+        return bool(log_pf + math.log(spots) > least) and not any(
             mode.direction @ other.direction > SAME_DIRECTION
             and spots < _SAME_SPACING * other.weak_spots(field, length)
             for other in kept
         )
-        kept.extend([mode] * bool(new))
-        return bool(new)
 
     for mode in sorted(known, key=lambda mode: mode.beta):
-        keep(mode, special.log_ndtr(-mode.beta))
+        if matters(mode, special.log_ndtr(-mode.beta)):
+            kept.append(mode)
     if margins is None:
         return kept, True
 
@@ -153,36 +157,48 @@ def modes_along(
     sharpest = (max(nearest, 0) + 3) * math.sqrt(2) / field.shortest
     width = max(-special.ndtri_exp(least - math.log(weak_spots(length, sharpest))) / _REACH, 1)
     cloud = width * rng.standard_normal((_CLOUD, len(field.cholesky)))
-    strays, seen, gained = cloud[fails(cloud)], list(known), False
+    strays, seen = cloud[fails(cloud)], list(known)
+    # A stray lies sqrt(dimension) off its mode, and each level takes it about one step nearer.
+    spreads = 1 + (width - 1) * np.pad(_COOLING, (math.isqrt(cloud.shape[1]), 0), mode="edge")
     for _ in range(_ROUNDS):
         short = -depths(strays, seen)
         strays, short = strays[short > _STRAY], np.minimum(short[short > _STRAY], 2 * _BERTH)
         if len(strays) < _FEW:
             return kept, True
         chosen = rng.choice(len(strays), _SEARCHES, replace=False, p=short / short.sum())
-        found = _descend(strays[chosen], short[chosen] / 2, seen, fails, width, rng)
-        seen += [mode for mode, _ in found]
-        gained = sum(keep(*each) for each in found) > 0
-        if not gained and np.mean(depths(strays, seen) < -_STRAY) > 0.9:
-            break  # What is left is the ragged edge of the modes that are known.
-    return kept, not gained
+        descend = functools.partial(_descend, fails, tuple(seen), rng)
+        count = len(kept)
+        for found in descend(strays[chosen], short[chosen] / 2, spreads):
+            if matters(found.mode, found.log_pf):
+                found = (*descend(found.mode.centre[None], found.berth, _POLISH), found)[0]
+                kept += [found.mode] * matters(found.mode, found.log_pf)
+            seen.append(found.mode)
+        if len(kept) == count and np.mean(depths(strays, seen) < -_STRAY) > _RAGGED:
+            break
+    return kept, len(kept) == count
+
+
+class _Found(NamedTuple):
+    """`log_pf` is of what the mode adds to the known ones, from which it kept `berth`."""
+
+    mode: FailureMode
+    log_pf: float
+    berth: np.ndarray
 
 
 def _descend(
+    fails: Callable[[np.ndarray], np.ndarray],
+    known: Sequence[FailureMode],
+    rng: np.random.Generator,
     centres: np.ndarray,
     berths: np.ndarray,
-    known: Sequence[FailureMode],
-    fails: Callable[[np.ndarray], np.ndarray],
-    width: float,
-    rng: np.random.Generator,
-) -> list[tuple[FailureMode, float]]:
-    """The cross-entropy method, from each failure to the likeliest ones outside the known modes.
-
-    It gives modes with the logarithm of the probability that they add, the largest first.
-    """
-    for heat in _COOLING:
-        spread = 1 + heat * (width - 1)
-        u = centres[:, None] + spread * rng.standard_normal((_SEARCHES, _SAMPLES, centres.shape[1]))
+    spreads: np.ndarray,
+) -> list[_Found]:
+    """The cross-entropy method, from each centre to the likeliest failures outside `known`."""
+    samples = PROBES // len(centres)
+    for spread in spreads:
+        noise = rng.standard_normal((len(centres), samples, centres.shape[1]))
+        u = centres[:, None] + spread * noise
         counts = fails(u) & (depths(u, known) < -berths[:, None])
         logs = np.einsum("kna,ka->kn", centres[:, None] / 2 - u, centres) / spread**2
         found = []
@@ -190,12 +206,12 @@ def _descend(
             own = logs[index, counts[index]]
             cap = np.sort(own)[-min(_ELITE, len(own) // 3 + 1)]
             weights = special.softmax(np.minimum(own, cap))
-            centres[index] = centre = weighted_centre(u[index, counts[index]], weights, spread)
+            centres[index] = weighted_centre(u[index, counts[index]], weights, spread)
             # The failures of a half-space have their mean 1 / beta beyond its edge.
-            direction, distance = FailureMode.at(centre)
+            direction, distance = FailureMode.at(centres[index])
             mode = FailureMode(direction, distance - 1 / max(distance, 1.0))
-            found.append((mode, special.logsumexp(own) - math.log(_SAMPLES)))
-    return sorted(found, key=lambda each: -each[1])
+            found.append(_Found(mode, special.logsumexp(own) - math.log(samples), berths[[index]]))
+    return sorted(found, key=lambda each: -each.log_pf)
 
 
 def weighted_centre(u: np.ndarray, weights: np.ndarray, spread: float = 1.0) -> np.ndarray:

@@ -96,7 +96,7 @@ def search(seed):
     lengths = {"a": 1.0, "b": 300.0, "c": 5.0, "d": 5.0, "e": 5.0}
     directions = np.zeros((5, len(names)))
     directions[[0, 1, 2, 3], [0, 1, 1, 2]] = 1, 1, -1, -1
-    directions[4, [0, 3, 4, 5]] = 0.5
+    directions[4, [0, 3, 4, 5]] = 0.2, 0.4, 0.4, 0.8
     betas, scales = np.array([4.0, 6.5, 6.3, 5.0, 6.0]), np.array([1, 1e3, 1e-2, 30, 500])
     found = modes_along(
         [FailureMode(directions[0], 4.0)],
