@@ -74,8 +74,9 @@ class SectionSampler:
         r = self._unshifted(count, rng)
         r -= (r[:, 0] @ self._picking @ self._coupling.T)[:, None]
         r += shift[:, None, None] * self._profiles[mode[:, None], offsets]
-        scores = (r.reshape(-1, r.shape[-1]) @ self._scores.T).reshape(count, self.points, -1)
-        ratios = np.exp(shifts[:, None] * (scores - shifts[:, None] / 2)).mean(axis=1)
+        scores = (self._scores @ r.reshape(-1, r.shape[-1]).T).reshape(-1, count, self.points)
+        each = shifts.T[..., None]
+        ratios = np.exp(each * (scores - each / 2)).mean(axis=2).T
         r += (v @ self._coupling.T)[:, None]
         return r, 2 / (1 + np.sum(shares * ratios, axis=1))
 

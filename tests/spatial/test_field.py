@@ -56,8 +56,8 @@ def test_impossible_fields_are_refused(lengths, residuals, message):
 
 
 DERIVED = Model(
-    VARIABLES
-    | {"k": lambda x: x["a"] * x["half"] + x["c"], "half": lambda x: x["one"] / 2, "one": 1}
+    {"k": lambda x: x["a"] * x["half"] + x["c"], "half": lambda x: x["one"] / 2, "one": 1.0}
+    | VARIABLES
 )
 
 
