@@ -181,12 +181,13 @@ def _check_random(
         residual = residuals.get(name, 0.0)
         return (lengths[name], residual) if name in lengths and residual < 1 else None
 
+    def random_behind(name: str) -> list[str]:
+        reads = depends_on(lambda z: model.from_correlated(z)[name], model.dimension)
+        return [other for column, other in enumerate(model.names) if reads(column)]
+
     warnings = []
     for name in (name for name in lengths if name not in model.names):
-        behind = []
-        if callable(model.variables[name]):
-            reads = depends_on(lambda z, n=name: model.from_correlated(z)[n], model.dimension)
-            behind = [other for other in model.names if reads(model.names.index(other))]
+        behind = random_behind(name) if callable(model.variables[name]) else []
         if not behind:
             warnings.append(f"'{name}' is a constant, so its correlation length has no effect.")
         elif any(along(other) != along(name) for other in behind):

@@ -70,12 +70,12 @@ class FailureMode(NamedTuple):
         """
         covariance = field.fluctuation(self.direction)
         spread = math.sqrt(max(covariance @ self.direction, 0))
-        if self.beta * spread < _LEAST_EFFECT:
+        if self.beta * spread < _LEAST_EFFECT or spread > SAME_DIRECTION:
             return []
         spots = weak_spots(length, float(field.slopes(self.direction)) / spread)
         spare = math.sqrt(2 * math.log(spots)) - self.beta * spread
         along_the_edge = covariance / spread - spread * self.direction
-        steps = np.arange(_FIRST_FLANK, spare, _NEXT_FLANK) if spread < SAME_DIRECTION else []
+        steps = np.arange(_FIRST_FLANK, spare, _NEXT_FLANK)
         return [self.at(self.centre + step * along_the_edge) for step in steps]
 
 

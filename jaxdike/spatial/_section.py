@@ -92,7 +92,7 @@ class Section:
         """The variables with a correlation length that do not change the limit state."""
         names = self.response.problem.model.names
         reads = depends_on(self.margins, len(names))
-        return [names[index] for index in self.field.varying if not reads(index)]
+        return [names[index] for index in self.field.varying.tolist() if not reads(index)]
 
 
 def without_effect(unread: Sequence[str]) -> tuple[str, ...]:
