@@ -188,6 +188,8 @@ def _process_warnings(
     for output, variable in lowers.items():
         mean = getattr(process, "mean", None)
         mean = mean[output.partition(".")[2]] if isinstance(mean, dict) else mean
+        if hasattr(mean, "dtype") and float(mean) == 0:  # type: ignore[arg-type]
+            yield KeyedWarning(f"'{variable}' loses nothing on average: the mean is 0.", path)
         most, unit = _USUAL_LOSS.get(variable, (np.inf, ""))
         if hasattr(mean, "dtype") and float(mean) > most:  # type: ignore[arg-type]
             message = f"'{variable}' loses {mean:.4g} {unit} a year. Check that this is in {unit}."

@@ -173,3 +173,17 @@ def test_a_bounded_sea_against_fine_quadrature(shape, per_product):
         above = np.where(slope > 0, -np.expm1(-rate / 182.5), np.exp(-rate / 182.5))
         block = above @ np.exp(-y - np.exp(-y)) * 2e-4
         assert -np.expm1(182.5 * np.log1p(-block)) == pytest.approx(p, rel=0.01)
+
+
+def test_a_plateau_in_the_river_against_fine_quadrature():
+    periods, discharges = [1, 10, 100, 1000, 10_000], [6e3, 9e3, 12e3, 12e3, 15e3]
+    river = RiverDischarge(return_periods=periods, discharges=discharges)
+    load = bilinear(SeaLevel(loc=2.4, scale=0.256), river, constant=0, per_sea=0.2, per_river=4e-4)
+    y = np.arange(-4, 40, 1e-3)
+    logs = np.log([1e-4, *periods, 1e16])
+    q = np.maximum(np.interp(y - np.log(182.5), logs, [-6e3, *discharges, 51e3]), 0)
+    for p in np.logspace(-1, -6, 21):
+        sea = (float(load.annual.isf(p)) - 4e-4 * q) / 0.2
+        above = -np.expm1(-np.exp(np.minimum((2.4 - sea) / 0.256, 50)) / 182.5)
+        block = np.sum(above * np.exp(-y - np.exp(-y))) * 1e-3
+        assert -np.expm1(182.5 * np.log1p(-block)) == pytest.approx(p, rel=0.01)
