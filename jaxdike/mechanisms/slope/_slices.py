@@ -14,6 +14,11 @@ from jax import Array
 # The error in pore pressure fades out below this pressure (kPa), so that it sets in without a jump.
 _FADE = 2.0
 _NEWTON_STEPS = 6
+# A steeper piece of the phreatic line is a step: it may fall within a slice, whose means miss it.
+_STEP_GRADIENT = 4.0
+_GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(6)
+# How far to either side of a step the ground is read (m), which single precision can still tell.
+_BESIDE = 1e-4
 
 
 class Segments(NamedTuple):
@@ -127,8 +132,8 @@ def _between(value: Array, low: Array, high: Array) -> Array:
 def _integrate(profile: Profile, arc: Arc, x: Array, w: Array) -> tuple[Array, Array, Array]:
     """Over each slice: the area below each line, the phreatic line's rise, the w below each top.
 
-    Means over a slice and exact crossings keep the factor smooth as a corner or a layer boundary
-    passes from one slice to the next.
+    The rise leaves out steps. Means over a slice and exact crossings keep the factor smooth as a
+    corner or a layer boundary passes from one slice to the next.
     """
     segments, layers = Segments.of(profile.points), profile.layers
     crossings = _crossings(segments.lines(1, layers), arc)
@@ -142,9 +147,8 @@ def _integrate(profile: Profile, arc: Arc, x: Array, w: Array) -> tuple[Array, A
         width = jnp.maximum(high - low, 0)
         area += width * (z0 + gradient * ((low + high) / 2 - x0))
         if profile.wet:
-            rise += gradient[layers] * (
-                _between(x1[layers], x[0], x[1]) - _between(x0[layers], x[0], x[1])
-            )
+            gentle = jnp.abs(gradient[layers]) <= _STEP_GRADIENT
+            rise += jnp.where(gentle, gradient[layers], 0) * width[layers]
         below += jnp.maximum(jnp.minimum(leave, w[1]) - jnp.maximum(enter, w[0]), 0)
         return (area, rise, below), None
 
@@ -152,6 +156,26 @@ def _integrate(profile: Profile, arc: Arc, x: Array, w: Array) -> tuple[Array, A
     zeros = tuple(jnp.zeros((*rows, count)) for rows in ((len(kept),), (), (layers - 1,)))
     area, rise, below = jax.lax.scan(add, zeros, (table, crossings[..., None]))[0]
     return area, rise, below
+
+
+def _moment_at_steps(profile: Profile, arc: Arc) -> Array:
+    """The moment of the seepage force where the phreatic line steps, by quadrature up each step."""
+    line = profile.points[:, profile.layers + 1]
+    run, rise = jnp.diff(line, axis=0).T[..., None]
+    share = (1 + _GAUSS_POINTS) / 2
+    x, water = line[:-1, :1] + share * run, line[:-1, 1:] + share * rise
+    steep = jnp.abs(rise) > _STEP_GRADIENT * run
+    weights = jnp.where(steep, rise, 0) * _GAUSS_WEIGHTS / 2
+
+    # Where the ground steps too, the water does so in the soil on the higher side.
+    beside = x + _BESIDE * np.array([-1.0, 1.0])[:, None, None]
+    x0, x1, z0, gradient = (c[..., None, None] for c in Segments.of(profile.points).lines(0, 1))
+    ground = jnp.where((x0 <= beside) & (beside < x1), z0 + gradient * (x - x0), 0).sum(axis=0)
+    down = root(arc.radius**2 - (x - arc.centre[0]) ** 2)
+    within = (beside > arc.ends[0, 0]) & (beside < arc.ends[1, 0])
+    wet = jnp.where(within, jnp.minimum(ground, water) - arc.centre[1] + down, 0)
+    wet = jnp.maximum(jnp.maximum(wet[0], wet[1]), 0)
+    return -profile.water_weight * jnp.sum(weights * wet * (down - wet / 2))
 
 
 def cut(profile: Profile, arc: Arc, count: int) -> Slices:
@@ -185,7 +209,7 @@ def cut(profile: Profile, arc: Arc, count: int) -> Slices:
     lever = xc - (a + b) / 2
     if not profile.wet:
         water = bottom
-        moment, free_water = stress * width * lever, jnp.zeros(())
+        moment, free_water = jnp.sum(stress * width * lever), jnp.zeros(())
     else:
         water = tops[layers]
         depth = jnp.maximum(water - bottom, 0)
@@ -193,7 +217,8 @@ def cut(profile: Profile, arc: Arc, count: int) -> Slices:
         stress += _weigh(wet_weight - dry_weight, wet)
         buoyancy = profile.water_weight * wet[0]
         seepage = -buoyancy * rise
-        moment = (stress - buoyancy) * width * lever + seepage * (zc - bottom - wet[0] / 2)
+        moments = (stress - buoyancy) * width * lever + seepage * (zc - bottom - wet[0] / 2)
+        moment = moments.sum() + _moment_at_steps(profile, arc)
         free_water = profile.water_weight * (depth - wet[0])
 
     pressure_head = jnp.maximum(water - bottom, 0)
@@ -216,7 +241,7 @@ def cut(profile: Profile, arc: Arc, count: int) -> Slices:
         reached=reached,
         effective=(stress + free_water - pressure) * width,
         wet_width=jnp.minimum(pressure / _FADE, 1) * width,
-        driving=moment.sum() / radius,
+        driving=moment / radius,
     )
 
 

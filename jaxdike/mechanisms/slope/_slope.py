@@ -54,8 +54,8 @@ def checked(owner: str, name: str, value: Numeric, *, single: bool = True) -> Nu
     return number
 
 
-def _line(label: str, points: Numeric, *, steps: bool) -> Numeric:
-    """The points of a line. `steps` allows vertical parts."""
+def _line(label: str, points: Numeric) -> Numeric:
+    """The points of a line, which may have vertical steps."""
     line = as_numbers(points, label)
     if line.ndim != 2 or line.shape[1] != 2 or len(line) < 2:
         raise InputError(f"{label} has shape {line.shape}. Give two or more points [x, z].")
@@ -64,7 +64,7 @@ def _line(label: str, points: Numeric, *, steps: bool) -> Numeric:
     if not np.isfinite(line).all():
         raise InputError(f"{label} holds NaN or infinity. Give finite points [x, z].")
     run = np.diff(line[:, 0])
-    wrong = (run < 0) | ((run == 0) & (np.diff(line[:, 1]) != 0) & (not steps))
+    wrong = run < 0
     if wrong.any() or not run.any():
         i = wrong.argmax()
         raise InputError(
@@ -103,7 +103,7 @@ class Layer(eqx.Module):
         ru: Numeric = 0.0,
         saturated_weight: Numeric = None,
     ) -> None:
-        self.top = _line("Layer: top", top, steps=True)
+        self.top = _line("Layer: top", top)
         self.unit_weight = checked("Layer", "unit_weight", unit_weight)
         self.cohesion = checked("Layer", "cohesion", cohesion)
         self.friction_angle = checked("Layer", "friction_angle", friction_angle)
@@ -203,7 +203,7 @@ def _water_line(name: str, value: Numeric, ground: Numeric) -> Numeric:
     if value is None:
         return None
     if as_numbers(value, f"Slope: {name}").ndim:
-        return _line(f"Slope: {name}", value, steps=False)
+        return _line(f"Slope: {name}", value)
     level = checked("Slope", name, value)
     return namespace(level, ground).array([[ground[0, 0], level], [ground[-1, 0], level]])
 

@@ -105,6 +105,50 @@ def test_the_head_in_the_aquifer_fades_out_through_the_cover():
     assert float(result.factor) == pytest.approx(expected, rel=2e-3)
 
 
+BANK = [[0, 0], [15, 0], [25, 4], [45, 4]]
+QUAY = [[0, 0], [20, 0], [20, 4], [45, 4]]
+
+
+def step(x, left, right, run=0.0):
+    return [[0, left], [x, left], [x + run, right], [45, right]]
+
+
+@pytest.mark.parametrize(
+    ("ground", "water"),
+    [
+        (BANK, step(22, 0, 2.5)),
+        (BANK, step(22.1, 0, 2.5, run=0.01)),
+        (BANK, step(22, 2.5, -3)),
+        (BANK, step(18, 3, 0.5)),
+        (BANK, step(13, 0.5, 2)),
+        (BANK, step(35, 0, 3)),
+        (QUAY, step(20, 0, 3)),
+    ],
+    ids=["up", "nearly", "down", "from free water", "in free water", "beside the mass", "wall"],
+)
+def test_a_step_in_the_phreatic_line(ground, water):
+    layers = [soil(ground, 6, 30)]
+    result = bishop(make(layers, -10, water), Circle(18, 9, 11))
+    expected = textbook(layers, (18, 9, 11), np.asarray(result.ends)[:, 0], water)
+    assert result.converged and float(result.factor) == pytest.approx(expected, rel=3e-3)
+
+
+@pytest.mark.parametrize("head", [step(40, 1, 4), step(40, 4, 1)])
+def test_a_step_in_the_head(head):
+    layers = [soil(GROUND, 8, 25), soil(level(0), 5, 20), soil(level(-3), 0, 32)]
+    head = [*head[:-1], [90, head[-1][1]]]
+    slope = Slope([Layer(**layer) for layer in layers], -20, 0.0, head=head)
+    result = bishop(slope, Circle(35, 20, 25))
+    ends = np.asarray(result.ends)[:, 0]
+
+    def pressure(z):
+        above = np.interp(np.linspace(*ends, len(z)), *np.transpose(head))
+        return 9.81 * np.where(z < -3, above - z, (above + 3) * np.maximum(-z / 3, 0))
+
+    expected = textbook(layers, (35, 20, 25), ends, level(0), pressure)
+    assert float(result.factor) == pytest.approx(expected, rel=2e-3)
+
+
 BERM = [[0, 0], [20, 0], [24, 4], [44, 4], [56, 10], [90, 10]]
 DITCH = [[0, 0], [18, 0], [21, -2], [23, -2], [26, 0], [30, 0], [50, 10], [90, 10]]
 HARD = {
