@@ -9,9 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._errors import listed
 from ..dike import Case, Life, Loss
 from ..loads import LOAD
-from ..mechanisms import Mechanism, sources
+from ..mechanisms import Mechanism, Surrogate, sources
 from ..probability import Model, Values
 from ._groups import group_alike
 
@@ -98,13 +99,28 @@ def damaged_limit_states(case: Case, life: Life) -> tuple[dict[str, Any], Model]
     return parts, case.model.replace(added) if added else case.model
 
 
-def _tabulate(mechanism: Mechanism, case: Case, life: Life) -> _Table:
-    """A costly mechanism by its surrogates for the first year and for the worst."""
-    model, models = case.model, [case.model]
-    if life.rise.any() or life.changes(mechanism):
+def search_faults(case: Case, life: Life) -> list[str]:
+    """A warning for each costly mechanism whose surrogates cannot be trusted."""
+    return [
+        f"The search for failure modes of {name} did not finish in {listed([case.name])}."
+        for name, mechanism in case.mechanisms.items()
+        if not all(surrogate.converged for surrogate in _surrogates(mechanism, case, life))
+    ]
+
+
+def _surrogates(mechanism: Mechanism, case: Case, life: Life) -> list[Surrogate]:
+    """Those for the first year and for the worst."""
+    models = [case.model]
+    if mechanism._costly and (life.rise.any() or life.changes(mechanism)):
         years = (1, *life.peaks(case._damage))
-        models = [life.frozen(model, case._damage, year) for year in years]
-    [group] = group_alike([mechanism.surrogate(each).limit_state for each in models])
+        models = [life.frozen(case.model, case._damage, year) for year in years]
+    return [mechanism.surrogate(model) for model in models]
+
+
+def _tabulate(mechanism: Mechanism, case: Case, life: Life) -> _Table:
+    """A costly mechanism by its surrogates."""
+    model = case.model
+    [group] = group_alike([each.limit_state for each in _surrogates(mechanism, case, life)])
     read = sources(mechanism.inputs, model)
     damaged = Damaged.of(_Least(group.stacked), read, model, life)
     names = [name for name in model.variables if name in read and name != LOAD]

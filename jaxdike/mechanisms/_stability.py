@@ -23,17 +23,17 @@ from ._mechanism import Mechanism
 from ._sellmeijer import WATER_WEIGHT
 from ._surrogate import Surrogate, sample_surrogate
 from .slope import (
-    Candidates,
-    Choice,
+    Checked,
     Circle,
     Dike,
     Setting,
     Slope,
     Soil,
+    arc_at_place,
     as_circle,
     as_setting,
     checked,
-    chosen_arc,
+    checked_candidates,
     find_candidates,
     least_margin,
     margin_on,
@@ -117,8 +117,8 @@ class Stability(Mechanism):
         """The circle with the least factor, in the coordinates of `slope`. NaN where Z is."""
         self._check(x)
         values = self._read(x)
-        margin, choice = least_margin(self.dike, values, exact=True)
-        centre, radius = jax.jit(chosen_arc)(self.dike.shape(values), choice)[:2]
+        margin, place = least_margin(self.dike, values, exact=True)
+        centre, radius = arc_at_place(self.dike.shape(values), place)[:2]
         circle = as_circle(centre + jnp.stack([0, values["ground_level"]]), radius)
         return jax.tree.map(lambda value: jnp.where(jnp.isnan(margin), jnp.nan, value), circle)
 
@@ -137,6 +137,7 @@ class Stability(Mechanism):
 
         It works under `jit` and `vmap`, and is differentiable in the model and the levels. A
         `softness` up to 1 rounds the minimum over the circles, which lowers it by 0.11 at most.
+        It rests on the quick search alone, which `surrogate` and `probability` check.
         """
         self._check_model(model.replace({"water_level": 0.0}))
         heights = checked("Stability", "levels", levels, single=False)
@@ -154,20 +155,20 @@ class Stability(Mechanism):
     def reduced(self, model: Model) -> "Reduced":
         """A cheap limit state: the least margin of the five circles that compete in this model.
 
-        The circles follow the geometry. Far from the model's design points another circle may be
-        worse, so it errs on the unsafe side there.
+        They are checked against the full search at the design point, and `surrogate` says whether
+        they passed. They follow the geometry. Far from the model's design points another circle
+        may be worse, so it errs on the unsafe side there.
         """
-        self._check_model(model)
-        return Reduced(self, _candidates(self, model._now(), _CANDIDATES).choices)
+        found, _, bias = self._candidates(model)
+        return Reduced(self, found.places, bias)
 
     def surrogate(self, model: Model) -> Surrogate:
-        self._check_model(model)
-        found = _candidates(self, model._now(), _CANDIDATES)
+        found, hints, bias = self._candidates(model)
         beta, u = np.asarray(found.beta), np.asarray(found.u)
         # Where the median fails, failure lies around the origin and not around the design point.
         centres = np.where(beta[:, None] > 0, u, 0)[np.isfinite(u).all(axis=1)]
-        cheap, converged = Reduced(self, found.choices), bool(found.converged)
-        return Surrogate(cheap, _Searched(self), centres, converged, _COST, _NOTE)
+        cheap, converged = Reduced(self, found.places, bias), bool(found.converged)
+        return Surrogate(cheap, _Searched(self, hints, bias), centres, converged, _COST, _NOTE)
 
     def curve(
         self, model: Model, scores: ArrayLike | None = None, softness: ArrayLike = 0.0
@@ -186,6 +187,10 @@ class Stability(Mechanism):
 
     def _sketches(self) -> tuple[Callable[[Variables], tuple[Slope, Circle]], ...]:
         return (lambda x: (self.slope(x), self.circle(x)),)
+
+    def _candidates(self, model: Model) -> Checked:
+        self._check_model(model)
+        return checked_candidates(self.dike, self._read, model._now(), _CANDIDATES)
 
     def _read(self, x: Variables) -> dict[str, Array]:
         return {name: value.astype(float) for name, value in self.read(x).items()}
@@ -233,7 +238,8 @@ class Reduced(Mechanism):
     """ln(resistance / load) on the worst of a few circles, which is negative on failure."""
 
     stability: Stability
-    choices: Choice
+    places: Array
+    bias: Array
 
     @property
     def inputs(self) -> dict[str, Input]:
@@ -241,23 +247,21 @@ class Reduced(Mechanism):
 
     def __call__(self, x: Variables) -> Array:
         values = self.stability._read(x)
-        return jax.vmap(lambda choice: margin_on(self.stability.dike, values, choice))(
-            self.choices
-        ).min()
+        each = jax.vmap(lambda place: margin_on(self.stability.dike, values, place))(self.places)
+        return each.min() - self.bias
 
 
 class _Searched(eqx.Module):
-    """A margin with the sign of `Stability`, without the iteration for the factor."""
+    """The margin by the quick search, which also tries the circles that it was found to miss."""
 
     stability: Stability
+    hints: Array
+    bias: Array
 
     def __call__(self, x: Variables) -> Array:
-        return least_margin(self.stability.dike, self.stability._read(x), exact=False)[0]
-
-
-@eqx.filter_jit
-def _candidates(stability: Stability, model: Model, count: int) -> Candidates:
-    return find_candidates(stability.dike, stability._read, model, count, window=np.inf)
+        values = self.stability._read(x)
+        margin, _ = least_margin(self.stability.dike, values, exact=False, hints=self.hints)
+        return margin - self.bias
 
 
 @jax.jit

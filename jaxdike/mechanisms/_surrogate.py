@@ -44,7 +44,7 @@ def sample_surrogate(
     if exact is None:
         return with_failure_modes(cheap, model, (), target_cov, seed)
     result = sample_costly(exact, cheap, model, _centres(surrogate, model), target_cov, seed)
-    flags = result._flags | raised({Flag.SEARCH_UNFINISHED: not surrogate.converged})
+    flags = result._flags | raised({Flag.MODES_UNFINISHED: not surrogate.converged})
     return dataclasses.replace(result, _flags=flags), [np.asarray(result.u)]
 
 

@@ -23,6 +23,7 @@ class Flag(enum.IntFlag):
     FAR_OFF = enum.auto()
     SADDLE = enum.auto()
     CONTRADICTED = enum.auto()
+    MODES_UNFINISHED = enum.auto()
     # Of a slope.
     UNSOUND = enum.auto()
     NO_MASS = enum.auto()
@@ -96,6 +97,10 @@ _MESSAGES = {
     Flag.CONTRADICTED: (
         "An independent estimate gave about {rough_pf:.2g}, which contradicts {pf:.3g}: a part "
         "of the failure domain may be missing. Check with monte_carlo or directional."
+    ),
+    Flag.MODES_UNFINISHED: (
+        "The search for the mechanism's failure modes did not finish, or a fuller search found a "
+        "worse one, so {pf:.3g} may be too low. Check with failure_probability on the mechanism."
     ),
     Flag.NAN_SEEN: _NAN,
     Flag.ALWAYS_FAILS: "All {samples} samples failed. Check the sign of the limit state.",

@@ -13,7 +13,7 @@ from ...reliability import LEAST_M_ALPHA, Flag, Flagged, raised
 from ...reliability.sampling import whole_number
 from ._arcs import FLATTEST, arc_of
 from ._batches import in_batches, over_rows
-from ._circle_search import arc_at, balance, on_edge, search
+from ._circle_search import SLICES, arc_at, balance, on_edge, search
 from ._slices import Arc, Profile, Strength
 from ._slope import Circle, Slope, as_circle, is_sound, unpack
 
@@ -36,7 +36,7 @@ class BishopResult(Flagged):
         return self._describe(factor=self.factor, **vars(self.circle))
 
 
-def bishop(slope: Slope, circle: Circle | None = None, *, slices: int = 50) -> BishopResult:
+def bishop(slope: Slope, circle: Circle | None = None, *, slices: int = SLICES) -> BishopResult:
     """The factor of safety by Bishop's simplified method, on `circle` or on the worst of all.
 
         F = sum((c b + (W - u b) tan(phi)) / m_alpha) / sum(W sin(alpha))

@@ -16,6 +16,7 @@ from jax import Array
 from ._arcs import arc_between, arc_of, point_at
 from ._slices import Arc, Equilibrium, Profile, Strength, cut, equilibrium, root
 
+SLICES = 50
 _CORNERS, _NODES = 20, 52
 _DEPTHS = np.array([0.02, 0.3, 0.65, 1.0])
 _STARTS = 6
@@ -24,6 +25,8 @@ _PATTERN = np.array(list(itertools.product([0.0, -1.0, 1.0], repeat=3)))
 _PAIRS = np.stack(np.triu_indices(_NODES, 1), axis=1)
 # A mass with less driving moment than this share of its weight is at rest on level ground.
 _LEAST_DRIVE = 1e-7
+# A shorter slide, as a share of the slope's height, is no failure of the slope.
+SHORTEST = 0.01
 
 
 def distances(profile: Profile) -> Array:
@@ -90,7 +93,23 @@ class Found(NamedTuple):
     factors: Array
 
 
-def search_layer(profile: Profile, strength: Strength, layer: Array, count: int) -> Found:
+def neighbours(turn: Array, places: Array, steps: Array, lower: Array, upper: Array) -> Array:
+    """The pattern around each place, which comes first in it."""
+    # Unequal steps that change each time let the search follow a valley in any direction.
+    uneven = 1 - 0.7 * (turn * np.array([0.618, 0.414, 0.732]) % 1)
+    return jnp.clip(places[:, None] + (steps * uneven)[:, None] * _PATTERN, lower, upper)
+
+
+def descend(pattern: Array, factors: Array, steps: Array) -> tuple[Array, Array, Array]:
+    """The best place of each pattern, the next steps, and its factor."""
+    least = factors.min(axis=1)
+    steps *= jnp.where(least < factors[:, 0] * (1 - 1e-9), 1.15, 0.55)[:, None]
+    return pattern[np.arange(len(pattern)), factors.argmin(axis=1)], steps, least
+
+
+def search_layer(
+    profile: Profile, strength: Strength, layer: Array, count: int, rightward: bool = False
+) -> Found:
     """Local minima of the factor among the circles that reach no deeper than this layer."""
     length, nodes = distances(profile)[-1], _nodes(profile)
     height = jnp.ptp(profile.ground[:, 1])
@@ -101,7 +120,9 @@ def search_layer(profile: Profile, strength: Strength, layer: Array, count: int)
         # The circle must name this mass, and no other, when it is given back by centre and radius.
         named = arc_of(profile, arc.centre, arc.radius)
         same = named.valid & (jnp.abs(named.ends - arc.ends).max() < 1e-3 * (place[1] - place[0]))
-        usable = arc.valid & same & driven & (place[1] - place[0] > 0.01 * height)
+        usable = arc.valid & same & driven & (place[1] - place[0] > SHORTEST * height)
+        if rightward:
+            usable &= arc.ends[0, 1] > arc.ends[1, 1]
         return jnp.where(usable & (result.factor >= 0), result.factor, jnp.inf)
 
     # The grid goes through the pattern search's loop, a row at a time, to compile `factor` once.
@@ -127,16 +148,11 @@ def search_layer(profile: Profile, strength: Strength, layer: Array, count: int)
     def advance(i: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
         on_grid, places, steps, _ = state
         places, steps = jax.lax.cond(i == rows, starts, lambda _: (places, steps), on_grid)
-        # Unequal steps that change each time let the search follow a valley in any direction.
-        uneven = 1 - 0.7 * (i * np.array([0.618, 0.414, 0.732]) % 1)
-        pattern = jnp.clip(places[:, None] + (steps * uneven)[:, None] * _PATTERN, lower, upper)
+        pattern = neighbours(i, places, steps, lower, upper)
         tried = jnp.where(i < rows, padded[jnp.minimum(i, rows - 1)], pattern.reshape(row, 3))
         factors = jax.vmap(factor)(tried)
         on_grid = on_grid.at[i].set(factors, mode="drop")
-        factors = factors.reshape(_STARTS, -1)
-        best = factors.argmin(axis=1)
-        steps *= jnp.where(factors.min(axis=1) < factors[:, 0] * (1 - 1e-9), 1.15, 0.55)[:, None]
-        return on_grid, pattern[np.arange(_STARTS), best], steps, factors.min(axis=1)
+        return on_grid, *descend(pattern, factors.reshape(_STARTS, -1), steps)
 
     state = (
         jnp.zeros((rows, row)),
@@ -148,11 +164,14 @@ def search_layer(profile: Profile, strength: Strength, layer: Array, count: int)
     return Found(jax.vmap(pin, (None, 0))(profile, places), factors)
 
 
-def search(profile: Profile, strength: Strength, count: int) -> Found:
-    """The minima of all layers, with pinned places. It has no derivative."""
+def search(profile: Profile, strength: Strength, count: int, rightward: bool = False) -> Found:
+    """The minima of all layers, with pinned places. It has no derivative.
+
+    If `rightward`, only circles count whose right end is the lower one.
+    """
     profile, strength = jax.lax.stop_gradient((profile, strength))
     layers = jnp.arange(profile.layers, dtype=float)
-    found = jax.lax.map(lambda layer: search_layer(profile, strength, layer, count), layers)
+    found = jax.lax.map(lambda at: search_layer(profile, strength, at, count, rightward), layers)
     return Found(found.places.reshape(-1, 3), found.factors.ravel())
 
 

@@ -68,8 +68,8 @@ def as_setting(owner: str, name: str, value: Setting) -> Setting:
 class Shape(NamedTuple):
     """A dike without its strength. The layers are the berm, the dike and the subsoil.
 
-    `outline` holds the height, the x of the berm's inner corner, its edge and its toe, and the
-    depth of the foot of each layer of the subsoil.
+    `outline` holds the heights of the dike and the berm, the x of the berm's inner corner, its edge
+    and its toe, and the depth of the foot of each layer of the subsoil.
     """
 
     profile: Profile
@@ -201,4 +201,6 @@ def _shape(soils: tuple[Soil, ...], settings: Mapping[str, Setting], values: Qua
     sound = (height > 0) & (gradient > 0)
     for length in (berm, height - berm, v["berm_width"], v["crest_width"], v["outer_width"]):
         sound &= length >= 0
-    return Shape(profile, jnp.stack([height, corner, edge, toe, *depths]), sound)
+    # A berm of no height has no corners, so the searches cannot tell it from none.
+    edge, toe = (jnp.where(berm > 0, x, corner) for x in (edge, toe))
+    return Shape(profile, jnp.stack([height, berm, corner, edge, toe, *depths]), sound)

@@ -2,7 +2,10 @@
 
 A family is a stretch for the entry, a stretch for the exit and the deepest layer reached. Its
 bounds are the corners of the profile and the layer boundaries, so that within a family the margin
-is smooth, and a few quadratic fits find its minimum. A circle is a place in its family's unit cube.
+is smooth, and a few quadratic fits find its minimum in the family's unit cube.
+
+A circle is (x of its entry, x of its exit, the depth of `arc_between`). A place is the same with
+its ends pinned to the corners, so that it follows the geometry.
 """
 
 import itertools
@@ -15,75 +18,174 @@ import numpy as np
 from jax import Array
 
 from ._arcs import arc_between
+from ._circle_search import SHORTEST
 from ._dike import Shape
-from ._slices import Arc, Segments, Slices, cut
+from ._slices import Arc, Profile, Segments, Slices, cut
 
 # Sixteen would overrate the factor at a design point by 0.3%, and beta by 0.02.
-SLICES = 24
+_QUICK_SLICES = 24
 
 # Each visit to a family fits a quadratic within this radius. The last value repeats.
 _RADII = np.array([0.35, 0.3, 0.18, 0.1, 0.05, 0.025])
 # What further visits might still gain, in units of beta, after each number of visits.
 _POSSIBLE_GAIN = np.array([np.inf, 6.0, 2.0, 1.0, 0.5, 0.3])
 _MOST_VISITS = 20
+# The first circle of a family is deep in its layer.
+_START = np.array([0.6, 0.3, 0.9])
+# The family around a given circle reaches this share of its width to either side of each end.
+_AROUND = 0.25
 
 
-class Choice(NamedTuple):
-    """One circle: the index of its family, and its place (entry, exit, depth) in that."""
+class Families(NamedTuple):
+    """A row for each family.
 
-    family: Array
-    place: Array
+    Attributes:
+        stretches: the first and last x of the entry and of the exit.
+        open: for the first entry and the last exit, whether no other family lies beyond.
+        layer: the deepest reached: -1 for the berm, 0 for the dike, and then the subsoil.
+        start: the point of its cube that is tried first.
+        present: false if there is no such circle, as on a berm that is not there.
+    """
+
+    stretches: Array
+    open: Array
+    layer: Array
+    start: Array
+    present: Array
+
+    def circle(self, point: Array) -> Array:
+        """Of one family, at a point of its cube."""
+        first, last = self.stretches.T
+        # The length of arc in a layer grows with the root of the depth in it.
+        depth = 1 + self.layer + jnp.where(self.layer > 0, point[2] ** 2, point[2])
+        return jnp.append(first + point[:2] * (last - first), depth)
+
+    def on_edge(self, point: Array) -> Array:
+        """Whether that circle is as wide as the search allows, so that a wider one may be worse."""
+        return jnp.any(self.open & (point[:2] == np.array([0, 1])))
+
+    def row(self, index: Array) -> "Families":
+        return jax.tree.map(lambda column: column[index], self)
 
 
-def _families(subsoils: int) -> np.ndarray:
-    """Rows of (entry stretch, exit stretch, layer), with -1 for the berm and 0 for the dike."""
-    deep = [(*ends, i + 1) for ends in ((0, 3), (0, 1), (1, 3)) for i in range(subsoils)]
-    berm = [(2, 3, 1), (2, 2, -1)]
-    return np.array([*deep, (0, 0, 0), (0, 1, 0), (0, 2, 0), (1, 2, 0), *berm])
+def _kinds(profile: Profile, thorough: bool) -> list[tuple[str, str, int]]:
+    """The entry, the exit and the layer of each family. The thorough ones add what seldom wins."""
+    subsoil = range(1, profile.layers - 1)
+    deep = [("crest", "land"), ("crest", "berm"), ("middle", "land"), ("edge", "verge")]
+    shallow = [("crest", "slope"), ("crest", "berm"), ("crest", "face"), ("middle", "face")]
+    # A cover that the aquifer lifts has a weak foot, along which these circles run.
+    lifted = [("toe", "toe"), ("corner", "corner")]
+    lifted += [("crest", "slope"), ("crest", "face"), ("edge", "face")]
+    uplift = []
+    if thorough:
+        deep += [*lifted, ("middle", "face"), ("slope", "berm")]
+        shallow += [("slope", "slope"), ("slope", "berm"), ("edge", "face")]
+    elif profile.aquifer:
+        aquifer = profile.aquifer - 1
+        uplift = [("toe", "toe", aquifer), *((*ends, max(aquifer - 1, 1)) for ends in lifted)]
+    return [
+        *((*ends, layer) for ends in deep for layer in subsoil),
+        *uplift,
+        *((*ends, 0) for ends in shallow),
+        ("edge", "face", -1),
+    ]
 
 
-def _stretches(subsoils: int) -> np.ndarray:
-    """For each family, the first and last x of its entry and exit, as weights on the outline."""
-    height, corner, edge, toe, *depths = np.eye(4 + subsoils)
-    rows = []
-    for enters, exits, layer in _families(subsoils):
-        depth = depths[layer - 1] if layer > 0 else 0
-        reach = 0.8 * height + 0.1 * toe + 1.3 * depth
-        # A slide of the berm's own slope is too small to be found in a stretch as wide as the berm.
-        local, halfway = toe - edge + 0.5 * depth, (edge + toe) / 2
-        entries = [(-reach, corner / 2), (corner / 2, halfway), (edge - local, halfway)]
-        stops = [0.6 * corner, corner, edge, toe, toe + (local if enters == 2 else reach)]
-        rows.append([entries[enters], stops[exits : exits + 2]])
-    return np.array(rows)
+def families_of(shape: Shape, hints: Array | None = None, thorough: bool = False) -> Families:
+    """Those of any dike, and one around each of the places in `hints` that is not NaN."""
+    height, berm, corner, edge, toe = shape.outline[:5]
+    entries, exits, layers = map(np.array, zip(*_kinds(shape.profile, thorough), strict=True))
+    levels = jnp.append(0, shape.outline[5:])
+    top, foot = (levels[np.maximum(layers - above, 0)] for above in (1, 0))
+    # A small circle gains nothing by going far into an aquifer, which is weak only at its top.
+    in_aquifer = layers + 1 >= (shape.profile.aquifer or np.inf)
+    depth = jnp.where(in_aquifer & (layers > 1), jnp.minimum(foot, 1.5 * top + 0.5 * berm), foot)
+    # How far a circle reaches past the dike, and past the berm as if that were a dike itself.
+    reach = 0.8 * height + 0.1 * toe + 1.5 * foot
+    local = berm + 0.3 * (toe - edge) + 2 * depth
+    halfway, behind = (edge + toe) / 2, jnp.maximum(edge - local, corner / 2)
+    enter = {
+        "crest": (-reach, corner / 2),
+        "slope": (corner / 2, corner),
+        "corner": (corner - 5 * depth, corner - depth / 2),
+        "middle": (corner / 2, jnp.where(layers > 0, behind, halfway)),
+        "edge": (behind, halfway),
+        "toe": (toe - 5 * depth, toe - depth / 2),
+    }
+    leave = {
+        "slope": (0.6 * corner, corner),
+        "corner": (corner, jnp.minimum(edge, corner + 3 * depth)),
+        "berm": (corner, jnp.minimum(edge, corner + reach)),
+        "face": (edge, toe),
+        "toe": (toe, toe + 3 * depth),
+        "verge": (toe, toe + local),
+        "land": (toe, toe + reach),
+    }
+
+    def stretch(names: np.ndarray, ends: dict[str, Any]) -> Array:
+        rows = [jnp.stack(jnp.broadcast_arrays(*pair, depth)[:2], axis=1) for pair in ends.values()]
+        return jnp.stack(rows)[[list(ends).index(name) for name in names], np.arange(len(names))]
+
+    stretches = jnp.stack([stretch(entries, enter), stretch(exits, leave)], axis=1)
+    families = Families(
+        stretches,
+        jnp.asarray(np.column_stack([entries == "crest", exits == "land"])),
+        jnp.asarray(layers),
+        jnp.tile(_START, (len(layers), 1)),
+        jnp.all(stretches[..., 1] > stretches[..., 0], axis=1) | (np.arange(len(layers)) == 0),
+    )
+    if hints is None:
+        return families
+    around = jax.vmap(_around, (None, 0))(shape, hints)
+    return jax.tree.map(lambda *rows: jnp.concatenate(rows), families, around)
 
 
-def chosen_arc(shape: Shape, choice: Choice) -> Arc:
+def _around(shape: Shape, place: Array) -> Families:
+    circle = unpinned(shape, place)
+    stretches = circle[:2, None] + (circle[1] - circle[0]) * np.array([-_AROUND, _AROUND])
+    layer = layer_of(circle) - 1
+    within = circle[2] - layer - 1
+    start = jnp.array([0.5, 0.5, jnp.where(layer > 0, jnp.sqrt(within), within)])
+    return Families(stretches, jnp.zeros(2, bool), layer.astype(int), start, ~jnp.isnan(place[0]))
+
+
+def layer_of(circles: Array) -> Array:
+    """The index of the deepest layer of the profile that each reaches."""
+    return jnp.maximum(jnp.ceil(circles[..., 2]) - 1, 0)
+
+
+def _knots(shape: Shape) -> tuple[Array, Array, np.ndarray]:
+    """The start and length of each piece between the corners, and how far it can be followed."""
+    height, corners = shape.outline[0], shape.outline[2:5]
+    knots = jnp.concatenate([jnp.stack([-height, 0]), corners, corners[-1:] + height])
+    return knots[:-1], jnp.diff(knots), np.array([[-np.inf, 0, 0, 0, 0], [1, 1, 1, 1, np.inf]])
+
+
+def pinned(shape: Shape, circle: Array) -> Array:
+    starts, lengths, limits = _knots(shape)
+    passed = jnp.clip((circle[:2, None] - starts) / jnp.maximum(lengths, 1e-12), *limits)
+    return circle.at[:2].set(passed.sum(axis=1))
+
+
+def unpinned(shape: Shape, place: Array) -> Array:
+    starts, lengths, limits = _knots(shape)
+    passed = jnp.clip(place[:2, None] - np.arange(len(starts)), *limits)
+    return place.at[:2].set(starts[0] + jnp.sum(passed * lengths, axis=1))
+
+
+def dike_arc(shape: Shape, circle: Array) -> Arc:
     profile, outline, _ = shape
-    layer = jnp.asarray(_families(len(outline) - 4)[:, 2])[choice.family]
-    bounds = jnp.sum(jnp.asarray(_stretches(len(outline) - 4))[choice.family] * outline, axis=-1)
-    x = bounds[:, 0] + choice.place[:2] * (bounds[:, 1] - bounds[:, 0])
-    x = jnp.minimum(x, x[1] - outline[0] * np.array([0.1, 0.0]))
+    x = jnp.minimum(circle[:2], circle[1] - outline[0] * np.array([SHORTEST, 0.0]))
     x0, x1, _, gradient = Segments.of(profile.points).lines(0, 1)
     rises = jnp.diff(profile.ground[:, 1:], axis=0)
     z = jnp.where(x >= x1, rises, gradient * jnp.where(x >= x0, x - x0, 0)).sum(axis=0)
-    # The length of arc in a layer grows with the root of the depth in it.
-    within = choice.place[2]
-    depth = 1 + layer + jnp.where(layer > 0, within**2, within)
-    return arc_between(profile, jnp.stack([x, z], axis=1), depth)
+    return arc_between(profile, jnp.stack([x, z], axis=1), circle[2])
 
 
-def on_edge(subsoils: int, choice: Choice) -> Array:
-    """Whether the circle is as wide as the search allows, so that a wider one may be worse."""
-    enters, exits, _ = jnp.asarray(_families(subsoils))[choice.family]
-    # The wider circles around the berm's slope are in other families.
-    farthest = (exits == 3) & (enters != 2) & (choice.place[1] == 1)
-    return ((enters == 0) & (choice.place[0] == 0)) | farthest
-
-
-def slices_at(shape: Shape, choice: Choice) -> Slices:
+def slices_at(shape: Shape, circle: Array, count: int = _QUICK_SLICES) -> Slices:
     """A mass that would slide towards the river, or is no mass, gets next to no load."""
-    arc = chosen_arc(shape, choice)
-    slices = cut(shape.profile, arc, SLICES)
+    arc = dike_arc(shape, circle)
+    slices = cut(shape.profile, arc, count)
     return slices._replace(driving=jnp.maximum(jnp.where(arc.valid, slices.driving, 0), 1e-9))
 
 
@@ -117,9 +219,9 @@ class Evaluation(NamedTuple):
 
 
 class SearchState(NamedTuple):
-    """For each family: the best place so far, the next to try, and the latest evaluation."""
+    """For each family: the best point so far, the next to try, and the latest evaluation."""
 
-    place: Array
+    point: Array
     proposal: Array
     score: Array
     settled: Array
@@ -128,21 +230,21 @@ class SearchState(NamedTuple):
 
 
 def search_families(
-    objective: Callable[[Array, Array, Any], Evaluation],
-    subsoils: int,
+    objective: Callable[[Array, Any], Evaluation],
+    families: Families,
     state: Any,
     window: float = 0.0,
 ) -> SearchState:
     """Visits the most promising family, until no unsettled one can get within `window` of the best.
 
-    `objective(family, places, state)` is traced once, as compiling it costs more than running it.
+    `objective(circles, state)` is traced once, as compiling it costs more than running it.
     It must not be differentiated.
     """
-    count = len(_families(subsoils))
+    count = len(families.layer)
 
     def prospects(table: SearchState) -> Array:
         gain = jnp.asarray(_POSSIBLE_GAIN).at[table.visits].get(mode="clip")
-        done = table.settled | (table.visits >= _MOST_VISITS)
+        done = table.settled | (table.visits >= _MOST_VISITS) | ~families.present
         return jnp.where(done, jnp.inf, jnp.where(table.visits == 0, -jnp.inf, table.score - gain))
 
     def visit(table: SearchState) -> SearchState:
@@ -150,9 +252,10 @@ def search_families(
         old = jax.tree.map(lambda column: column[family], table)
         radius = jnp.asarray(_RADII).at[old.visits].get(mode="clip")
         centre = jnp.clip(old.proposal, radius, 1 - radius)
-        places = jnp.vstack([old.proposal, old.place, centre + radius * _STENCIL])
-        places = jnp.where(places < 1e-6, 0, jnp.where(places > 1 - 1e-6, 1, places))
-        ratios, score, settled, state = objective(family, places, old.state)
+        points = jnp.vstack([old.proposal, old.point, centre + radius * _STENCIL])
+        points = jnp.where(points < 1e-6, 0, jnp.where(points > 1 - 1e-6, 1, points))
+        circles = jax.vmap(families.row(family).circle)(points)
+        ratios, score, settled, state = objective(circles, old.state)
 
         lattice = centre + radius * _LATTICE
         inside = jnp.abs(lattice - 0.5) < 0.5 + 1e-6
@@ -162,8 +265,8 @@ def search_families(
         proposal = centre + radius * jnp.asarray(_LATTICE)[predicted.argmax()]
         misled = (best == 1) & (ratios[1] > 1.002 * ratios[0])
         new = SearchState(
-            places[best],
-            jnp.where(misled, old.place, proposal),
+            points[best],
+            jnp.where(misled, old.point, proposal),
             score,
             settled & (old.visits >= len(_RADII) - 1) & (jnp.abs(score - old.score) < 2e-3),
             old.visits + 1,
@@ -172,8 +275,10 @@ def search_families(
         here = np.arange(count) == family
         return jax.tree.map(lambda a, b: jnp.where(here, b[None].T, a.T).T, table, new)
 
-    first: list[Any] = [np.array([0.6, 0.3, 0.9]), np.full(3, 0.5), np.inf, False, 0, state]
+    first: list[Any] = [np.full(3, 0.5), np.inf, False, 0, state]
     table = jax.tree.map(lambda a: jnp.broadcast_to(np.asarray(a), (count, *np.shape(a))), first)
     return jax.lax.while_loop(
-        lambda t: prospects(t).min() < t.score.min() + window, visit, SearchState(*table)
+        lambda t: prospects(t).min() < t.score.min() + window,
+        visit,
+        SearchState(families.start, *table),
     )

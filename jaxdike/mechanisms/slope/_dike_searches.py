@@ -12,75 +12,111 @@ from jax import Array
 
 from ...probability import Model
 from ._batches import in_batches
-from ._dike import Dike, Quantities
-from ._dike_circles import Choice, Evaluation, log_margin, on_edge, search_families, slices_at
-from ._slices import Slices, Strength, equilibrium, utilisation
+from ._circle_search import SLICES, on_edge
+from ._dike import Dike, Quantities, Shape
+from ._dike_circles import (
+    Evaluation,
+    Families,
+    dike_arc,
+    families_of,
+    log_margin,
+    pinned,
+    search_families,
+    slices_at,
+    unpinned,
+)
+from ._dike_refinement import refined
+from ._slices import Arc, Slices, Strength, equilibrium, utilisation
 
 _LOG_FACTOR_PER_BETA = 0.15
 # Beyond this distance the limit state is continued as a plane, up to the largest beta.
-_FARTHEST, _LARGEST_BETA = 12.0, 37.0
+FARTHEST, _LARGEST_BETA = 12.0, 37.0
+# The exact search goes on with families that stay this much above the best, in units of beta.
+_WINDOW = 1.0
 
 
-def _ratio(slices: Slices, strength: Strength, needed: Array, exact: bool = False) -> Array:
-    """Above 1 where the circle fails. If `exact`, it is 1 / (M F), which takes an iteration."""
+def _ratio(shape: Shape, circle: Array, strength: Strength, needed: Array, exact: bool) -> Array:
+    """Above 1 where the circle fails. If `exact`, it is 1 / (M F) on `bishop`'s slices."""
     if exact:
-        return needed / equilibrium(slices, strength).factor
-    return utilisation(slices, strength, needed)
+        return needed / equilibrium(slices_at(shape, circle, SLICES), strength).factor
+    return utilisation(slices_at(shape, circle), strength, needed)
 
 
 @functools.partial(jax.jit, static_argnames="exact")
-def margin_on(dike: Dike, values: Quantities, choice: Choice, exact: bool = False) -> Array:
+def margin_on(dike: Dike, values: Quantities, place: Array, exact: bool = False) -> Array:
     """ln(resistance / load) on one circle, which follows the geometry."""
     shape = dike.shape(values)
-    strength, needed = dike.strength(values)
-    ratio = _ratio(slices_at(shape, choice), strength, needed, exact)
+    ratio = _ratio(shape, unpinned(shape, place), *dike.strength(values), exact)
     return jnp.where(shape.sound, log_margin(ratio), jnp.nan)
 
 
+@jax.jit
+def arc_at_place(shape: Shape, place: Array) -> Arc:
+    return dike_arc(shape, unpinned(shape, place))
+
+
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
-def _change(dike: Dike, exact: bool, values: Quantities, choice: Choice) -> Array:
+def _change(dike: Dike, exact: bool, values: Quantities, place: Array) -> Array:
     """Zero, with the derivative of `margin_on`. Unless that is asked for, nothing is traced."""
     # Under vmap the value must be batched wherever its derivative is.
-    return 0 * sum(values.values(), choice.place[0])
+    return 0 * sum(values.values(), place[0])
 
 
 @_change.defjvp
 def _change_jvp(dike: Dike, exact: bool, primals: Any, tangents: Any) -> tuple[Array, Array]:
-    values, choice = primals
-    change = jax.jvp(lambda v: margin_on(dike, v, choice, exact), (values,), (tangents[0],))[1]
-    return _change(dike, exact, values, choice), change
+    values, place = primals
+    change = jax.jvp(lambda v: margin_on(dike, v, place, exact), (values,), (tangents[0],))[1]
+    return _change(dike, exact, values, place), change
 
 
 @functools.partial(jax.jit, static_argnames="exact")
-def least_margin(dike: Dike, values: Quantities, exact: bool) -> tuple[Array, Choice]:
-    """The least `margin_on` of all circles. It is NaN if the search cannot vouch for it."""
+def least_margin(
+    dike: Dike, values: Quantities, exact: bool, hints: Array | None = None
+) -> tuple[Array, Array]:
+    """The least `margin_on` of all circles, and its place. NaN if the search cannot vouch for it.
 
-    def search(values: Quantities) -> tuple[Array, Choice]:
-        shape, (strength, needed) = dike.shape(values), dike.strength(values)
+    The quick search tries the usual families, and those around `hints`. The `exact` one tries all,
+    and refines their best circles.
+    """
 
-        def objective(family: Array, places: Array, state: None) -> Evaluation:
-            def ratio(place: Array) -> Array:
-                return _ratio(slices_at(shape, Choice(family, place)), strength, needed, exact)
+    def search(given: tuple[Quantities, Array | None]) -> tuple[Array, Array]:
+        shape, (strength, needed) = dike.shape(given[0]), dike.strength(given[0])
+        families = families_of(shape, given[1], thorough=exact)
 
-            ratios = jax.vmap(ratio)(places)
+        def objective(circles: Array, state: None) -> Evaluation:
+            slices = jax.vmap(slices_at, (None, 0))(shape, circles)
+            if exact:
+                ratios = needed / jax.vmap(equilibrium, (0, None))(slices, strength).factor
+            else:
+                ratios = jax.vmap(utilisation, (0, None, None))(slices, strength, needed)
             score = log_margin(ratios.max()) / _LOG_FACTOR_PER_BETA
             return Evaluation(ratios, score, jnp.asarray(True), state)
 
-        table = search_families(objective, dike.subsoils, None)
-        family = jnp.argmin(table.score)
-        choice, margin = Choice(family, table.place[family]), table.score[family]
+        table = search_families(objective, families, None, _WINDOW if exact else 0.0)
+        margins = table.score * _LOG_FACTOR_PER_BETA
+        circles = jax.vmap(Families.circle)(families, table.point)
+        if exact:
+            circle, factor, _ = refined(shape, strength, circles, needed * jnp.exp(margins))
+            margin = jnp.where(jnp.isfinite(factor), log_margin(needed / factor), jnp.nan)
+            bounded = on_edge(shape.profile, dike_arc(shape, circle))
+        else:
+            best = margins.argmin()
+            circle, margin = circles[best], margins[best]
+            bounded = families.row(best).on_edge(table.point[best])
         # A circle on the edge that fails is a failure, whatever a wider one would do.
-        trusted = ~on_edge(dike.subsoils, choice) | (margin < 0)
-        return jnp.where(shape.sound & trusted, margin * _LOG_FACTOR_PER_BETA, jnp.nan), choice
+        trusted = shape.sound & (~bounded | (margin < 0))
+        return jnp.where(trusted, margin, jnp.nan), pinned(shape, circle)
 
-    margin, choice = in_batches(search)(jax.lax.stop_gradient(values))
-    return margin + _change(dike, exact, values, choice), choice
+    # A batch takes as long as its slowest member, and the exact search varies widely.
+    batched = in_batches(search, 1 if exact else 16)
+    margin, place = batched(jax.lax.stop_gradient((values, hints)))
+    return margin + _change(dike, exact, values, place), place
 
 
 class Candidates(NamedTuple):
     """The circles with the least beta, in rising order, with their design points."""
 
-    choices: Choice
+    places: Array
     beta: Array
     u: Array
     converged: Array
@@ -92,6 +128,7 @@ def find_candidates(
     model: Model,
     count: int,
     window: float = 0.0,
+    hints: Array | None = None,
 ) -> Candidates:
     """FORM on the best circle of each family.
 
@@ -110,48 +147,56 @@ def find_candidates(
     varying = set(fixed.variables) - set(constants)
     moving = [name for name in median if name in varying and dike.shapes(name)]
     shape = dike.shape(median)
+    families = families_of(shape, hints)
 
-    def objective(family: Array, places: Array, state: tuple[Array, Array]) -> Evaluation:
+    def objective(circles: Array, state: tuple[Array, Array]) -> Evaluation:
         u = state[0]
         values, pull_back = jax.vjp(values_at, u)
         strength, needed = dike.strength(values)
-        tried, sensitivities = len(places), {}
+        tried, sensitivities = len(circles), {}
         if moving:
             # Differences on further rows of the same batch save compiling the slices twice more.
             step = jnp.finfo(u.dtype).eps ** 0.4
             nudges = np.eye(tried + len(moving))[tried:]
             rows = {name: values[name] + step * n for name, n in zip(moving, nudges, strict=True)}
-            places = jnp.vstack([places, *[places[1]] * len(moving)])
-            slices = jax.vmap(
-                lambda row, place: slices_at(dike.shape({**median, **row}), Choice(family, place))
-            )(rows, places)
+            circles = jnp.vstack([circles, *[circles[1]] * len(moving)])
+
+            def moved(row: Quantities, circle: Array) -> Slices:
+                there = dike.shape({**median, **row})
+                return slices_at(there, unpinned(there, pinned(shape, circle)))
+
+            slices = jax.vmap(moved)(rows, circles)
         else:
-            slices = jax.vmap(lambda place: slices_at(shape, Choice(family, place)))(places)
+            slices = jax.vmap(slices_at, (None, 0))(shape, circles)
         ratios = jax.vmap(lambda one: utilisation(one, strength, needed))(slices)
         if moving:
             differences = (log_margin(ratios[tried:]) - log_margin(ratios[1])) / step
             sensitivities = dict(zip(moving, differences, strict=True))
 
-        # The first step is on a circle deep in the family's layer, to find out what weakens that.
-        best = jnp.where(state[1] == 0, 1, ratios[:tried].argmax())
-        worst = jax.tree.map(lambda column: column[best], slices)
-        margin, gradient = jax.value_and_grad(
-            lambda values: log_margin(utilisation(worst, *dike.strength(values)))
-        )(values)
-        (gradient,) = pull_back({k: g + sensitivities.get(k, 0) for k, g in gradient.items()})
-        after, beta, steepness = _towards_design_point(u, margin, gradient)
-        settled = (jnp.sum((after - u) ** 2) < 0.05**2) | (jnp.abs(beta) > _FARTHEST)
+        def step_on(index: Array) -> tuple[Array, Array, Array]:
+            chosen = jax.tree.map(lambda column: column[index], slices)
+            margin, slope = jax.value_and_grad(
+                lambda values: log_margin(utilisation(chosen, *dike.strength(values)))
+            )(values)
+            (gradient,) = pull_back({k: g + sensitivities.get(k, 0) for k, g in slope.items()})
+            return _towards_design_point(u, margin, gradient)
+
+        # The first step may also be on a circle deep in the layer, to find out what weakens that.
+        worst = ratios[:tried].argmax()
+        steps = jax.vmap(step_on)(jnp.stack([worst, jnp.where(state[1] == 0, 1, worst)]))
+        after, beta, steepness = (column[steps[1].argmin()] for column in steps)
+        settled = (jnp.sum((after - u) ** 2) < 0.05**2) | (jnp.abs(beta) > FARTHEST)
         return Evaluation(ratios[:tried], beta, settled, (after, steepness))
 
-    table = search_families(objective, dike.subsoils, (np.zeros(model.dimension), 0.0), window)
-    families = jax.lax.top_k(-table.score, count)[1]
-    place, _, beta, settled, _, (u, steepness) = jax.tree.map(lambda a: a[families], table)
-    choices = Choice(families, place)
-    change = jax.vmap(lambda u, c: _change(dike, False, read(model.from_normal(u)), c))(u, choices)
+    table = search_families(objective, families, (np.zeros(model.dimension), 0.0), window)
+    best = jax.lax.top_k(-table.score, count)[1]
+    points, _, beta, settled, _, (u, steepness) = jax.tree.map(lambda a: a[best], table)
+    places = jax.vmap(lambda i, point: pinned(shape, families.row(i).circle(point)))(best, points)
+    change = jax.vmap(lambda u, p: _change(dike, False, read(model.from_normal(u)), p))(u, places)
     beta += change * jnp.where(jnp.abs(beta) < _LARGEST_BETA, 1 / steepness, 0)
-    inside = ~on_edge(dike.subsoils, Choice(families[0], place[0])) | (beta[0] > _FARTHEST)
+    inside = ~families.row(best[0]).on_edge(points[0]) | (beta[0] > FARTHEST)
     converged = settled[0] & inside & shape.sound & ~jnp.isnan(table.score).any()
-    return Candidates(choices, jnp.where(shape.sound, beta, jnp.nan), u, converged)
+    return Candidates(places, jnp.where(shape.sound, beta, jnp.nan), u, converged)
 
 
 def _towards_design_point(u: Array, margin: Array, gradient: Array) -> tuple[Array, Array, Array]:
@@ -160,5 +205,5 @@ def _towards_design_point(u: Array, margin: Array, gradient: Array) -> tuple[Arr
     along = jnp.sum(gradient * u) / steepness
     beta = jnp.clip(margin / steepness - along, -_LARGEST_BETA, _LARGEST_BETA)
     kept = 1 - 1 / (1 + 0.06 * jnp.abs(beta))
-    reach = jnp.clip(beta, -_FARTHEST, _FARTHEST) + kept * along
+    reach = jnp.clip(beta, -FARTHEST, FARTHEST) + kept * along
     return kept * u - reach * gradient / steepness, beta, steepness

@@ -261,11 +261,22 @@ def _at_base(values: Array, reached: Array) -> Array:
 
 
 def _terms(slices: Slices, strength: Strength, direction: Array | float) -> tuple[Array, Array]:
-    """c b + (W - u b) tan(phi), and sin(alpha) tan(phi). Soil takes no effective tension."""
-    friction = _at_base(strength.friction, slices.reached)
-    effective = jnp.maximum(slices.effective - strength.pore_pressure_error * slices.wet_width, 0)
-    capacity = _at_base(strength.cohesion, slices.reached) * slices.width + effective * friction
-    return jnp.maximum(capacity, 0), direction * slices.sine * friction
+    """c b + (W - u b) tan(phi), and sin(alpha) tan(phi). Soil takes no effective tension.
+
+    Where a base crosses layers, each counts in the second term by its part of the first. By length,
+    sand that the water has lifted would lend its m_alpha to the cover, and multiply its strength.
+    """
+    cohesion, friction, error = strength
+    effective = jnp.maximum(slices.effective - error * slices.wet_width, 0)
+    capacity, weighted = (
+        _at_base(cohesion * weight, slices.reached) * slices.width
+        + _at_base(friction * weight, slices.reached) * effective
+        for weight in (1.0, friction)
+    )
+    # Rounding in the shares leaves a trace of the other layers' cohesion.
+    holds = capacity > jnp.finfo(capacity.dtype).eps ** 0.5 * cohesion.max() * slices.width
+    mean = jnp.where(holds, weighted, 0) / jnp.where(holds, capacity, 1)
+    return jnp.maximum(capacity, 0), direction * slices.sine * mean
 
 
 def utilisation(slices: Slices, strength: Strength, factor: Array | float = 1.0) -> Array:
@@ -295,7 +306,6 @@ def equilibrium(slices: Slices, strength: Strength) -> Equilibrium:
     Newton's method on it needs few steps, and cannot end on a root with a negative m_alpha.
     """
     capacity, tilt = _terms(slices, strength, jnp.where(slices.driving < 0, -1.0, 1.0))
-    tilt = jnp.where(capacity > 0, tilt, 0)
     total = jnp.sum(capacity)
     capacity = jnp.where(total > 0, capacity, 1e-12)
     driving = jnp.maximum(jnp.abs(slices.driving), 1e-12)

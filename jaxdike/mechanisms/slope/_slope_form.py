@@ -14,7 +14,7 @@ from ..._errors import InputError
 from ...probability import Model, ndtr, revision
 from ...reliability import Flag, Flagged, declare, in_model, raised, smooth_form, unit
 from ._bishop import check_arguments, on_place, origin_of
-from ._circle_search import arc_at, search_layer
+from ._circle_search import SLICES, arc_at, search_layer
 from ._slices import cut, utilisation
 from ._slope import Circle, Slope, unpack
 
@@ -49,7 +49,7 @@ class SlopeForm(Flagged):
 
 
 def slope_form(
-    build: Callable[..., Slope], model: Model, *, args: tuple[Any, ...] = (), slices: int = 50
+    build: Callable[..., Slope], model: Model, *, args: tuple[Any, ...] = (), slices: int = SLICES
 ) -> SlopeForm:
     """The least reliability index of all circles, for the slope `build(x, *args)`.
 

@@ -1,0 +1,83 @@
+"""The circles that compete on a dike, checked against `bishop`'s search at the design point."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ...probability import Model, is_traced
+from ._batches import in_batches
+from ._circle_search import SLICES, arc_at, search
+from ._dike import Dike, Quantities, Shape
+from ._dike_circles import pinned, slices_at, unpinned
+from ._dike_searches import FARTHEST, Candidates, find_candidates
+from ._slices import Strength, equilibrium
+
+# How often a circle that the quick search missed is given to it, before the check gives up.
+_CORRECTIONS = 2
+# The quick factor is corrected above the first ratio to the full one, and flagged above the second.
+_CORRECTED, _FLAGGED = 1.004, 1.01
+# The least ratio that is evened out. Other circles share no more of the error of the few slices.
+_LEAST_EVENED = 0.995
+
+
+class Checked(NamedTuple):
+    """The candidates, which have converged only if the full search bears them out.
+
+    Attributes:
+        hints: the places that the quick search needs to be given, and NaN for the rest.
+        bias: by how much its margin at the design point is then still above the full one.
+    """
+
+    found: Candidates
+    hints: Array
+    bias: Array
+
+
+def checked_candidates(
+    dike: Dike, read: Callable[[Quantities], Quantities], model: Model, count: int
+) -> Checked:
+    """`find_candidates`, repeated with the circle of the full search for as long as that is worse.
+
+    The steps are compiled apart, so that all dikes with the same layers share the full search.
+    """
+    hints = jnp.asarray(np.full((_CORRECTIONS, 3), np.nan))
+    for attempt in range(_CORRECTIONS + 1):
+        found, *there = _at_design_point(dike, read, model, count, hints)
+        excess, place = _compared(found, *there)
+        if attempt == _CORRECTIONS or not (is_traced(excess) or excess > _CORRECTED):
+            break
+        hints = hints.at[attempt].set(jnp.where(excess > _CORRECTED, place, jnp.nan))
+    found = found._replace(converged=found.converged & (excess <= _FLAGGED))
+    return Checked(found, hints, jnp.log(jnp.fmax(excess, _LEAST_EVENED)))
+
+
+@eqx.filter_jit
+def _at_design_point(
+    dike: Dike, read: Callable[[Quantities], Quantities], model: Model, count: int, hints: Array
+) -> tuple[Candidates, Shape, Strength, Array]:
+    found = find_candidates(dike, read, model, count, np.inf, hints)
+    values = jax.lax.stop_gradient(read(model.from_normal(found.u[0])))
+    return found, dike.shape(values), *dike.strength(values)
+
+
+@jax.jit
+def _compared(
+    found: Candidates, shape: Shape, strength: Strength, needed: Array
+) -> tuple[Array, Array]:
+    """The least quick factor of the candidates over that of the full search, and its place."""
+
+    def quick(place: Array) -> Array:
+        return equilibrium(slices_at(shape, unpinned(shape, place)), strength).factor
+
+    inland = in_batches(lambda pair: search(pair[0], pair[1], SLICES, rightward=True), 1)
+    full = inland((shape.profile, strength))
+    worst = full.places[full.factors.argmin()]
+    circle = jnp.append(arc_at(shape.profile, worst).ends[:, 0], worst[2])
+    excess = jax.vmap(quick)(found.places).min() / full.factors.min()
+    out_of_reach = (found.beta[0] > FARTHEST) & (full.factors.min() > needed)
+    return jax.lax.stop_gradient((jnp.where(out_of_reach, 1, excess), pinned(shape, circle)))

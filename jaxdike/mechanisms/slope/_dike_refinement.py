@@ -1,0 +1,85 @@
+"""From the best circle of each family to the least factor, as `bishop` would give it.
+
+Its pattern search is bound to no family, and its slices are as many. Near uplift both matter.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ._circle_search import SLICES, descend, neighbours
+from ._dike import Shape
+from ._dike_circles import layer_of, slices_at
+from ._slices import Strength, equilibrium
+
+# A descent ends when its steps have shrunk by this much, which leaves about 0.01% to gain.
+_SHRUNK = 0.03
+_MOST_STEPS, _MOST_DESCENTS = 40, 12
+# A family is worth a descent if its factor is within this ratio of the least.
+_RIVAL = 1.05
+# Below this m_alpha single slices sway the factor, which then has many local minima.
+_ROUGH, _ROUGH_RIVAL = 0.25, 1.2
+# A descent that gains this ratio is followed by another from where it ended.
+_GAIN = 1.005
+# Ends within this share of a circle's width of its own lead to the same minimum.
+_SAME = 0.05
+
+
+class Refined(NamedTuple):
+    """A circle, with its factor on `bishop`'s slices and the m_alpha of its exit."""
+
+    circle: Array
+    factor: Array
+    m_alpha: Array
+
+
+def _descent(shape: Shape, strength: Strength, circle: Array, phase: Array) -> Refined:
+    """A local minimum in the layer of this circle. Each phase takes other steps."""
+    (start, end), layer = shape.profile.ground[np.array([0, -1]), 0], layer_of(circle)
+    lower, upper = jnp.stack([start, start, layer]), jnp.stack([end, end, layer + 1])
+    first = jnp.append(jnp.full(2, (circle[1] - circle[0]) / 12), 0.15)
+
+    def advance(state: tuple[Array, Array, Refined]) -> tuple[Array, Array, Refined]:
+        turn, steps, best = state
+        pattern = neighbours(turn + phase * _MOST_STEPS, best.circle[None], steps, lower, upper)
+        found = jax.vmap(lambda one: equilibrium(slices_at(shape, one, SLICES), strength))(
+            pattern[0]
+        )
+        circles, steps, factors = descend(pattern, found.factor[None], steps)
+        m_alpha = found.m_alpha[found.factor.argmin()]
+        return turn + 1, steps, Refined(circles[0], factors[0], m_alpha)
+
+    return jax.lax.while_loop(
+        lambda state: (state[0] < _MOST_STEPS) & (state[1][0, 2] > _SHRUNK * first[2]),
+        advance,
+        (jnp.asarray(0), first[None], Refined(circle, *jnp.zeros(2))),
+    )[2]
+
+
+def refined(shape: Shape, strength: Strength, circles: Array, factors: Array) -> Refined:
+    """Descends from each of these circles that may lead to the least factor."""
+    State = tuple[Array, Array, Array, Refined]
+
+    def promising(state: State) -> Array:
+        count, _, waiting, best = state
+        rival = jnp.where(best.m_alpha < _ROUGH, _ROUGH_RIVAL, _RIVAL)
+        return (count < _MOST_DESCENTS) & (waiting.min() < rival * best.factor)
+
+    def advance(state: State) -> State:
+        count, circles, waiting, best = state
+        index = waiting.argmin()
+        found = _descent(shape, strength, circles[index], count)
+        apart = jnp.abs(circles - found.circle)[:, :2].max(axis=1)
+        same = apart < _SAME * (found.circle[1] - found.circle[0])
+        same &= (layer_of(circles) == layer_of(circles[index])) & (found.m_alpha > _ROUGH)
+        again = found.factor * _GAIN < waiting[index]
+        waiting = jnp.where(same, jnp.inf, waiting)
+        waiting = waiting.at[index].set(jnp.where(again, found.factor, jnp.inf))
+        best = jax.tree.map(lambda a, b: jnp.where(best.factor < found.factor, a, b), best, found)
+        return count + 1, circles.at[index].set(found.circle), waiting, best
+
+    nothing = Refined(circles[0], jnp.asarray(jnp.inf, float), jnp.ones(()))
+    return jax.lax.while_loop(promising, advance, (jnp.asarray(0), circles, factors, nothing))[3]
