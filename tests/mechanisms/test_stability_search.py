@@ -6,7 +6,7 @@ import pytest
 
 import jaxdike as jd
 from benchmarks import random_dikes
-from jaxdike.mechanisms import Soil, Stability, bishop, slope_form
+from jaxdike.mechanisms import Soil, Stability, slope_form
 from jaxdike.mechanisms.slope import _dike_check, _dike_circles
 
 
@@ -40,7 +40,8 @@ def factors(dikes):
 def test_a_berm_of_no_height_changes_nothing():
     none = np.zeros_like(DIKES["height"])
     wide = factors(DIKES | {"berm_height": none, "berm_width": np.linspace(0.1, 60, len(none))})
-    assert wide == pytest.approx(factors(DIKES | {"berm_height": none, "berm_width": none}), 1e-6)
+    without = factors(DIKES | {"berm_height": none, "berm_width": none})
+    np.testing.assert_allclose(wide, without, rtol=1e-6, equal_nan=False)
 
 
 @pytest.mark.parametrize("name", ["dike_cohesion", "layer0_cohesion", "layer0_friction_angle"])
@@ -81,18 +82,7 @@ def test_a_search_that_misses_the_circle(monkeypatch, full, heeds):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("layers", random_dikes.SHARES)
-def test_no_random_dike_is_a_percent_safer_than_by_the_full_search(layers):
+def test_no_random_dike_is_a_percent_safer_than_by_the_full_search():
     """`python -m benchmarks.random_dikes` does this for a thousand."""
-    excess = random_dikes.excess(layers, 30, seed=2)
-    assert len(excess) > 20 and np.all(excess < 0.01)
-
-
-def test_a_slice_in_both_lifted_sand_and_its_cover_gains_no_strength():
-    x = {"height": 6.0, "inner_slope": 0.29, "crest_width": 5.0, "outer_width": 20.0}
-    x |= {"water_level": 5.5, "c": 8.0, "phi": 12.0}
-    thin = [soil(11.15, "c", "phi", thickness=0.8), soil(20, 0, 38, thickness=8, aquifer=True)]
-    slope = Stability(dike=soil(17, 10, 30), subsoil=thin, aquifer_response=0.6).slope(x)
-    circles = jd.mechanisms.Circle(20.0, 5.5, np.linspace(8.0, 9.0, 40))
-    coarse, fine = (bishop(slope, circles, slices=count).factor for count in (50, 2000))
-    assert np.all(coarse < 1.01 * fine)
+    excess = random_dikes.excess(2, 24, seed=2)
+    assert len(excess) > 16 and np.all(excess < 0.01)

@@ -26,7 +26,7 @@ from ._slices import Arc, Profile, Segments, Slices, cut
 _QUICK_SLICES = 24
 
 # Each visit to a family fits a quadratic within this radius. The last value repeats.
-_RADII = np.array([0.35, 0.3, 0.18, 0.1, 0.05, 0.025])
+_RADII = np.array([0.35, 0.3, 0.18, 0.1, 0.07, 0.05, 0.035, 0.025])
 # What further visits might still gain, in units of beta, after each number of visits.
 _POSSIBLE_GAIN = np.array([np.inf, 6.0, 2.0, 1.0, 0.5, 0.3])
 _MOST_VISITS = 20
@@ -76,16 +76,17 @@ def _kinds(profile: Profile, thorough: bool) -> list[tuple[str, str, int]]:
     # A cover that the aquifer lifts has a weak foot, along which these circles run.
     lifted = [("toe", "toe"), ("corner", "corner")]
     lifted += [("crest", "slope"), ("crest", "face"), ("edge", "face")]
-    uplift = []
+    more = []
     if thorough:
-        deep += [*lifted, ("middle", "face"), ("slope", "berm")]
+        deep += [*lifted, ("middle", "face"), ("slope", "berm"), ("berm", "verge")]
         shallow += [("slope", "slope"), ("slope", "berm"), ("edge", "face")]
+        more = [("tip", "tip", -1), ("tip", "tip", 0), ("tip", "tip", 1)]
     elif profile.aquifer:
         aquifer = profile.aquifer - 1
-        uplift = [("toe", "toe", aquifer), *((*ends, max(aquifer - 1, 1)) for ends in lifted)]
+        more = [("toe", "toe", aquifer), *((*ends, max(aquifer - 1, 1)) for ends in lifted)]
     return [
         *((*ends, layer) for ends in deep for layer in subsoil),
-        *uplift,
+        *more,
         *((*ends, 0) for ends in shallow),
         ("edge", "face", -1),
     ]
@@ -104,12 +105,17 @@ def families_of(shape: Shape, hints: Array | None = None, thorough: bool = False
     reach = 0.8 * height + 0.1 * toe + 1.5 * foot
     local = berm + 0.3 * (toe - edge) + 2 * depth
     halfway, behind = (edge + toe) / 2, jnp.maximum(edge - local, corner / 2)
+    # Soil without cohesion slides at the very toe, where the seepage comes out.
+    tip = jnp.minimum(toe - edge, edge - corner)
+    tip = jnp.where(tip > 0, tip, corner / 10) / 2
     enter = {
         "crest": (-reach, corner / 2),
         "slope": (corner / 2, corner),
         "corner": (corner - 5 * depth, corner - depth / 2),
         "middle": (corner / 2, jnp.where(layers > 0, behind, halfway)),
+        "berm": (corner, edge),
         "edge": (behind, halfway),
+        "tip": (toe - 2 * tip, toe - tip / 4),
         "toe": (toe - 5 * depth, toe - depth / 2),
     }
     leave = {
@@ -117,6 +123,7 @@ def families_of(shape: Shape, hints: Array | None = None, thorough: bool = False
         "corner": (corner, jnp.minimum(edge, corner + 3 * depth)),
         "berm": (corner, jnp.minimum(edge, corner + reach)),
         "face": (edge, toe),
+        "tip": (toe - tip / 2, toe + jnp.where(layers > 0, tip, 0)),
         "toe": (toe, toe + 3 * depth),
         "verge": (toe, toe + local),
         "land": (toe, toe + reach),

@@ -105,6 +105,21 @@ def test_the_head_in_the_aquifer_fades_out_through_the_cover():
     assert float(result.factor) == pytest.approx(expected, rel=2e-3)
 
 
+def test_a_slice_in_both_lifted_sand_and_its_cover_gains_no_strength():
+    ground = [[0, 0], [30, 0], [50, 6], [90, 6]]
+    layers = [soil(ground, 10, 30), soil(level(0), 8, 12), soil(level(-0.8), 0, 38)]
+    slope = Slope([Layer(**layer) for layer in layers], -20, 0.0, head=4.0)
+
+    def pressure(z):
+        return 9.81 * np.interp(z, [-20, -0.8, 0], [24, 4.8, 0])
+
+    for radius in np.linspace(8, 9, 12):
+        result = bishop(slope, Circle(31, 5.5, radius))
+        ends = np.asarray(result.ends)[:, 0]
+        expected = textbook(layers, (31, 5.5, radius), ends, level(0), pressure)
+        assert float(result.factor) == pytest.approx(expected, rel=0.01)
+
+
 BANK = [[0, 0], [15, 0], [25, 4], [45, 4]]
 QUAY = [[0, 0], [20, 0], [20, 4], [45, 4]]
 
