@@ -1,6 +1,8 @@
 """`Stability`'s factor of safety beside that of `bishop`'s full search, on random dikes.
 
 python -m benchmarks.random_dikes [seed] [dikes]
+
+The full search takes most of a second for each dike.
 """
 
 import sys

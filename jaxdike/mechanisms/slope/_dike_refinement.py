@@ -21,7 +21,7 @@ _MOST_STEPS, _MOST_DESCENTS = 40, 12
 # A family is worth a descent if its factor is within this ratio of the least.
 _RIVAL = 1.05
 # Below this m_alpha single slices sway the factor, which then has many local minima.
-_ROUGH, _ROUGH_RIVAL = 0.25, 1.2
+_ROUGH, _ROUGH_RIVAL = 0.35, 1.2
 # A descent that gains this ratio is followed by another from where it ended.
 _GAIN = 1.005
 # Ends within this share of a circle's width of its own lead to the same minimum.
@@ -40,7 +40,7 @@ def _descent(shape: Shape, strength: Strength, circle: Array, phase: Array) -> R
     """A local minimum in the layer of this circle. Each phase takes other steps."""
     (start, end), layer = shape.profile.ground[np.array([0, -1]), 0], layer_of(circle)
     lower, upper = jnp.stack([start, start, layer]), jnp.stack([end, end, layer + 1])
-    first = jnp.append(jnp.full(2, (circle[1] - circle[0]) / 12), 0.15)
+    first = jnp.append(jnp.full(2, (circle[1] - circle[0]) / 8), 0.2)
 
     def advance(state: tuple[Array, Array, Refined]) -> tuple[Array, Array, Refined]:
         turn, steps, best = state
