@@ -50,6 +50,8 @@ _DEFAULTS = {
 # The width in beta of the softened minimum, at a softness of 1.
 _SOFTEST = 0.1
 _CANDIDATES = 5
+# Each sample's search also starts from so many of the best, which have been checked.
+_HINTS = 2
 _COST, _NOTE = 60.0, "Stability is sampled on five competing circles in each section."
 # Where the curve is computed: at return periods of 2, 44 and 32,000 years.
 _SCORES = np.array([0.0, 2.0, 4.0])
@@ -159,16 +161,17 @@ class Stability(Mechanism):
         they passed. They follow the geometry. Far from the model's design points another circle
         may be worse, so it errs on the unsafe side there.
         """
-        found, _, bias = self._candidates(model)
+        found, bias = self._candidates(model)
         return Reduced(self, found.places, bias)
 
     def surrogate(self, model: Model) -> Surrogate:
-        found, hints, bias = self._candidates(model)
+        found, bias = self._candidates(model)
         beta, u = np.asarray(found.beta), np.asarray(found.u)
         # Where the median fails, failure lies around the origin and not around the design point.
         centres = np.where(beta[:, None] > 0, u, 0)[np.isfinite(u).all(axis=1)]
         cheap, converged = Reduced(self, found.places, bias), bool(found.converged)
-        return Surrogate(cheap, _Searched(self, hints, bias), centres, converged, _COST, _NOTE)
+        searched = _Searched(self, found.places[:_HINTS], bias)
+        return Surrogate(cheap, searched, centres, converged, _COST, _NOTE)
 
     def curve(
         self, model: Model, scores: ArrayLike | None = None, softness: ArrayLike = 0.0
@@ -252,7 +255,7 @@ class Reduced(Mechanism):
 
 
 class _Searched(eqx.Module):
-    """The margin by the quick search, which also tries the circles that it was found to miss."""
+    """The margin by the quick search, which also starts from the circles in `hints`."""
 
     stability: Stability
     hints: Array

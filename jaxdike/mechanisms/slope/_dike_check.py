@@ -29,12 +29,10 @@ class Checked(NamedTuple):
     """The candidates, which have converged only if the full search bears them out.
 
     Attributes:
-        hints: the places that the quick search needs to be given, and NaN for the rest.
-        bias: by how much its margin at the design point is then still above the full one.
+        bias: by how much their margin at the design point is still above the full one.
     """
 
     found: Candidates
-    hints: Array
     bias: Array
 
 
@@ -53,7 +51,7 @@ def checked_candidates(
             break
         hints = hints.at[attempt].set(jnp.where(excess > _CORRECTED, place, jnp.nan))
     found = found._replace(converged=found.converged & (excess <= _FLAGGED))
-    return Checked(found, hints, jnp.log(jnp.fmax(excess, _LEAST_EVENED)))
+    return Checked(found, jnp.log(jnp.fmax(excess, _LEAST_EVENED)))
 
 
 @eqx.filter_jit
@@ -62,7 +60,8 @@ def _at_design_point(
 ) -> tuple[Candidates, Shape, Strength, Array]:
     found = find_candidates(dike, read, model, count, np.inf, hints)
     values = jax.lax.stop_gradient(read(model.from_normal(found.u[0])))
-    return found, dike.shape(values), *dike.strength(values)
+    strength, needed = dike.strength(values)
+    return found, dike.shape(values), strength, needed
 
 
 @jax.jit

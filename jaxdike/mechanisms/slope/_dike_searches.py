@@ -46,7 +46,8 @@ def _ratio(shape: Shape, circle: Array, strength: Strength, needed: Array, exact
 def margin_on(dike: Dike, values: Quantities, place: Array, exact: bool = False) -> Array:
     """ln(resistance / load) on one circle, which follows the geometry."""
     shape = dike.shape(values)
-    ratio = _ratio(shape, unpinned(shape, place), *dike.strength(values), exact)
+    strength, needed = dike.strength(values)
+    ratio = _ratio(shape, unpinned(shape, place), strength, needed, exact)
     return jnp.where(shape.sound, log_margin(ratio), jnp.nan)
 
 

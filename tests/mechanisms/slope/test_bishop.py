@@ -61,6 +61,7 @@ def textbook(layers, circle, ends, phreatic, pressure=None, count=4000):
     u = (pressure(z) if pressure else 9.81 * np.maximum(water - z, 0)) + ru * stress
     sine, cosine = np.sign(moment) * (xc - x) / radius, (zc - z) / radius
     held = (c + np.maximum(stress + free - u, 0) * tan) * b
+    tan = np.where(held > 0, tan, 0)
     pole = max(np.max(-sine * tan / cosine), 0) + 1e-6
     return brentq(lambda f: np.sum(held / (f * cosine + sine * tan)) - abs(moment), pole, 100)
 
