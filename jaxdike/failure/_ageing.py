@@ -1,7 +1,7 @@
 """The limit states of a section, as they see its damage."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -85,43 +85,45 @@ class _Least(eqx.Module):
         return eqx.filter_vmap(lambda limit_state: limit_state(x))(self.stacked).min()
 
 
-def damaged_limit_states(case: Case, life: Life) -> tuple[dict[str, Any], Model]:
-    """Each mechanism's, and the model with what they need of it."""
+class Aged(NamedTuple):
+    """Each mechanism's limit state, the model with what they need, and why not to trust them."""
+
+    parts: dict[str, Any]
+    model: Model
+    faults: list[str]
+
+
+def damaged_limit_states(case: Case, life: Life) -> Aged:
     parts: dict[str, Any] = {}
     added: dict[str, Any] = {}
+    faults = []
     for name, mechanism in case.mechanisms.items():
-        parts[name] = Damaged.of(mechanism, sources(mechanism.inputs, case.model), case.model, life)
+        read = sources(mechanism.inputs, case.model)
+        parts[name] = Damaged.of(mechanism, read, case.model, life)
         if mechanism._costly:
-            table, key = _tabulate(mechanism, case, life), f"{name} (margins)"
+            surrogates = _surrogates(mechanism, case, life)
+            if not all(surrogate.converged for surrogate in surrogates):
+                where = listed([case.name])
+                faults.append(f"The search for failure modes of {name} did not finish in {where}.")
+            table, key = _tabulate(surrogates, read, case.model, life), f"{name} (margins)"
             outputs = [output for loss in table.damaged.losses for output in loss.outputs]
             added |= {**dict.fromkeys(outputs, 0.0), key: table}
             parts[name] = Interpolated(table.levels, key)
-    return parts, case.model.replace(added) if added else case.model
-
-
-def search_faults(case: Case, life: Life) -> list[str]:
-    """A warning for each costly mechanism whose surrogates cannot be trusted."""
-    return [
-        f"The search for failure modes of {name} did not finish in {listed([case.name])}."
-        for name, mechanism in case.mechanisms.items()
-        if not all(surrogate.converged for surrogate in _surrogates(mechanism, case, life))
-    ]
+    return Aged(parts, case.model.replace(added) if added else case.model, faults)
 
 
 def _surrogates(mechanism: Mechanism, case: Case, life: Life) -> list[Surrogate]:
     """Those for the first year and for the worst."""
     models = [case.model]
-    if mechanism._costly and (life.rise.any() or life.changes(mechanism)):
+    if life.rise.any() or life.changes(mechanism):
         years = (1, *life.peaks(case._damage))
         models = [life.frozen(case.model, case._damage, year) for year in years]
     return [mechanism.surrogate(model) for model in models]
 
 
-def _tabulate(mechanism: Mechanism, case: Case, life: Life) -> _Table:
+def _tabulate(surrogates: list[Surrogate], read: set[str], model: Model, life: Life) -> _Table:
     """A costly mechanism by its surrogates."""
-    model = case.model
-    [group] = group_alike([each.limit_state for each in _surrogates(mechanism, case, life)])
-    read = sources(mechanism.inputs, model)
+    [group] = group_alike([each.limit_state for each in surrogates])
     damaged = Damaged.of(_Least(group.stacked), read, model, life)
     names = [name for name in model.variables if name in read and name != LOAD]
     names += [output for loss in damaged.losses for output in loss.outputs]

@@ -13,7 +13,7 @@ from ..dike import Life, Ring
 from ..loads import LOAD
 from ..probability import Distribution, Model, Normal, PendingValues, UnknownVariableError
 from ..reliability import declare, series
-from ._ageing import damaged_limit_states
+from ._ageing import Aged
 
 # In brackets, so that no variable of a case has these names.
 _FLOOD, _RISE = "(flood)", "(rise)"
@@ -77,16 +77,15 @@ class Level(eqx.Module):
         return self.distribution.from_normal(jnp.clip(x[_FLOOD], -_RAREST, _RAREST)) + x[self.rise]
 
 
-def joined(ring: Ring, lives: Sequence[Life]) -> Ageing:
+def joined(ring: Ring, lives: Sequence[Life], aged: Sequence[Aged]) -> Ageing:
     """The sections in series. They are independent but for the flood and the shared variables."""
     variables: dict[str, Any] = {_FLOOD: Normal(mean=0.0, std=1.0)}
     correlation, sections = {}, {}
     repairs: dict[str, Any] = {}
     processes: dict[str, Process] = {}
     annual: list[str] = []
-    for case, life in zip(ring.sections, lives, strict=True):
+    for case, life, (parts, model, _) in zip(ring.sections, lives, aged, strict=True):
         scope = Scope(f"{case.name}: ", tuple(n for n in ring.shared if n in case.model.names))
-        parts, model = damaged_limit_states(case, life)
         for name, value in model.variables.items():
             derived = callable(value) and not isinstance(value, Distribution)
             variables.setdefault(scope.outer(name), Scoped(value, scope) if derived else value)

@@ -12,7 +12,7 @@ from ..loads import LOAD
 from ..mechanisms import sources
 from ..reliability import declare, series
 from ..reliability.sampling import Budget, Seed
-from ._ageing import damaged_limit_states
+from ._ageing import Aged, damaged_limit_states
 from ._scopes import joined
 
 # Each section is compiled on its own.
@@ -36,14 +36,21 @@ def over_years(ring: Ring, budget: Budget, key: Seed, *, explain: bool = False) 
     lives, warnings = zip(*(_life(case, given[0].years) for case in ring.sections), strict=True)
     if len(lives) > 1:
         _check(ring, lives)
-        result = run_years(joined(ring, lives), budget, key)
+    aged = list(map(damaged_limit_states, ring.sections, lives))
+    if len(lives) > 1:
+        result = run_years(joined(ring, lives, aged), budget, key)
     else:
-        result = _one_section(ring.sections[0], lives[0], budget, key, explain)
+        result = _one_section(ring.sections[0], lives[0], aged[0], budget, key, explain)
+    if faults := [fault for each in aged for fault in each.faults]:
+        result = replace(result, trusted=np.zeros_like(result.trusted), converged=False)
+        result = replace(result, warnings=(*faults, *result.warnings))
     return replace(result, warnings=(*dict.fromkeys(sum(warnings, ())), *result.warnings))
 
 
-def _one_section(case: Case, life: Life, budget: Budget, key: Seed, explain: bool) -> Lifetime:
-    parts, model = damaged_limit_states(case, life)
+def _one_section(
+    case: Case, life: Life, aged: Aged, budget: Budget, key: Seed, explain: bool
+) -> Lifetime:
+    parts, model, _ = aged
     problem = declare(series(parts) if len(parts) > 1 else next(iter(parts.values())), model, ())
     ageing = make_ageing(
         problem, LOAD, life.processes, life.years, life.annual, life.rise, life.repairs

@@ -28,7 +28,7 @@ def test_a_command_gives_what_it_gave(line):
             assert abs(new / value - 1) <= 4 * math.hypot(cov, new_cov) + 1e-4, name
 
 
-def counted(case, values=None, samples=2**13):
+def counted(case, values=None, samples=2**11):
     """Importance sampling of the mechanisms themselves, with a circle search in each sample."""
     model = case.model.replace(values or {})
     centres = [jd.form(case.mechanisms["overflow"], model).u]

@@ -180,3 +180,13 @@ def test_piping_reads_the_levels_that_come_with_it(load):
     variables |= dict(aquifer_thickness=20.0, d70=2e-4, permeability=1e-4)
     piping = jd.mechanisms.Piping(requires="uplift")
     assert not load().with_mechanism("piping", piping, variables).warnings
+
+
+@pytest.mark.slow
+def test_a_lifetime_does_not_trust_a_surrogate_whose_search_did_not_end(load):
+    class Costly(jd.mechanisms.Overflow):
+        def surrogate(self, model):
+            return jd.mechanisms.Surrogate(self, self, converged=False)
+
+    answer = lifetime(load(LIFE).with_mechanism("costly", Costly()), target_cov=0.1)
+    assert not answer.converged and "modes of costly did not finish" in answer.warnings[0]
