@@ -30,6 +30,9 @@ _RADII = np.array([0.35, 0.3, 0.18, 0.1, 0.07, 0.05, 0.035, 0.025])
 # What further visits might still gain, in units of beta, after each number of visits.
 _POSSIBLE_GAIN = np.array([np.inf, 6.0, 2.0, 1.0, 0.5, 0.3])
 _MOST_VISITS = 20
+# A score is steady if a visit changes it by less than this. On a kink it never quite is, so from
+# a late visit on the larger change will do.
+_STEADY, _LATE, _STEADY_LATE = 2e-3, 15, 0.02
 # The first circle of a family is deep in its layer.
 _START = np.array([0.6, 0.3, 0.9])
 # The family around a given circle reaches this share of its width to either side of each end.
@@ -271,11 +274,12 @@ def search_families(
         best = ratios.argmax()
         proposal = centre + radius * jnp.asarray(_LATTICE)[predicted.argmax()]
         misled = (best == 1) & (ratios[1] > 1.002 * ratios[0])
+        steady = jnp.where(old.visits < _LATE, _STEADY, _STEADY_LATE)
         new = SearchState(
             points[best],
             jnp.where(misled, old.point, proposal),
             score,
-            settled & (old.visits >= len(_RADII) - 1) & (jnp.abs(score - old.score) < 2e-3),
+            settled & (old.visits >= len(_RADII) - 1) & (jnp.abs(score - old.score) < steady),
             old.visits + 1,
             state,
         )

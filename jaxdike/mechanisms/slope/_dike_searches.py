@@ -33,6 +33,9 @@ _LOG_FACTOR_PER_BETA = 0.15
 FARTHEST, _LARGEST_BETA = 12.0, 37.0
 # The exact search goes on with families that stay this much above the best, in units of beta.
 _WINDOW = 1.0
+# Where the cover begins to lift, the margin has a kink, across which the steps would swing for
+# ever. So after this many visits each step is shorter than the last, by this factor.
+_UNDAMPED, _DAMPING = 8, 0.75
 
 
 def _ratio(shape: Shape, circle: Array, strength: Strength, needed: Array, exact: bool) -> Array:
@@ -150,8 +153,8 @@ def find_candidates(
     shape = dike.shape(median)
     families = families_of(shape, hints)
 
-    def objective(circles: Array, state: tuple[Array, Array]) -> Evaluation:
-        u = state[0]
+    def objective(circles: Array, state: tuple[Array, ...]) -> Evaluation:
+        u, _, visits = state
         values, pull_back = jax.vjp(values_at, u)
         strength, needed = dike.strength(values)
         tried, sensitivities = len(circles), {}
@@ -184,14 +187,15 @@ def find_candidates(
 
         # The first step may also be on a circle deep in the layer, to find out what weakens that.
         worst = ratios[:tried].argmax()
-        steps = jax.vmap(step_on)(jnp.stack([worst, jnp.where(state[1] == 0, 1, worst)]))
+        steps = jax.vmap(step_on)(jnp.stack([worst, jnp.where(visits == 0, 1, worst)]))
         after, beta, steepness = (column[steps[1].argmin()] for column in steps)
+        after = u + (after - u) * _DAMPING ** jnp.maximum(visits - _UNDAMPED, 0)
         settled = (jnp.sum((after - u) ** 2) < 0.05**2) | (jnp.abs(beta) > FARTHEST)
-        return Evaluation(ratios[:tried], beta, settled, (after, steepness))
+        return Evaluation(ratios[:tried], beta, settled, (after, steepness, visits + 1))
 
-    table = search_families(objective, families, (np.zeros(model.dimension), 0.0), window)
+    table = search_families(objective, families, (np.zeros(model.dimension), 0.0, 0), window)
     best = jax.lax.top_k(-table.score, count)[1]
-    points, _, beta, settled, _, (u, steepness) = jax.tree.map(lambda a: a[best], table)
+    points, _, beta, settled, _, (u, steepness, _) = jax.tree.map(lambda a: a[best], table)
     places = jax.vmap(lambda i, point: pinned(shape, families.row(i).circle(point)))(best, points)
     change = jax.vmap(lambda u, p: _change(dike, False, read(model.from_normal(u)), p))(u, places)
     beta += change * jnp.where(jnp.abs(beta) < _LARGEST_BETA, 1 / steepness, 0)
