@@ -63,6 +63,7 @@ def test_assess_in_a_new_process(tmp_path):
         assert any((tmp_path / "cache" / "jaxdike" / "jax").iterdir())
 
 
+@pytest.mark.slow
 def test_the_piping_example_in_float32(tmp_path):
     environment = {**os.environ, "JAX_ENABLE_X64": "0", "XDG_CACHE_HOME": str(tmp_path)}
     command = [sys.executable, "-m", "jaxdike", "assess", "piping", "--json"]

@@ -22,6 +22,7 @@ _RULES = [np.polynomial.hermite_e.hermegauss(order) for order in _ORDERS]
 # The range of the tables in standard normal units, and their largest step.
 _LOWEST, _HIGHEST, _STEP = -5.0, 8.5, 0.2
 # The largest step times the relative change in slope beside it, which bounds the error between.
+# Only a line that needs a finer step in y has such sharp bends.
 _BEND = 0.01
 
 
@@ -95,6 +96,7 @@ def _refined(integral: Integral, levels: np.ndarray) -> tuple[np.ndarray, np.nda
         slopes = np.log(np.maximum(rise, 1e-12) / np.diff(levels))
         bends = np.pad(np.abs(np.diff(slopes)) * (u[:, 1:-1] > 0), ((0, 0), (1, 1)))
         bends = np.minimum(np.maximum(bends[:, 1:], bends[:, :-1]), 1)
+        bends *= integral.step < _WIDEST_STEP
         coarse = ((rise > _STEP) | (rise * bends > _BEND)).any(axis=0)
         if not coarse.any():
             break

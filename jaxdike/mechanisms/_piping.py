@@ -25,7 +25,7 @@ _DEFAULTS = {
     "piping_factor": 1.0,
     "head_factor": 1.0,
     "level_error": 0.0,
-    "ground_level": 0.0,
+    **dict.fromkeys(("berm_height", "berm_width", "ground_level"), 0.0),
     "white": _sellmeijer.WHITE,
     "rolling_angle": _sellmeijer.ROLLING_ANGLE,
     "viscosity": _sellmeijer.VISCOSITY,

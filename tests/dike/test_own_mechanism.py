@@ -67,12 +67,14 @@ def test_assess(load):
     assert list(plain.mechanisms) == ["overflow"] and not case.warnings
 
 
+@pytest.mark.slow
 def test_assess_a_ring(load):
     ring = load(SECTIONS).with_mechanism("spray", spray, variables=SPRAY)
     assert reported(assess(ring), ring)["pf"] == pytest.approx(both(5.5), rel=0.03)
     assert any('spray (sections "A", "B"): None of its variables' in w for w in ring.warnings)
 
 
+@pytest.mark.slow
 def test_design(load):
     case = load().with_mechanism("spray", spray, variables=SPRAY)
     answer = design(case)
@@ -148,6 +150,7 @@ def test_variables_that_are_not_read_or_that_others_read_get_a_warning(load):
     assert "does not read 'level_error'" in unread and "overflow reads 'level_error'" in other
 
 
+@pytest.mark.slow
 def test_a_ring_with_other_shapes_and_in_another_year(load):
     ring = load(LIFE + SECTIONS).with_mechanism("spray", spray, SPRAY)
     higher = ring.with_shapes([jd.design.CrossSection(5.8, 0.5)] * 2).in_year(10)

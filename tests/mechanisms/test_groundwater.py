@@ -105,7 +105,8 @@ def test_a_given_damping_with_separate_levels_in_a_case_file(tmp_path):
     names = "polder_level exit_level aquifer_top aquifer_thickness d70 cover_weight heave_gradient"
     x = {name: X[name] for name in names.split()} | {"permeability": 1e-4}
     x["damping"] = POINTS[1]["stored"]["r_exit"]
-    case = case_with(tmp_path, "", x, "cross_section = { height = 6.0, inner_slope = 0.3 }\n")
+    shape = "height = 6.0, inner_slope = 0.3, crest_width = 5.0, outer_width = 18.0"
+    case = case_with(tmp_path, "", x, f"cross_section = {{ {shape} }}\n")
     values = case.model.replace({"water_level": 8.5}).from_normal(np.zeros(0))
     assert case.warnings == ()
     assert case.mechanisms["piping"].uplift(values) == pytest.approx(POINTS[1]["stored"]["z_u"])

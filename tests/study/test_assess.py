@@ -44,6 +44,7 @@ def test_the_piping_cases_need_no_tuning(name, pf):
     assert data["influence"]["water_level"] < 0 < data["influence"]["piping_factor"]
 
 
+@pytest.mark.slow
 def test_hoeksche_waard():
     steps = []
     result = assess(load_case("hoeksche-waard"), target_cov=0.02, progress=steps.append)

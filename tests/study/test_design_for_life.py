@@ -9,7 +9,7 @@ from jaxdike.study import design, load_case
 CASE = """\
 format = 1
 water_level = { distribution = "normal", mean = 3.0, std = 0.4 }
-cross_section = { height = 4.0, inner_slope = 0.5 }
+cross_section = { height = 4.0, inner_slope = 0.5, outer_width = 20.0 }
 variables.crest_error = { distribution = "normal", mean = 0.0, std = 0.2 }
 mechanisms.overflow = {}
 
@@ -36,7 +36,8 @@ def test_the_year_before_a_repair_sets_the_design(tmp_path, compilations):
     (path := tmp_path / "dike.toml").write_text(CASE)
     answer = design(load_case(path), target_cov=0.01)
     optimum = answer.optimum
-    assert (answer.converged, answer.warnings, optimum.year) == (True, (), 12)
+    [warning] = answer.warnings
+    assert (answer.converged, optimum.year) == (True, 12) and "settles more" in warning
     assert 0.92e-3 < exact(optimum.section.height).max() <= 1e-3
     assert optimum.pf == pytest.approx(exact(optimum.section.height).max(), rel=0.03)
     worst = [exact(height).max() for height in answer.grid.axes["height"]]

@@ -99,7 +99,8 @@ def test_a_section_drops_the_defaults_that_it_does_not_use(load):
     )
     assert ring.sections[-1].model.names == ("wave_allowance", "water_level")
     assert ring.sections[0].model.correlation
-    assert ring.warnings == ()
+    [warning] = ring.warnings
+    assert "stability ignores it" in warning and "Downstream" not in warning
 
 
 def test_a_new_distribution_keeps_the_correlation_length(load):

@@ -84,7 +84,7 @@ CORRELATED = 'correlations = [{ between = ["crest_level", "water_level"], value 
     [
         (RING + MORE, "takes 12 at most"),
         (RING + "lifetime.years = 9", "differ in 'years'"),
-        (RING + 'lifetime.annual = ["wave_allowance"]', "only some sections"),
+        (RING + 'lifetime.lasting = ["wave_allowance"]', "only some sections"),
         (RING.replace('"North"\n', f'"North"\n{CORRELATED}'), "are correlated"),
     ],
     ids=["size", "years", "annual", "correlation"],

@@ -9,6 +9,8 @@ from typer.testing import CliRunner
 
 from jaxdike import cli, report, study
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def outlook():

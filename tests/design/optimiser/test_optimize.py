@@ -152,7 +152,7 @@ def test_kinks_in_cost_and_beta():
     check(best, 3.1, 4.0)
 
 
-def test_softness_falls_to_zero_and_beta_is_traced_once():
+def test_softness_falls_to_zero_and_beta_is_compiled_once(compilations):
     traces = []
 
     def beta(d, softness=0.0):
@@ -163,9 +163,11 @@ def test_softness_falls_to_zero_and_beta_is_traced_once():
 
     problem = Optimizer(price, beta, SQUARE)
     check(problem.optimize(3.0), 9.0, 3.0)
+    traces.clear()
+    compilations.clear()
     np.testing.assert_allclose(problem.cost_of_safety([2, 4]).cost, [6, 12], rtol=3e-4)
     assert problem.risk_optimum(100.0, 0.03).converged
-    assert len(traces) == 1
+    assert len(traces) == 2 and not any("twice" in name for name in compilations)
 
 
 def test_nan_and_infinite_regions_are_survived():
