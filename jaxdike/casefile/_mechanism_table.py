@@ -23,6 +23,12 @@ class MechanismTable(Table):
         """The variables that only other settings would use, each with the setting."""
         return {}
 
+    def conflicts(
+        self, typical: Mapping[str, float], mechanisms: Mapping[str, Mechanism], varying: set[str]
+    ) -> Iterator[KeyedWarning]:
+        """Warnings about it beside all `mechanisms`, and the variables that vary along the dike."""
+        return iter(())
+
     def warnings(self, typical: Mapping[str, float]) -> Iterator[KeyedWarning]:
         """Warnings about the variables together, from the typical value of each that is given."""
         return iter(())

@@ -150,6 +150,8 @@ def _build(
         medians |= {name: value for name, value in shape.items() if not callable(value)}
         warnings += datum_warnings(section, medians)
     warnings += [warning for setting in settings.values() for warning in setting.warnings(medians)]
+    varying = {name for name, v in table.variables.items() if v.correlation_length and table.length}
+    warnings += [w for s in settings.values() for w in s.conflicts(medians, mechanisms, varying)]
     formulas = {name: mechanisms[name] for name in settings}
     warnings += length_remarks(table.length, table.variables, formulas, shape)
     tables: dict[KeyPath, Table] = {
@@ -194,4 +196,6 @@ def _build(
         life=life,
     )
     check_along(case, table.correlations)
+    if "seepage_length" in also_read:
+        warnings += [Remark(text, ("lifetime",)) for text in case._about_the_berm("A process")]
     return case, [Remark(*warning) for warning in warnings]

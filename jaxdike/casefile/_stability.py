@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from pydantic import Field, PlainValidator
 
 from .._errors import shown
-from ..mechanisms import SOIL_QUANTITIES, Soil, Stability, as_setting
+from ..mechanisms import SOIL_QUANTITIES, Mechanism, Soil, Stability, as_setting
 from ..tables import KeyedError, KeyedWarning, KeyPath, Table, at
 from ._mechanism_table import MechanismTable
 
@@ -83,8 +83,43 @@ class StabilityTable(MechanismTable):
             marked += [index] * (is_known and is_open and layer.thickness == "aquifer_thickness")
         return next(iter(marked), None)
 
+    def conflicts(
+        self, typical: Mapping[str, float], mechanisms: Mapping[str, Mechanism], varying: set[str]
+    ) -> Iterator[KeyedWarning]:
+        def value(setting: float | str) -> float:
+            return typical.get(setting, math.nan) if isinstance(setting, str) else setting
+
+        path = ("mechanisms", "stability")
+        read = {name for mechanism in mechanisms.values() for name in mechanism.inputs}
+        # A damping that is not given is 1, or is computed and may come near that.
+        damping = typical.get("damping", float(bool(read & {"damping", "transmissivity"})))
+        if (response := self.aquifer_response) is not None and value(response) < damping - _ALIKE:
+            yield KeyedWarning(
+                f"Stability takes {value(response):.3g} of the river's head in the aquifer, and "
+                f"piping up to {damping:.3g}. Give one 'damping' for both, and remove this.",
+                (*path, "aquifer_response"),
+            )
+        if (aquifer := self._aquifer(typical)) is not None and "cover_thickness" in typical:
+            cover = sum(value(layer.thickness) for layer in self.subsoil[:aquifer])
+            if not math.isclose(cover, typical["cover_thickness"], rel_tol=0.1):
+                yield KeyedWarning(
+                    f"Stability has {cover:.3g} m of soil on the aquifer, and piping a "
+                    f"'cover_thickness' of {typical['cover_thickness']:.3g} m. Make them agree.",
+                    (*path, "subsoil"),
+                )
+        named = {
+            setting: str(keys[-1]) for keys, setting in self._settings() if isinstance(setting, str)
+        }
+        strengths = {name for name, key in named.items() if key in ("cohesion", "friction_angle")}
+        if strengths and varying & named.keys() and not varying & strengths:
+            yield KeyedWarning(
+                "No cohesion or friction angle has a 'correlation_length', so the strength is the "
+                "same all along the dike, which is too safe.",
+                path,
+            )
+
     def _water_warnings(self, typical: Mapping[str, float]) -> Iterator[KeyedWarning]:
-        path, response = ("mechanisms", "stability"), self.aquifer_response
+        path = ("mechanisms", "stability")
         if self._aquifer(typical) is None:
             if "aquifer_thickness" in typical:
                 yield KeyedWarning(
@@ -95,13 +130,6 @@ class StabilityTable(MechanismTable):
                     f"No layer is an aquifer. {_LIFT} If none is, say so, with aquifer = false.",
                     path,
                 )
-        value = typical.get(response) if isinstance(response, str) else response
-        if value is not None and value < typical.get("damping", 0.0) - _ALIKE:
-            yield KeyedWarning(
-                f"Stability takes {value:.3g} of the river's head in the aquifer, and piping a "
-                f"'damping' of {typical['damping']:.3g}. Remove this, and both have the same.",
-                (*path, "aquifer_response"),
-            )
         ground = typical.get("ground_level", 0.0)
         for name in ("inner_level", "polder_level"):
             if abs(gap := typical.get(name, ground) - ground) > _ALIKE:

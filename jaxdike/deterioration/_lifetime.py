@@ -99,12 +99,14 @@ def lifetime(
         if name in (load, *annual) or name not in model.names:
             others = (other for other in model.names if other not in (load, *annual))
             raise InputError(f"lasting names {name!r}, which cannot last. {suggest(name, others)}")
-    storms, warnings = storm_variables(limit_state, model, processes, lasting)
+    storms, warnings = storm_variables(
+        limit_state, model, processes, annual=(load, *annual), lasting=lasting
+    )
     ageing = make_ageing(problem, load, processes, years, annual + storms, trend, repairs)
     budget = make_budget(samples, target_cov, max_samples, MOST_PATHS)
     counting = method == "counting"
     result = run_years(ageing, budget, seed, levels, contributions, keep_paths, counting)
-    return dataclasses.replace(result, warnings=warnings + result.warnings)
+    return dataclasses.replace(result, warnings=(*warnings, *result.warnings))
 
 
 def run_years(

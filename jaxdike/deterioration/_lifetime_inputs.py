@@ -100,8 +100,7 @@ def _explaining(model: Model) -> Iterator[None]:
             raise
         raise InputError(
             f"A process reads {error.name!r}, which changes from year to year. A process can read "
-            "the variables that last, and the processes listed before it. A storm's variable "
-            "lasts only if `lasting` lists it."
+            "the variables that last, and the processes listed before it."
         ) from None
 
 

@@ -5,24 +5,56 @@ from typing import Any
 
 import jax
 
-from ..mechanisms import QUANTITIES, Input, Mechanism, sources
-from ..probability import Model
-from .processes import names_in
+from ..mechanisms import QUANTITIES, Input, Mechanism, sources, trace
+from ..probability import Model, is_own
+from .processes import check_processes, names_in, trajectories
 
 
 def storm_variables(
-    limit_states: Any, model: Model, processes: Any, lasting: Collection[str]
-) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """Their names, and a warning for each that has to last since a process reads it."""
+    limit_states: Any,
+    model: Model,
+    processes: Any,
+    *,
+    annual: Collection[str],
+    lasting: Collection[str],
+) -> tuple[tuple[str, ...], list[str]]:
+    """The further annual variables, and warnings about those of a storm that may wrongly last.
+
+    A derived quantity of a storm stands for the random variables behind it.
+    """
     entries: dict[str, Input] = dict(QUANTITIES)
     for node in jax.tree.leaves(limit_states, is_leaf=lambda node: isinstance(node, Mechanism)):
         entries |= node.inputs if isinstance(node, Mechanism) else {}
-    storms = [n for n in model.names if n in entries and entries[n].annual and n not in lasting]
-    read = sources((named.name for named in names_in(processes)), model) if storms else set()
-    warnings = (
+    variables, random = model.variables, model.names
+    waiting = [n for n in variables if n in entries and entries[n].annual and n not in lasting]
+    drawn = set()
+    while waiting:
+        if (name := waiting.pop()) in random:
+            drawn.add(name)
+        elif callable(variables[name]):
+            waiting += trace(variables[name], model)[0]
+    undecided = [name for name in random if name not in (*annual, *lasting)]
+    storms = [name for name in undecided if name in drawn]
+    read = _read_by(processes, model) if storms else set()
+    warnings = [
         f"A process reads '{name}', so it keeps one value for life, though it comes with a storm. "
         "Give the process a distribution of its own, or list the variable as lasting."
         for name in storms
         if name in read
-    )
-    return tuple(name for name in storms if name not in read), tuple(warnings)
+    ]
+    parents = sources(drawn.difference(lasting), model) - drawn
+    warnings += [
+        f"'{name}' sets the distribution of a storm's variable, and keeps one value for life. If "
+        "it differs from storm to storm, that is unsafe. List it as annual, or as lasting."
+        for name in undecided
+        if name in parents
+    ]
+    return tuple(name for name in storms if name not in read), warnings
+
+
+def _read_by(processes: Any, model: Model) -> set[str]:
+    processes = check_processes({} if processes is None else processes, model)
+    if is_own(processes):
+        return sources((named.name for named in names_in(processes)), model)
+    read = trace(lambda x: trajectories(processes, x, jax.random.key(0), 1), model)[0]
+    return sources(read, model)

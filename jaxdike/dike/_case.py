@@ -117,6 +117,8 @@ class Case:
         for shaped, term in ADDED.items() if self.cross_section else ():
             if term in variables:
                 warnings.append(f"'{term}' is added to '{shaped}', for all mechanisms.")
+        if "seepage_length" in read and "berm_height" not in mechanism.inputs:
+            warnings += self._about_the_berm("It")
         if self.length and not read & case.correlation_lengths.keys():
             warnings.append(
                 "None of its variables has a correlation length, so it counts as one "
@@ -125,6 +127,17 @@ class Case:
         if lengths and not self.length:
             warnings.append("There is no length, so `correlation_lengths` has no effect.")
         return case, warnings
+
+    def _about_the_berm(self, reader: str) -> list[str]:
+        """For what takes the seepage length as it is, if the section has or may get a berm."""
+        is_free = self.design is not None and "berm_width" in self.design.ranges
+        warning = (
+            f"{reader} counts the whole berm in 'seepage_length', however low that is. A low berm "
+            "bursts, and adds nothing to the path."
+        )
+        return (
+            [warning] if self.cross_section and (is_free or self.cross_section.berm_width) else []
+        )
 
     @functools.cached_property
     def _damage(self) -> dict[str, np.ndarray]:

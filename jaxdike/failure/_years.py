@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -44,7 +45,7 @@ def over_years(ring: Ring, budget: Budget, key: Seed, *, explain: bool = False) 
     if faults := [fault for each in aged for fault in each.faults]:
         result = replace(result, trusted=np.zeros_like(result.trusted), converged=False)
         result = replace(result, warnings=(*faults, *result.warnings))
-    return replace(result, warnings=(*dict.fromkeys(sum(warnings, ())), *result.warnings))
+    return replace(result, warnings=(*dict.fromkeys(chain(*warnings)), *result.warnings))
 
 
 def _one_section(
@@ -67,13 +68,19 @@ def _one_section(
     )
 
 
-def _life(case: Case, years: int) -> tuple[Life, tuple[str, ...]]:
+def _life(case: Case, years: int) -> tuple[Life, list[str]]:
     """The section's life, with its storms among the annual variables, and the warnings about it."""
     life = case.life or Life(rise=np.zeros(years))
-    storms, warnings = storm_variables(case.mechanisms, case.model, life.processes, life.lasting)
+    storms, warnings = storm_variables(
+        case.mechanisms,
+        case.model,
+        life.processes,
+        annual=(LOAD, *life.annual),
+        lasting=life.lasting,
+    )
     for name in (name for name, random in case.model._order if random and life.losses):
         parents = sources([name], case.model) - {name}
-        warnings += tuple(
+        warnings += (
             f"The distribution of '{name}' depends on '{loss.variable}', but not on its damage."
             for loss in life.losses
             if loss.variable in parents

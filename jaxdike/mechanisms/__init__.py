@@ -8,7 +8,7 @@ from ._mechanism import Mechanism
 from ._overflow import Overflow
 from ._overtopping import RESISTANCES, Overtopping, overtopping_discharge
 from ._piping import CONDITIONS, FROM_LEAKY, LEVELS, Piping
-from ._plain import as_mechanism, class_revision, sources
+from ._plain import as_mechanism, class_revision, sources, trace
 from ._sellmeijer import GRAVITY, sellmeijer_1988, sellmeijer_2011
 from ._stability import Stability
 from ._surrogate import Surrogate, margins_at, missed_share, sample_surrogate

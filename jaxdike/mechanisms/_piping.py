@@ -2,7 +2,7 @@
 
 import copy
 import functools
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 import equinox as eqx
@@ -12,6 +12,7 @@ from jax import Array
 from .._errors import InputError, suggest
 from ..reliability import LimitState
 from . import _sellmeijer
+from ._cross_section import GEOMETRY, CrossSection
 from ._groundwater import LEAKY_INPUTS, leaky_aquifer
 from ._inputs import Input, Variables, standard_inputs
 from ._mechanism import Mechanism
@@ -73,9 +74,9 @@ class Piping(Mechanism):
     the two. The head in the sand is damped from the polder level, phi = h_p + r (H + M_z - h_p),
     and Z is the largest of the conditions' own limit states. `aquifer_top` may then give d.
 
-    With a `berm_width` and a `berm_height`, the seepage length includes that berm. It adds to
-    M_p H_p at most its height above the ground and the inner water. That is the head which its
-    weight holds down, and which water must overcome to leave through it at the dike's own toe.
+    A seepage length that follows from a `CrossSection` includes its berm. That adds to M_p H_p at
+    most its height above the ground and the inner water: the head which its weight holds down,
+    and which water must overcome to leave through it at the dike's own toe.
 
     Source: van Noortwijk, Vrouwenvelder, Calle and Slijkhuis, "Probability of dike failure due to
     uplifting and piping", 1999, Eq. 1-2, with the damping r, the heave condition and the cover
@@ -181,6 +182,8 @@ class Piping(Mechanism):
     def _among(self, variables: Collection[str]) -> "Piping":
         if self._given is not None:
             return self
+        if isinstance(variables, Mapping) and not callable(variables.get("seepage_length")):
+            variables = variables.keys() - set(_BERM)  # A length of its own does not follow a berm.
         settled = copy.copy(self)
         object.__setattr__(settled, "_given", tuple(n for n in _CHOOSING if n in variables))
         return settled
@@ -207,15 +210,16 @@ class Piping(Mechanism):
                 self._values(x, *_BERM, "ground_level", "inner_level"),
                 aquifer["seepage_length"],
             )
-            aquifer["seepage_length"] = jnp.maximum(length - b["berm_width"], 1e-3 * length)
+            width = b["berm_width"] * (1.0 if self._given else _spans_the_berm(x))
+            aquifer["seepage_length"] = jnp.maximum(length - width, 1e-3 * length)
             without = v["piping_factor"] * rule(**aquifer)
             flooded = jnp.maximum(b["inner_level"] - b["ground_level"], 0)
             critical = without + _lesser(critical - without, b["berm_height"] - flooded)
         return critical + cover
 
     def _has_berm(self, x: Collection[str]) -> bool:
-        given = x if self._given is None else self._given
-        return self.groundwater == "given" and all(name in given for name in _BERM)
+        given, names = (x, GEOMETRY) if self._given is None else (self._given, _BERM)
+        return self.groundwater == "given" and all(name in given for name in names)
 
     def _excess(self, x: Variables) -> Array:
         """M_h (phi - H_b), where the head in the sand is phi = h_p + r (H + M_z - h_p)."""
@@ -274,3 +278,9 @@ def _lesser(first: Array, second: Array) -> Array:
     larger = jnp.maximum(jnp.maximum(first, second), _TINY)
     lesser = jnp.minimum(first, second)
     return lesser * (1 + (lesser / larger) ** _ROUNDING) ** (-1 / _ROUNDING)
+
+
+def _spans_the_berm(x: Variables) -> Array:
+    """Whether the seepage length is that of the cross-section, and not one that was measured."""
+    section = CrossSection(**{name: x[name] for name in GEOMETRY})
+    return jnp.isclose(x["seepage_length"], section.variables()["seepage_length"](x))

@@ -10,6 +10,9 @@ import enum
 import functools
 import hashlib
 import inspect
+import itertools
+import pickle
+import random
 import weakref
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple, TypeVar
@@ -31,6 +34,12 @@ _IMPURE = (
     "The function gives another result each time that it is called, as it does with np.random or "
     "a counter. It would be frozen at one draw. Put each random value in the Model as a variable."
 )
+_OUTDATED = (
+    "A function that is handed to lax.scan, lax.cond or the like reads a value that has changed, "
+    "but JAX keeps its first trace of that function. Define it again, or pass it the value."
+)
+# JAX keeps the trace of a loop's body or a branch by its function, unless this context differs.
+_afresh, _contexts = jax.make_user_context(0), itertools.count(1)
 
 
 def is_own(value: Any) -> bool:
@@ -43,22 +52,31 @@ def is_own(value: Any) -> bool:
     if hasattr(value, "__func__"):
         return is_own((value.__func__, value.__self__))
     if inspect.isfunction(value):
-        return _is_ours(value) and value.__closure__ is None
+        home = value.__globals__.get("__name__", "")
+        return home.startswith(_PACKAGE) and value.__closure__ is None
     if not (isinstance(value, eqx.Module) and _is_ours(type(value))):
         return False
     return is_own(value._content() if hasattr(value, "_content") else vars(value))
 
 
-def _is_ours(definition: Any) -> bool:
+def _is_ours(definition: type) -> bool:
     return str(definition.__module__).startswith(_PACKAGE)
 
 
 class _Digest(NamedTuple):
-    """`key` is one object for all equal programs. `has_rule` is true with a custom derivative."""
+    """Of a jaxpr.
+
+    Attributes:
+        key: One object for all equal programs.
+        numbers: A hash of its operations and numbers alone.
+        has_rule, has_body: Whether it has a custom derivative, or a loop or a branch, outside any
+            jitted function.
+    """
 
     key: object
     numbers: bytes
     has_rule: bool
+    has_body: bool
 
 
 _digests: weakref.WeakKeyDictionary[Any, _Digest] = weakref.WeakKeyDictionary()
@@ -83,7 +101,7 @@ def _digest(jaxpr: Any) -> _Digest:
     if known := _digests.get(jaxpr):
         return known
     places: dict[Any, int] = {}
-    numbers, rules = hashlib.sha256(), [False]
+    numbers, rules, bodies = hashlib.sha256(), [False], [False]
 
     def number(value: Any) -> bytes:
         numbers.update(found := _bytes(value))
@@ -97,7 +115,9 @@ def _digest(jaxpr: Any) -> _Digest:
             inner = _digest(getattr(value, "jaxpr", value))
             numbers.update(inner.numbers)
             # JAX keeps the rules of a jitted function with its trace, so that stands for them.
-            kept = value if inner.has_rule and primitive in ("jit", "pjit") else None
+            is_jitted = primitive in ("jit", "pjit")
+            kept = value if inner.has_rule and is_jitted else None
+            bodies.append(not is_jitted and (inner.has_body or not primitive.startswith("custom_")))
             rules.append(inner.has_rule and kept is None)
             return inner.key, kept, tuple(map(number, getattr(value, "consts", ())))
         if isinstance(value, tuple | list):
@@ -109,13 +129,20 @@ def _digest(jaxpr: Any) -> _Digest:
 
     description: list[Hashable] = [tuple(map(variable, (*jaxpr.constvars, *jaxpr.invars)))]
     for step in jaxpr.eqns:
+        numbers.update(step.primitive.name.encode())
         settings = ((k, parameter(v, step.primitive.name)) for k, v in step.params.items())
         description.append(
             (step.primitive, *settings, *map(variable, (*step.invars, *step.outvars)))
         )
     description.append(tuple(map(variable, jaxpr.outvars)))
-    _digests[jaxpr] = _Digest(_interned(tuple(description)), numbers.digest(), any(rules))
+    key = _interned(tuple(description))
+    _digests[jaxpr] = _Digest(key, numbers.digest(), any(rules), any(bodies))
     return _digests[jaxpr]
+
+
+def _generators() -> tuple[Any, ...]:
+    """The state of the global random numbers: two draws of a rare event may well be the same."""
+    return pickle.dumps(np.random.get_state(legacy=False)), random.getstate()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -125,21 +152,19 @@ class _Code:
     jaxpr: Any = dataclasses.field(compare=False)
 
 
-def _is_data(leaf: Any) -> bool:
-    return eqx.is_array(leaf) or isinstance(leaf, float)
-
-
 class Program(eqx.Module):
     """A function as it was at one moment. The arrays that it read, traced ones too, are data."""
 
     constants: list[Any]
     bound: list[Any]
     code: _Code = eqx.field(static=True)
+    # Whether JAX holds an older trace of a part of it, which any other tracing would get.
+    outdates: bool = eqx.field(static=True)
 
     @classmethod
     def of(cls, function: Callable[..., Any], bound: Any, *free: Any) -> "Program":
         """Traces `function(bound, *free)`. The program then takes arrays like those in `free`."""
-        data, rest = eqx.partition(bound, _is_data)
+        data, rest = eqx.partition(bound, eqx.is_array)
         leaves, structure = jax.tree.flatten(data)
 
         def flat(leaves: list[Any], free: Any) -> Any:
@@ -151,16 +176,23 @@ class Program(eqx.Module):
             return closed, shapes, (_digest(closed.jaxpr).numbers, *map(_bytes, closed.consts))
 
         closed, shapes, numbers = trace()
-        key, _, has_rule = _digest(closed.jaxpr)
+        key, _, has_rule, has_body = _digest(closed.jaxpr)
         if (key, numbers) not in _pure:
-            if trace()[2] != numbers:
+            before = _generators()
+            if trace()[2] != numbers or _generators() != before:
                 raise InputError(_IMPURE)
             if len(_pure) > _REMEMBERED:
                 _pure.clear()
             _pure[key, numbers] = None
+        outdates = False
+        if has_body:
+            with _afresh(next(_contexts)):
+                fresh, _, fresh_numbers = trace()
+            if outdates := fresh_numbers != numbers:
+                closed, key = fresh, _digest(fresh.jaxpr).key
         rules = _derivative(closed) if has_rule else None
         code = _Code((key, rules), jax.tree.structure(shapes), closed.jaxpr)
-        return cls(list(closed.consts), leaves, code)
+        return cls(list(closed.consts), leaves, code, outdates)
 
     def __call__(self, *free: Any) -> Any:
         return jax.tree.unflatten(self.code.returns, _run(self, jax.tree.leaves(free)))
@@ -168,6 +200,8 @@ class Program(eqx.Module):
     @property
     def revision(self) -> Hashable:
         """A key for code that is traced from the function itself, with its constants in it."""
+        if self.outdates:
+            raise InputError(_OUTDATED)
         traced = any(isinstance(value, jax.core.Tracer) for value in self.constants)
         return object() if traced else (self.code.key, *map(_bytes, self.constants))
 
@@ -207,6 +241,7 @@ def current_jit(function: Function) -> Function:
             return jitted(*args, **named)
         if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((args, named))):
             return function(*args, **named)
-        return Program.of(lambda given: function(*given[0], **given[1]), (args, named))()
+        given = jax.tree.map(lambda a: np.asarray(a) if isinstance(a, float) else a, (args, named))
+        return Program.of(lambda given: function(*given[0], **given[1]), given)()
 
     return call  # type: ignore[return-value]

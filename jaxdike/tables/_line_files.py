@@ -17,6 +17,7 @@ from ._text import read_bytes, read_text
 from ._units import is_percent
 
 _NOISE = 0.25  # in beta: a dip that sampling, or a change of method, may leave in one curve
+_SHORT_PERIOD = r"\b(daily|weekly|monthly|per (day|week|month|tide|dag|maand|getij))\b"
 _WINTER_BLOCKS = 6  # of 30 days, from October to March
 _WIDEST = 50.0  # m: levels that span more than this are hardly in m
 
@@ -191,6 +192,11 @@ def _blocks(table: Sheet, given: float | None, column: Column) -> float:
             raise InputError(f"{table.place()}: A {column.role} is per year. Remove 'blocks'.")
         return 1
     comments = " ".join(str(cell) for row in table.above for cell in row.cells).lower()
+    if given is None and (period := re.search(_SHORT_PERIOD, f"{comments} {column.title.lower()}")):
+        table.note(
+            f"This says '{period[0]}', but the probabilities are read as per year. If they are "
+            "not, give the number of such periods in a year, as in blocks = 365."
+        )
     starred = any(str(row.cells[0]).startswith("*") for row in table.above)
     if given is not None or not (
         "basisduur" in comments or (starred and table.grid.delimiter == " ")

@@ -81,6 +81,11 @@ def refuse_several(
                 f"{table.place()}: This holds {len(parts):,} lines, by {headers}: {_some(names)}. "
                 f"Choose one, as in select = {{ {first} }}."
             )
+        if len(lines) > 1 and chosen is columns:
+            table.note(
+                f"The rows differ in {shown([c.name for c in chosen])}, but are read as one line. "
+                "If they are several, choose one with 'select'."
+            )
 
     # Without such a column, lines show as runs of rows that go through the same levels again.
     rows = list({point: i for i, point in enumerate(zip(levels, safety, strict=True))}.values())

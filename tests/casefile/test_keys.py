@@ -86,6 +86,7 @@ TIDAL = (
     "river = { return_periods = [1, 100], discharges = [5e3, 1e4] } }"
 )
 HEAVE = {"mechanisms.piping": '{ requires = ["heave"] }', "variables.heave_gradient": "0.3"}
+SPREAD = '{ distribution = "lognormal", mean = 10, cov = 0.1, correlation_length = 900 }'
 SLIPS = {
     "No 'inner_level' is given": {"variables.inner_level": ""},
     "no 'outer_width'": {"cross_section": "{ height = 4, inner_slope = 0.3, crest_width = 5 }"},
@@ -93,6 +94,9 @@ SLIPS = {
     "Stability takes 0.3": stability(", aquifer_response = 0.3")
     | HEAVE
     | {"variables.damping": "0.8"},
+    "and piping up to 1": stability(", aquifer_response = 0.3") | HEAVE,
+    "has 3 m of soil on the aquifer": SOUND | {"variables.cover_thickness": "5.0"},
+    "No cohesion or friction": SOUND | {"length": "2e3", "variables.aquifer_thickness": SPREAD},
     "Stability does not read 'inner_level'": SOUND | {"variables.inner_level": "0.8"},
     "No variable of stability has a 'correlation_length'": SOUND | LONG,
     "stability keeps the shape": SOUND | AGEING,

@@ -1,6 +1,7 @@
 """The answer is that of calling the function now. Z = strength - u, so beta is the strength."""
 
 import dataclasses
+import math
 import sys
 import types
 
@@ -200,3 +201,39 @@ def test_a_mechanism_class_in_a_ring(tmp_path):
 def test_numpys_random_numbers_are_refused(size):
     with pytest.raises(jd.InputError, match="frozen at one draw"):
         jd.form(lambda x: 3 - x["u"] + jnp.mean(np.random.normal(size=size)), MODEL)
+
+
+def test_so_is_a_draw_that_seldom_differs():
+    with pytest.raises(jd.InputError, match="frozen at one draw"):
+        jd.form(lambda x: 3.5 - x["u"] - 2.0 * (np.random.rand() < 1e-6), MODEL)
+
+
+def test_a_named_body_whose_trace_jax_keeps():
+    def body(z, _):
+        return z + wall.strength / 2, None
+
+    def z(x):
+        return jax.lax.scan(body, -x["u"], length=2)[0]
+
+    wall = Wall(0.0)
+    for wall.strength in (2.0, 3.0):
+        assert beta(z, MODEL) == pytest.approx(wall.strength)
+    with pytest.raises(jd.InputError, match="JAX keeps its first trace"):
+        jd.lifetime(z, MODEL, load="u", years=2)
+
+
+def test_a_process_keeps_its_python_numbers_and_may_read_a_storm():
+    class Drift(Process):
+        log_rate: float
+
+        def initial(self, key, x):
+            return jnp.zeros(())
+
+        def step(self, state, key, t, dt, x):
+            return state + math.exp(self.log_rate) * dt * x["wave_height"]
+
+    model = MODEL.replace({"wave_height": jd.Normal(mean=1.0, std=1e-6)})
+    given = dict(load="u", processes={"d": Drift(math.log(0.1))}, years=2, samples=1024)
+    life = jd.lifetime(lambda x: 3 - x["d"] - x["u"], model, **given)
+    assert life.annual_beta == pytest.approx([2.9, 2.8], abs=0.01)
+    assert "A process reads 'wave_height'" in life.warnings[0]

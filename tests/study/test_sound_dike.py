@@ -10,7 +10,9 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import jaxdike as jd
+from jaxdike.deterioration import storm_variables
 from jaxdike.mechanisms import (
+    DIMENSIONS,
     CrossSection,
     Overtopping,
     Piping,
@@ -26,8 +28,8 @@ PIPING = Piping(requires=["uplift", "heave"])
 
 @jax.jit
 def margins(x):
-    shape = CrossSection(**{name: x[name] for name in ("height", "inner_slope", "berm_width")})
-    x = x | {"seepage_length": shape.footprint}
+    shape = CrossSection(**{name: x[name] for name in DIMENSIONS})
+    x = x | shape.dimensions() | {"seepage_length": shape.footprint}
     return jax.numpy.stack([PIPING.erosion(x), PIPING(x)])
 
 
@@ -62,12 +64,12 @@ def test_a_stronger_soil_or_a_larger_berm_is_never_less_safe(x, name):
 
 @pytest.mark.parametrize(("height", "inner_level"), [(0.1, 0.0), (0.6, 0.5), (3.0, 0.0)])
 def test_a_berm_adds_its_length_or_its_height_whichever_is_less(height, inner_level):
-    x = SAND | dict(
-        seepage_length=48.0, berm_width=22.0, berm_height=height, inner_level=inner_level
-    )
-    short, long = (float(sellmeijer_2011(**SAND, seepage_length=n)) for n in (26.0, 48.0))
+    x = SAND | CrossSection(4.4, 0.4, height, 22.0).dimensions() | {"inner_level": inner_level}
+    short, long, measured = (float(sellmeijer_2011(**SAND, seepage_length=n)) for n in (26, 48, 60))
     expected = min(long, short + height - inner_level)
-    assert expected - 0.005 < float(Piping().critical_head(x)) <= expected
+    found = float(Piping().critical_head(x | {"seepage_length": 48.0}))
+    assert expected - 0.005 < found <= expected
+    assert Piping().critical_head(x | {"seepage_length": 60.0}) == pytest.approx(measured)
 
 
 @pytest.fixture
@@ -187,3 +189,24 @@ def test_the_load_on_the_soil_follows_the_height(load):
         for case in (higher, load(edited))
     )
     np.testing.assert_allclose(*settled)
+
+
+def test_whatever_else_reads_the_seepage_length_is_warned_of_the_berm(load):
+    own = load(BERM).with_mechanism("bligh", lambda x: x["seepage_length"] / 12 - x["water_level"])
+    assert "bligh: It counts the whole berm" in own.warnings[-1]
+    process = 'kind = "gamma-seepage-loss", length = "seepage_length", mean = 0.1, std = 0.1'
+    life = f'[lifetime]\nyears = 5\nprocesses.p = {{ {process}, lowers = "seepage_length" }}'
+    assert any("counts the whole berm" in text for text in load(BERM + life).warnings)
+
+
+def test_a_storm_behind_the_waves_is_drawn_each_year_or_warned_of(load):
+    model = load(WAVES).model.replace({"wind": jd.Lognormal(mean=20.0, cov=0.3)})
+
+    def storms(waves, **said):
+        given = {"annual": ["water_level"], "lasting": []} | said
+        return storm_variables(Overtopping(), model.replace({"wave_height": waves}), {}, **given)
+
+    assert storms(lambda x: x["wind"] / 20) == (("wind",), [])
+    assert storms(lambda x: x["wind"] / 20, lasting=["wind"]) == ((), [])
+    names, [warning] = storms(lambda x: jd.Normal(mean=x["wind"] / 20, std=0.02))
+    assert names == ("wave_height",) and "'wind' sets the distribution" in warning

@@ -63,7 +63,7 @@ def test_curves_at_other_levels_are_not_merged(write):
 
 def test_remarks_do_not_divide_a_curve(write):
     path = write("level,beta,remark\n1,5,ok\n2,4,check\n3,3,ok\n4,2,check\n")
-    with pytest.warns(UserWarning, match="not used"):
+    with pytest.warns(UserWarning, match="not used|read as one line"):
         assert read_fragility(path).beta.tolist() == [5, 4, 3, 2]
 
 
@@ -159,7 +159,7 @@ def test_a_section_that_selects_nothing_is_told_to(write):
 
 def test_a_small_dip_beside_remarks_is_one_curve(write):
     path = write("level,beta,method\n2,5,FORM\n3,4,FORM\n3.5,3.6,MC\n4,3.7,FORM\n4.5,2,MC\n5,1,MC")
-    with pytest.warns(UserWarning, match="not used"):
+    with pytest.warns(UserWarning, match="not used|read as one line"):
         assert len(read_fragility(path).beta) == 6
 
 
@@ -198,3 +198,16 @@ def test_the_selected_curve_gives_its_own_probability(write):
 def test_curves_without_a_name_in_each_row_are_not_merged(write, text):
     with pytest.raises(jd.InputError, match="several lines"):
         read_fragility(write(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        ("year,level,p\n2025,2,0.1\n2025,4,1e-3\n2100,3,0.05\n2100,5,1e-4\n", "read as one line"),
+        ("Daily exceedance\nlevel,probability\n2,0.1\n3,0.01\n", "read as per year"),
+    ],
+)
+def test_a_doubtful_line_is_read_with_a_warning(write, text, doubt):
+    with pytest.warns(UserWarning) as caught:
+        read_water_level(write(text))
+    assert any(doubt in str(warning.message) for warning in caught)
