@@ -86,3 +86,11 @@ def test_no_random_dike_is_a_percent_safer_than_by_the_full_search():
     """`python -m benchmarks.random_dikes` does this for a thousand."""
     excess = random_dikes.excess(2, 24, seed=2)
     assert len(excess) > 16 and np.all(excess < 0.01)
+
+
+@pytest.mark.slow
+def test_a_dike_without_a_berm_has_no_failure_mode_at_the_median():
+    plain = Stability(dike=soil(16.0, 5.0, 22.0), subsoil=[soil(14.0, "c", "phi", thickness=3.0)])
+    model = MODEL.replace({"height": 3.6, "water_level": 2.1, "berm_height": 0, "berm_width": 0})
+    distances = np.linalg.norm(plain.surrogate(model).centres, axis=1)
+    assert distances.min() == pytest.approx(float(plain.betas(model, [2.1])[0][0]), abs=0.1)
