@@ -169,8 +169,9 @@ class Stability(Mechanism):
         beta, u = np.asarray(found.beta), np.asarray(found.u)
         # Where the median fails, failure lies around the origin and not around the design point.
         centres = np.where(beta[:, None] > 0, u, 0)
-        # A dike without a berm may have fewer families of circles than there are candidates.
-        centres = centres[np.isfinite(beta) & np.isfinite(u).all(axis=1)]
+        # A family of circles that the dike lacks, or that no variable weakens, stays at the origin.
+        real = (beta <= 0) | u.any(axis=1) | (np.arange(len(u)) == 0)
+        centres = centres[real & np.isfinite(u).all(axis=1)]
         cheap, converged = Reduced(self, found.places, bias), bool(found.converged)
         searched = _Searched(self, found.places[:_HINTS], bias)
         return Surrogate(cheap, searched, centres, converged, _COST, _NOTE)

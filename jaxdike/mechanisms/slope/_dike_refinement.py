@@ -22,6 +22,9 @@ _MOST_STEPS, _MOST_DESCENTS = 40, 12
 _RIVAL = 1.05
 # Below this m_alpha single slices sway the factor, which then has many local minima.
 _ROUGH, _ROUGH_RIVAL = 0.35, 1.2
+# So it is also descended from the best circle with its ends moved by these shares of its width,
+# and with its depth in the layer multiplied by the last column.
+_HOPS = np.array([[0, 0.4, 1.5], [-0.3, -0.3, 1], [-0.3, 0.2, 1.5], [0.2, -0.2, 0.7], [0, 0.8, 2]])
 # A descent that gains this ratio is followed by another from where it ended.
 _GAIN = 1.005
 # Ends within this share of a circle's width of its own lead to the same minimum.
@@ -34,6 +37,16 @@ class Refined(NamedTuple):
     circle: Array
     factor: Array
     m_alpha: Array
+
+
+class _State(NamedTuple):
+    """`waiting` is the factor of each of the `circles`, or infinite once it has been followed."""
+
+    descents: Array
+    hops: Array
+    circles: Array
+    waiting: Array
+    best: Refined
 
 
 def _descent(shape: Shape, strength: Strength, circle: Array, phase: Array) -> Refined:
@@ -61,25 +74,34 @@ def _descent(shape: Shape, strength: Strength, circle: Array, phase: Array) -> R
 
 def refined(shape: Shape, strength: Strength, circles: Array, factors: Array) -> Refined:
     """Descends from each of these circles that may lead to the least factor."""
-    State = tuple[Array, Array, Array, Refined]
 
-    def promising(state: State) -> Array:
-        count, _, waiting, best = state
-        rival = jnp.where(best.m_alpha < _ROUGH, _ROUGH_RIVAL, _RIVAL)
-        return (count < _MOST_DESCENTS) & (waiting.min() < rival * best.factor)
+    def promising(state: _State) -> Array:
+        rival = jnp.where(state.best.m_alpha < _ROUGH, _ROUGH_RIVAL, _RIVAL)
+        return (state.descents < _MOST_DESCENTS) & (state.waiting.min() < rival * state.best.factor)
 
-    def advance(state: State) -> State:
-        count, circles, waiting, best = state
-        index = waiting.argmin()
-        found = _descent(shape, strength, circles[index], count)
+    def going(state: _State) -> Array:
+        return promising(state) | ((state.best.m_alpha < _ROUGH) & (state.hops < len(_HOPS)))
+
+    def advance(state: _State) -> _State:
+        count, hops, circles, waiting, best = state
+        index, hopping = waiting.argmin(), ~promising(state)
+        start = jnp.where(hopping, _hop(best.circle, jnp.asarray(_HOPS)[hops]), circles[index])
+        found = _descent(shape, strength, start, count)
         apart = jnp.abs(circles - found.circle)[:, :2].max(axis=1)
         same = apart < _SAME * (found.circle[1] - found.circle[0])
-        same &= (layer_of(circles) == layer_of(circles[index])) & (found.m_alpha > _ROUGH)
-        again = found.factor * _GAIN < waiting[index]
+        same &= (layer_of(circles) == layer_of(start)) & (found.m_alpha > _ROUGH)
+        again = found.factor * _GAIN < jnp.where(hopping, best.factor, waiting[index])
         waiting = jnp.where(same, jnp.inf, waiting)
         waiting = waiting.at[index].set(jnp.where(again, found.factor, jnp.inf))
         best = jax.tree.map(lambda a, b: jnp.where(best.factor < found.factor, a, b), best, found)
-        return count + 1, circles.at[index].set(found.circle), waiting, best
+        return _State(count + 1, hops + hopping, circles.at[index].set(found.circle), waiting, best)
 
     nothing = Refined(circles[0], jnp.asarray(jnp.inf, float), jnp.ones(()))
-    return jax.lax.while_loop(promising, advance, (jnp.asarray(0), circles, factors, nothing))[3]
+    first = _State(jnp.asarray(0), jnp.asarray(0), circles, factors, nothing)
+    return jax.lax.while_loop(going, advance, first).best
+
+
+def _hop(circle: Array, hop: Array) -> Array:
+    layer = layer_of(circle)
+    depth = layer + jnp.minimum((circle[2] - layer) * hop[2], 1)
+    return jnp.append(circle[:2] + hop[:2] * (circle[1] - circle[0]), depth)
