@@ -1,52 +1,53 @@
 """Failure probability and design of dikes, in JAX."""
 
 import importlib
-from types import ModuleType
+import importlib.util
+from typing import TYPE_CHECKING, Any
 
 from . import _precision  # noqa: F401
-
-# isort: split
-from . import design, deterioration, loads, mechanisms, spatial
 from ._errors import InputError
 from ._version import __version__
-from .deterioration import Lifetime, lifetime
-from .probability import (
-    Beta,
-    Distribution,
-    Exponential,
-    Gamma,
-    GeneralizedExtreme,
-    GeneralizedPareto,
-    Gumbel,
-    Lognormal,
-    Maximum,
-    Model,
-    Normal,
-    PiecewiseExponential,
-    Truncated,
-    Uniform,
-    Weibull,
-)
-from .reliability import (
-    Comparison,
-    FaultTree,
-    Fragility,
-    Result,
-    System,
-    combine_fragility,
-    compare,
-    directional,
-    failure_probability,
-    fault_tree,
-    form,
-    fragility,
-    importance_sampling,
-    monte_carlo,
-    parallel,
-    series,
-    sorm,
-    subset_simulation,
-)
+
+if TYPE_CHECKING:
+    from . import design, deterioration, loads, mechanisms, spatial
+    from .deterioration import Lifetime, lifetime
+    from .probability import (
+        Beta,
+        Distribution,
+        Exponential,
+        Gamma,
+        GeneralizedExtreme,
+        GeneralizedPareto,
+        Gumbel,
+        Lognormal,
+        Maximum,
+        Model,
+        Normal,
+        PiecewiseExponential,
+        Truncated,
+        Uniform,
+        Weibull,
+    )
+    from .reliability import (
+        Comparison,
+        FaultTree,
+        Fragility,
+        Result,
+        System,
+        combine_fragility,
+        compare,
+        directional,
+        failure_probability,
+        fault_tree,
+        form,
+        fragility,
+        importance_sampling,
+        monte_carlo,
+        parallel,
+        series,
+        sorm,
+        subset_simulation,
+    )
 
 __all__ = [
     "Beta",
@@ -94,8 +95,15 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> ModuleType:
-    # These import pydantic and Rich, which a notebook that only computes need not wait for.
-    if name in ("report", "study"):
+def __getattr__(name: str) -> Any:
+    """Each package is imported when it is first used, so that nobody waits for the others."""
+    if name.isidentifier() and importlib.util.find_spec(f"{__name__}.{name}"):
         return importlib.import_module(f".{name}", __name__)
+    for home in ("probability", "reliability", "deterioration") if name in __all__ else ():
+        if name in (package := importlib.import_module(f".{home}", __name__)).__all__:
+            return globals().setdefault(name, getattr(package, name))
     raise AttributeError(f"module 'jaxdike' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

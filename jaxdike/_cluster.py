@@ -62,11 +62,6 @@ def joined() -> bool:
     return jax.distributed.is_initialized()
 
 
-def is_first() -> bool:
-    """Whether this is the process that prints and writes."""
-    return not joined() or jax.process_index() == 0
-
-
 @contextmanager
 def failing_together() -> Iterator[None]:
     """Bad input in one process is raised in all, which would otherwise wait for it."""

@@ -1,17 +1,18 @@
-"""A compiler setting for programs that own their process: the command line and the tests."""
+"""XLA's older CPU code generator, which compiles a third faster and runs as fast.
+
+Later versions than 0.10 have none, and abort on the option.
+"""
 
 import os
 
 import jaxlib.version
 
-_FLAG = "--xla_cpu_use_fusion_emitters"
+_OPTION = "xla_cpu_use_fusion_emitters"
+COMPILER_OPTIONS = {_OPTION: False} if jaxlib.version.__version__.startswith("0.10.") else {}
 
 
 def compile_faster() -> None:
-    """Choose XLA's older CPU code generator, which compiles a third faster and runs as fast.
-
-    It acts only before JAX's first computation. Later versions than 0.10 abort on the flag.
-    """
+    """Chooses it for all that a process compiles. It acts only before the first computation."""
     flags = os.environ.get("XLA_FLAGS", "")
-    if jaxlib.version.__version__.startswith("0.10.") and _FLAG not in flags:
-        os.environ["XLA_FLAGS"] = f"{flags} {_FLAG}=false".strip()
+    if COMPILER_OPTIONS and _OPTION not in flags:
+        os.environ["XLA_FLAGS"] = f"{flags} --{_OPTION}=false".strip()

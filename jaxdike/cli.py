@@ -1,5 +1,6 @@
 """The `jaxdike` command."""
 
+import gc
 import os
 import sys
 import traceback
@@ -15,9 +16,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from . import _cluster
-from ._compiling import compile_faster
 from ._errors import InputError
+from ._examples import copy_example, example_titles
 from ._long_runs import interruptible, printable, showing_progress
 from ._version import __version__
 
@@ -55,7 +55,7 @@ def main() -> None:
             _leave(_INTERRUPTED)
         raise
     except Exception:
-        if not _cluster.joined():
+        if not _is_joined():
             raise
         traceback.print_exc()
         _leave(_FAILED)
@@ -95,6 +95,31 @@ def _options(
     """Failure probability of dikes. Start with: jaxdike assess hoeksche-waard"""
 
 
+def _engine() -> tuple[Any, Any]:
+    """Imports JAX, which takes seconds, and which no other command needs."""
+    from ._compiling import compile_faster
+
+    compile_faster()
+    # Imports make many objects and no garbage, so searching them for it only takes time.
+    gc.disable()
+    try:
+        from . import report, study
+    finally:
+        gc.enable()
+    return report, study
+
+
+def _is_joined() -> bool:
+    return (
+        f"{__package__}._cluster" in sys.modules and sys.modules["jax"].distributed.is_initialized()
+    )
+
+
+def _is_first() -> bool:
+    """Whether this is the process that prints and writes."""
+    return not _is_joined() or sys.modules["jax"].process_index() == 0
+
+
 def _question(name: str, summary: str, default_cov: float | None, printer: str) -> None:
     """Adds the command that asks `study.NAME`, and prints its answer with `report.PRINTER`."""
     by_case = " Default: 0.01, or 0.02 for a lifetime." * (default_cov is None)
@@ -109,8 +134,8 @@ def _question(name: str, summary: str, default_cov: float | None, printer: str) 
         out: _Out = None,
         distributed: _Distributed = False,
     ) -> None:
-        from . import report, study
-
+        with _stopping_on_ctrl_c():
+            report, study = interruptible(_engine)
         ask = partial(getattr(study, name), seed=seed, target_cov=target_cov)
         _run(case, ask, getattr(report, printer), name, as_json, out, distributed)
 
@@ -125,8 +150,6 @@ _question(
 @_app.command("examples")
 def _examples() -> None:
     """List the example cases."""
-    from .casefile import example_titles
-
     table = Table.grid(padding=(0, 2))
     for name, title in example_titles().items():
         table.add_row(Text(name, style="bold"), Text(title))
@@ -142,8 +165,6 @@ def _init(
     ] = None,
 ) -> None:
     """Copy an example out to edit. Never overwrites a file."""
-    from .casefile import copy_example
-
     with _refusing_bad_input():
         copy = copy_example(name, path)
     quoted = f'"{copy}"' if " " in str(copy) else copy
@@ -160,17 +181,16 @@ def _run(
     distributed: bool,
 ) -> None:
     """Loads a case, asks it a question, writes and prints the answer and sets the exit status."""
-    from . import report
+    from . import _cluster, report
 
-    compile_faster()
-    _cache_compilations()
     with _stopping_on_ctrl_c(), _refusing_bad_input():
         interruptible(lambda: _cluster.join(distributed))
-        shown = sys.stderr.isatty() and _cluster.is_first()
+        _cache_compilations()
+        shown = sys.stderr.isatty() and _is_first()
         with _cluster.quiet(), showing_progress(_console(stderr=True), shown) as progress:
             inputs = interruptible(lambda: _load(source, name, out))
             answer = interruptible(lambda: question(inputs.case, progress=progress))
-        if _cluster.is_first():
+        if _is_first():
             # Either copy of the answer must survive the other's failure.
             saved = out is None or _save(answer, inputs, name, out)
             if as_json:
@@ -184,13 +204,14 @@ def _run(
 
 
 def _load(source: str, name: str, out: Path | None) -> Any:
+    from . import _cluster
     from .report import Inputs, check_folder
     from .study import load_case
     from .tables import recording
 
     with _cluster.failing_together(), recording() as files:
         case = load_case(source)
-        if out is not None and _cluster.is_first():
+        if out is not None and _is_first():
             check_folder(out, name, files)
     _cluster.require_same_file(source)
     return Inputs(case, files)
@@ -222,7 +243,7 @@ def _refusing_bad_input() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if _cluster.is_first():
+        if _is_first():
             _say(_console(stderr=True), f"Error: {error}")
         raise typer.Exit(_BAD_INPUT) from None
 
@@ -232,7 +253,7 @@ def _stopping_on_ctrl_c() -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
-        if _cluster.is_first():
+        if _is_first():
             _say(_console(stderr=True), "Interrupted.")
         raise typer.Exit(_INTERRUPTED) from None
 
@@ -250,15 +271,26 @@ def _cache_compilations() -> None:
     import jax
     import platformdirs
 
-    if jax.config.values["jax_compilation_cache_dir"] is None:
-        folder = platformdirs.user_cache_path("jaxdike", appauthor=False) / "jax"
-        try:
-            # JAX runs what it finds here, so the folder is the user's alone.
+    from .compiled import keep_in
+
+    given = jax.config.values["jax_compilation_cache_dir"]
+    if given == "" or not jax.config.values["jax_enable_compilation_cache"]:
+        return
+    folder = Path(given or platformdirs.user_cache_path("jaxdike", appauthor=False) / "jax")
+    least = float(os.environ.get("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", 0))
+    is_remote = "://" in (given or "")
+    try:
+        if not is_remote:
+            # What is found here is run, so the folder is the user's alone.
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        except OSError:
-            return
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-    if "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS" not in os.environ:
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    except OSError:
+        return
+    if jax.device_count() == 1 and not is_remote:
+        # A program that comes from JAX's own cache cannot be stored again.
+        jax.config.update("jax_enable_compilation_cache", False)
+        keep_in(folder, least)
+        return
+    jax.config.update("jax_compilation_cache_dir", given or str(folder))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", least)
     # A full, read-only or damaged cache only costs time, and JAX would warn for every entry.
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")

@@ -1,6 +1,5 @@
 """From a TOML file to a section or a ring. `study` offers `load_case`."""
 
-from ._examples import copy_example, example_titles
 from ._lifetime_table import RISE
 from ._load import DAYS_IN_A_YEAR
 from ._reader import load_case

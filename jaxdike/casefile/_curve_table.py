@@ -12,7 +12,6 @@ from ..loads import Load
 from ..mechanisms import Tabulated
 from ..reliability import LARGEST_BETA, Fragility
 from ..tables import MAX_LEVELS, KeyedError, KeyedWarning, Positive, Table, Variable, held_at_ends
-from ._plausibility import from_normal
 
 _SCORES = np.linspace(-8.0, 8.0, 3201)
 _WARNING_SHARE = 0.05
@@ -83,7 +82,7 @@ def curve_warnings(
         )
         yield KeyedWarning(message, path)
     levels, beta = np.array(held_at_ends(list(zip(table.levels, table.beta, strict=True)))).T
-    water, weights = np.asarray(from_normal(load.annual, _SCORES)), np.exp(-(_SCORES**2) / 2)
+    water, weights = load.annual._quantiles(_SCORES), np.exp(-(_SCORES**2) / 2)
     i = np.clip(np.searchsorted(levels, water, side="right") - 1, 0, len(levels) - 2)
     width = levels[i + 1] - levels[i]
     share = np.where(

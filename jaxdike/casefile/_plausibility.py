@@ -4,17 +4,15 @@ import graphlib
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from .._errors import InputError, suggest
 from ..mechanisms import QUANTITIES
-from ..probability import Distribution, PiecewiseExponential, padded_line, table_rows
+from ..probability import Distribution
 from ..tables import Conditional, KeyedError, KeyedWarning, KeyPath, Variable, at, build_variable
 
 # In standard deviations of a normal variable. Beyond it lies 1e-9, below what dikes are held to.
 _TAIL = 6.0
-_USUAL_ROWS = 1024
 
 
 class Span(NamedTuple):
@@ -29,17 +27,10 @@ def span(variable: float | Distribution, tail: float = _TAIL) -> Span:
     """The span out to `tail` standard deviations in normal space."""
     if isinstance(variable, float):
         return Span(variable, variable, variable)
-    values = np.asarray(from_normal(variable, np.array([-tail, 0.0, tail])))
+    values = variable._quantiles([-tail, 0.0, tail])
     if not np.isfinite(values).all():
         raise KeyedError("These parameters give values that are not finite. Check their size.")
     return Span(*values.tolist())
-
-
-def from_normal(distribution: Distribution, u: np.ndarray) -> jax.Array:
-    """The values at these normal scores, by one kernel for all but the longest tables."""
-    if isinstance(distribution, PiecewiseExponential):
-        distribution = padded_line(distribution, max(table_rows(distribution), _USUAL_ROWS))
-    return distribution.from_normal(u)
 
 
 def check_variables(

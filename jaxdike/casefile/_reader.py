@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, shown
+from .._examples import find_case
 from ..dike import Case, Remark, Ring
 from ..mechanisms import GEOMETRY, Mechanism
 from ..tables import (
@@ -27,7 +28,6 @@ from ._correlations import Correlation, check_along, correlated_model
 from ._cross_section import CrossSectionTable, datum_warnings, read_cross_section, shape_variables
 from ._curve_table import curve_warnings, with_resistances
 from ._design_table import DesignTable, read_design
-from ._examples import find_case
 from ._lengths import length_remarks
 from ._letter_case import in_lower_case
 from ._lifetime_table import LifetimeTable, read_lifetime, with_local_rise

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 from jax import Array
 
+from ..compiled import kernel
 from ..dike import Ring, Task
 from ..failure import Fragilities, as_beta, curves
 from ..mechanisms import GEOMETRY, CrossSection
@@ -60,7 +61,8 @@ class RingSearch:
         shapes[:, free] = np.column_stack(list(self.designs(x).values()))
         padded = np.resize(shapes, (_STARTS * self.count, len(GEOMETRY)))
         cost, gradient = (
-            np.asarray(a)[: len(x)] for a in _cost(padded, self._task.fill, self._task.land)
+            np.asarray(a)[: len(x)]
+            for a in _cost(padded, *np.array([self._task.fill, self._task.land]))
         )
         return cost, gradient[:, free][:, self.bounds.free] * self.bounds.width
 
@@ -100,8 +102,8 @@ class RingSearch:
         return end.point.x.reshape(-1, self.count).T, report([end], self._whole, self.analyses)
 
 
-@jax.jit
-def _cost(shapes: Any, fill: float, land: float) -> tuple[Array, Array]:
+@kernel
+def _cost(shapes: Any, fill: Any, land: Any) -> tuple[Array, Array]:
     def one(row: Array) -> Array:
         return CrossSection(**dict(zip(GEOMETRY, row, strict=True))).cost(fill=fill, land=land)
 

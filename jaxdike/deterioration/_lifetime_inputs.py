@@ -5,7 +5,6 @@ import dataclasses
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,6 +12,7 @@ from jax import Array
 from jax.interpreters.partial_eval import dce_jaxpr
 
 from .._errors import InputError, suggest
+from ..compiled import kernel
 from ..probability import Dependent, Distribution, Model, UnknownVariableError, Values, revision
 from ..reliability import Problem, select
 from ..reliability.sampling import whole_number
@@ -140,7 +140,7 @@ def _shifts(trend: Trend, years: int) -> np.ndarray:
     return shifts
 
 
-@eqx.filter_jit
+@kernel
 def drivers(ageing: Ageing) -> tuple[bool, ...]:
     """Whether a process reads each lasting variable. Refuses a process that nothing reads."""
     zero, key = jnp.zeros(()), jax.random.key(0)

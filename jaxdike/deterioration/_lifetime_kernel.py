@@ -3,7 +3,6 @@
 from functools import partial
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -63,7 +62,7 @@ class Chunk(NamedTuple):
     states: Values
 
 
-@sharded(eqx.filter_jit)
+@sharded
 def run_chunk(
     split: Split,
     ageing: Ageing,

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from .._errors import InputError
+from ..compiled import kernel
 from ..probability import (
     Dependent,
     Distribution,
@@ -188,7 +189,7 @@ class Ageing(eqx.Module):
 
 
 # Kernels inline this, so the user's function is traced once however often they use it.
-@eqx.filter_jit
+@kernel
 def _margin(ageing: Ageing, part: Dependent, year: Year, level: Array) -> Array:
     return ageing.margin_now(part.function(), year, level)
 

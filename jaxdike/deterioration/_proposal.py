@@ -7,13 +7,13 @@ mixture whose weights are exact, so they need not be precise.
 
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from scipy.special import log_ndtr
 
+from ..compiled import kernel
 from ..probability import Values
 from ..reliability import refit
 from ..reliability.sampling import Mixture
@@ -32,7 +32,7 @@ _ANNUAL_COMPONENTS = 12
 Centres = tuple[np.ndarray, np.ndarray]
 
 
-@eqx.filter_jit
+@kernel
 def search(ageing: Ageing, states: Values, years: Any, starts: Any) -> Array:
     """The failing point nearest the origin that each start leads to, or NaN.
 

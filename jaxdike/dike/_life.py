@@ -96,7 +96,7 @@ class Life:
             variables[damage_to(loss.variable)] = Normal(mean=values.mean(), std=spread)
             variables[loss.variable] = loss
         if self.rise.any():
-            levels = np.asarray(variables[LOAD].from_normal(_SCORES))
+            levels = variables[LOAD]._quantiles(_SCORES)
             variables[LOAD] = QuantileTable(_SCORES, levels + self.rise[year - 1])
         pairs = {(self.renamed(a), self.renamed(b)): r for (a, b), r in model.correlation.items()}
         return Model(variables, correlation=pairs)._keyed(*model._revisions)

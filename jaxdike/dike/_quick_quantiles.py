@@ -1,7 +1,6 @@
 """Tables in place of the quantile functions that need an iteration."""
 
 import numpy as np
-from scipy import special
 
 from ..loads import QuantileTable
 from ..probability import Beta, Gamma, Model
@@ -22,18 +21,9 @@ def with_quick_quantiles(model: Model) -> Model:
     for name, variable in model.variables.items():
         if name in correlated or not isinstance(variable, Beta | Gamma):
             continue
-        values = _from_normal(variable, _KNOTS)
+        values = variable._in_numpy(_KNOTS)
         if np.isfinite(values).all():
-            table, exact = QuantileTable(_KNOTS, values), _from_normal(variable, _CHECKED)
-            if np.allclose(table.from_normal(_CHECKED), exact, rtol=_TOLERANCE, atol=0):
+            table, exact = QuantileTable(_KNOTS, values), variable._in_numpy(_CHECKED)
+            if np.allclose(table._quantiles(_CHECKED), exact, rtol=_TOLERANCE, atol=0):
                 tables[name] = table
     return model.replace(tables) if tables else model
-
-
-def _from_normal(d: Beta | Gamma, u: np.ndarray) -> np.ndarray:
-    tail = special.ndtr(-np.abs(u))
-    if isinstance(d, Gamma):
-        low, high = special.gammaincinv(d.shape, tail), special.gammainccinv(d.shape, tail)
-        return d.loc + d.scale * np.where(u < 0, low, high)
-    low, high = special.betaincinv(d.a, d.b, tail), 1 - special.betaincinv(d.b, d.a, tail)
-    return d.lower + (d.upper - d.lower) * np.where(u < 0, low, high)

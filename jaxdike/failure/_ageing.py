@@ -127,6 +127,6 @@ def _tabulate(surrogates: list[Surrogate], read: set[str], model: Model, life: L
     damaged = Damaged.of(_Least(group.stacked), read, model, life)
     names = [name for name in model.variables if name in read and name != LOAD]
     names += [output for loss in damaged.losses for output in loss.outputs]
-    levels = np.asarray(model.variables[LOAD].from_normal(_MARGIN_SCORES))
+    levels = model.variables[LOAD]._quantiles(_MARGIN_SCORES)
     levels = levels + np.linspace(life.rise.min(), life.rise.max(), len(levels))
     return _Table(damaged, levels, tuple(names))

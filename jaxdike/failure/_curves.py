@@ -15,7 +15,6 @@ import functools
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -111,7 +110,7 @@ def curves(ring: Ring) -> Curves:
     return Curves(groups, np.zeros((len(ring.sections), most)))
 
 
-@sharded(eqx.filter_jit)
+@sharded
 def _chunk(split: Split, batch: Any, names: tuple[str, ...]) -> Fragilities:
     def analyse(item: Any) -> Fragilities:
         (model, mechanisms), values, shifts, softness = item

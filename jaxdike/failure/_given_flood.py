@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse, special
+from scipy import special
 
 from .._errors import InputError
 from ..spatial import FailureMode
@@ -96,6 +96,8 @@ class SectionSampler:
         return min(2 * max(math.ceil(intervals / 2), 4) + 1, _MOST_POINTS)
 
     def _prepare_grid(self) -> None:
+        from scipy import sparse
+
         grid = self._field.grid(self._length, self.points)
         kernel, index = np.asarray(grid.kernel, float), np.asarray(grid.index)
         dimension, count = len(self._picking), len(grid.varying)

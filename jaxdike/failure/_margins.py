@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -129,6 +128,6 @@ def _tile(item: Any) -> Array:
     return jax.lax.map(lambda point: section_margins(section, point), z, batch_size=128)
 
 
-@sharded(eqx.filter_jit)
+@sharded
 def _chunk(split: Split, sections: Any, z: Any) -> Array:
     return map_over(split, _tile, (sections, z))

@@ -58,7 +58,7 @@ def _one_section(
     )
     levels, slow = None, any(m._costly and life.changes(m) for m in case.mechanisms.values())
     if explain and not (slow or ageing.load_is_correlated):
-        low, high = np.asarray(case.load.annual.from_normal(_SCORES))
+        low, high = case.load.annual._quantiles(_SCORES)
         levels = np.linspace(low, high + max(life.rise.max(), 0), _LEVELS)
     result = run_years(ageing, budget, key, levels, contributions=explain)
     return (

@@ -85,7 +85,7 @@ def _tables(
     sea: SeaLevel, river: RiverDischarge, level: _Level, blocks: float
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     medians = {
-        name: np.array([value.from_normal(0.0) if isinstance(value, Distribution) else value])
+        name: np.array([value._quantiles(0.0) if isinstance(value, Distribution) else value])
         for name, value in {**sea.parameters, **river.parameters}.items()
     }
     # Rows are sea levels and columns discharges, at T of a day, a year and 1,000 years.

@@ -5,7 +5,6 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy import interpolate
 
 from ..probability import (
     Distribution,
@@ -13,6 +12,7 @@ from ..probability import (
     log1mexp_exp,
     log_minus_log,
     log_ndtr,
+    namespace,
     normal_from_log_tails,
 )
 from ._lines import Line
@@ -53,6 +53,8 @@ class QuantileTable(Distribution):
     cubics: np.ndarray
 
     def __init__(self, u: np.ndarray, levels: np.ndarray) -> None:
+        from scipy import interpolate
+
         knots, step = np.linspace(u[0], u[-1], _CELLS + 1, retstep=True)
         with np.errstate(over="ignore"):  # PCHIP divides by slopes, which can be all but zero
             fine = interpolate.PchipInterpolator(u, levels)(knots)
@@ -68,9 +70,12 @@ class QuantileTable(Distribution):
         return self._from_normal(normal_from_log_tails(logcdf, logsf))
 
     def _from_normal(self, u: Array) -> Array:
-        position = (u - self.start) / self.step
-        cell = jnp.clip(jnp.floor(position), 0, _CELLS - 1).astype(jnp.int32)
+        xp, position = namespace(self, u), (u - self.start) / self.step
+        cell = xp.clip(xp.floor(position), 0, _CELLS - 1).astype(np.int32)
         return self._cubic(cell, position - cell)[0]
+
+    def _in_numpy(self, u: Any) -> Any:
+        return self._from_normal(u)
 
     def _to_normal(self, x: Array) -> Array:
         starts = jnp.asarray(self.cubics)[:, 3]
@@ -86,8 +91,9 @@ class QuantileTable(Distribution):
 
     def _cubic(self, cell: Array, t: Array) -> tuple[Array, Array]:
         """The level at t, which runs from 0 to 1 over the cell, and its slope."""
-        a, b, c, d = (jnp.asarray(self.cubics)[cell, i] for i in range(4))
-        inside = jnp.where(t < 0, 0.0, jnp.where(t > 1, 1.0, t))
+        xp = namespace(self, cell, t)
+        a, b, c, d = (xp.asarray(self.cubics)[cell, i] for i in range(4))
+        inside = xp.where(t < 0, 0.0, xp.where(t > 1, 1.0, t))
         slope = (3 * a * inside + 2 * b) * inside + c
         return ((a * inside + b) * inside + c) * inside + d + slope * (t - inside), slope
 

@@ -166,7 +166,7 @@ def _parameter(name: str, value: Parameter, *, positive: bool = False) -> Parame
         value = number(name, value)
         if positive and value <= 0:
             raise InputError(f"{name} is {value:g}. Give a positive number.")
-    elif positive and (lowest := float(value.from_normal(-REACH))) <= 0:
+    elif positive and (lowest := float(value._quantiles(-REACH))) <= 0:
         raise InputError(
             f"{name} must be positive, but its distribution reaches {lowest:.3g}. "
             "Give it a lognormal distribution."

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import jax
 import numpy as np
 from scipy import special
 
@@ -123,7 +122,7 @@ def _with_uncertainty(median: Integral, levels: np.ndarray) -> Integral:
     integral = median
     for name, parameter in {**median.inner.parameters, **median.outer.parameters}.items():
         if isinstance(parameter, Distribution):
-            values, weights = _rule(median, name, parameter.from_normal, levels)
+            values, weights = _rule(median, name, parameter._quantiles, levels)
             integral = _extend(integral, name, values, weights)
     return integral
 
@@ -133,7 +132,7 @@ def _rule(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The shortest rule that is within 0.1% of the longest, down to 1e-12 a year."""
     normal = np.clip(np.concatenate([nodes for nodes, _ in _RULES]), -REACH, REACH)
-    values = np.asarray(jax.jit(lambda u: from_normal(u))(normal), dtype=float)
+    values = from_normal(normal)
     parts = np.split(values, np.cumsum(_ORDERS)[:-1])
     rules = [(part, w / w.sum()) for part, (_, w) in zip(parts, _RULES, strict=True)]
     best = _extend(median, name, *rules[-1]).exceedance(levels)[1]

@@ -13,6 +13,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .._errors import InputError
+from ..compiled import kernel
 from ..loads import LOAD
 from ..probability import Model, is_traced
 from ..reliability import Result
@@ -78,6 +79,7 @@ class Stability(Mechanism):
     """
 
     dike: Dike
+    _numbers: dict[str, np.ndarray]
 
     def __init__(
         self,
@@ -101,8 +103,8 @@ class Stability(Mechanism):
             "pore_pressure_error": pore_pressure_error,
             "model_factor": model_factor,
         }
-        pairs = tuple((k, as_setting("Stability", k, v)) for k, v in settings.items())
-        self.dike = Dike(soils, pairs)
+        settings = {key: as_setting("Stability", key, value) for key, value in settings.items()}
+        self.dike, self._numbers = Dike.of(soils, settings)
 
     @property
     def inputs(self) -> dict[str, Input]:
@@ -173,7 +175,7 @@ class Stability(Mechanism):
         real = (beta <= 0) | u.any(axis=1) | (np.arange(len(u)) == 0)
         centres = centres[real & np.isfinite(u).all(axis=1)]
         cheap, converged = Reduced(self, found.places, bias), bool(found.converged)
-        searched = _Searched(self, found.places[:_HINTS], bias)
+        searched = _Searched(self, jax.device_put(np.asarray(found.places)[:_HINTS]), bias)
         return Surrogate(cheap, searched, centres, converged, _COST, _NOTE)
 
     def curve(
@@ -199,7 +201,8 @@ class Stability(Mechanism):
         return checked_candidates(self.dike, self._read, model._now(), _CANDIDATES)
 
     def _read(self, x: Variables) -> dict[str, Array]:
-        return {name: value.astype(float) for name, value in self.read(x).items()}
+        values = self.read(x) | self._numbers
+        return {name: jnp.asarray(value, float) for name, value in values.items()}
 
     def _check_model(self, model: Model) -> None:
         if not model.dimension:
@@ -270,7 +273,7 @@ class _Searched(eqx.Module):
         return margin - self.bias
 
 
-@jax.jit
+@kernel
 def _betas(
     stability: Stability, model: Model, levels: Array, softness: Array
 ) -> tuple[Array, Array]:

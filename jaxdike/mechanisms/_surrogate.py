@@ -3,12 +3,12 @@
 import dataclasses
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..compiled import kernel
 from ..probability import Model
 from ..reliability import Flag, LimitState, Result, raised, sample_costly, with_failure_modes
 from ..reliability.sampling import Mixture, Seed, Tally
@@ -44,8 +44,8 @@ def sample_surrogate(
     if exact is None:
         return with_failure_modes(cheap, model, (), target_cov, seed)
     result = sample_costly(exact, cheap, model, _centres(surrogate, model), target_cov, seed)
-    flags = result._flags | raised({Flag.MODES_UNFINISHED: not surrogate.converged})
-    return dataclasses.replace(result, _flags=flags), [np.asarray(result.u)]
+    flags = np.asarray(result._flags) | raised({Flag.MODES_UNFINISHED: not surrogate.converged})
+    return dataclasses.replace(result, _flags=jax.device_put(flags)), [np.asarray(result.u)]
 
 
 def missed_share(surrogate: Surrogate, model: Model, rng: np.random.Generator) -> float:
@@ -60,7 +60,7 @@ def _centres(surrogate: Surrogate, model: Model) -> np.ndarray:
     return rows if len(rows) else np.zeros((1, model.dimension))
 
 
-@eqx.filter_jit
+@kernel
 def margins_at(limit_states: list[Any], model: Model, u: Any) -> Array:
     """Each limit state, along the last axis, at each row of u."""
 

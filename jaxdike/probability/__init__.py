@@ -6,7 +6,7 @@ from ._distribution import Distribution
 from ._elementary import Exponential, Lognormal, Normal, Uniform
 from ._extremes import GeneralizedExtreme, GeneralizedPareto, Gumbel
 from ._model import Model, marginal_from_normal, transform_all
-from ._parameters import Numeric, Parameters, as_numbers, is_traced, namespace, show
+from ._parameters import Numeric, Parameters, as_numbers, is_traced, namespace, show, special
 from ._piecewise import PiecewiseExponential, padded_line, table_rows, with_more_rows
 from ._programs import Program, current_jit, is_own, revision
 from ._roots import find_root

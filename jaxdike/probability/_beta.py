@@ -7,7 +7,7 @@ from jax import Array
 from ._distribution import Distribution, log_density_at_bound
 from ._elementary import bounded_log_tails, from_nearer_bound
 from ._incomplete import MAX_SHAPE, TOO_NARROW, beta_log_density, beta_log_tails, beta_quantile
-from ._parameters import Numeric, Parameters, is_traced, show
+from ._parameters import Numeric, Parameters, is_traced, show, special
 from ._special import LOG_HALF
 
 
@@ -84,6 +84,12 @@ class Beta(Distribution):
         odds = jnp.exp(jnp.where(logit < 0, logit, -logit))
         x = from_nearer_bound(logit < 0, odds / (1 + odds), self.lower, self.upper)
         return jnp.where(first, self.lower, jnp.where(last, self.upper, x))
+
+    def _in_numpy(self, u: np.ndarray) -> Numeric:
+        sp = special()
+        tail = sp.ndtr(-np.abs(u))
+        low, high = sp.betaincinv(self.a, self.b, tail), 1 - sp.betaincinv(self.b, self.a, tail)
+        return self.lower + (self.upper - self.lower) * np.where(u < 0, low, high)
 
     def _logpdf(self, x: Array) -> Array:
         a, b, lower, upper = jnp.asarray(self.a), jnp.asarray(self.b), self.lower, self.upper

@@ -80,6 +80,17 @@ class Distribution(eqx.Module):
         """The u with Phi(u) = P(X <= x)."""
         return self._to_normal(as_float(x))
 
+    def _quantiles(self, u: Numeric) -> np.ndarray:
+        """`from_normal` for a few plain numbers, without compiling where NumPy can give it."""
+        with np.errstate(all="ignore"):
+            values = self._in_numpy(np.asarray(u, float))
+        if values is None or not np.isfinite(values).all():
+            values = self.from_normal(np.asarray(u, float))
+        return np.asarray(values, float)
+
+    def _in_numpy(self, u: np.ndarray) -> Numeric:
+        return None
+
     def _logpdf(self, x: Array) -> Array:
         (logcdf, logsf), (rise, fall) = jax.jvp(self.log_tails, (x,), (jnp.ones_like(x),))
         left = logcdf < logsf

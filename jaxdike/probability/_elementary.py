@@ -62,6 +62,9 @@ class Normal(LocationScale):
     def _from_normal(self, u: Array) -> Array:
         return self.loc + self.scale * u
 
+    def _in_numpy(self, u: np.ndarray) -> Numeric:
+        return self.loc + self.scale * u
+
     def _standard_to_normal(self, z: Array) -> Array:
         return z
 
@@ -147,6 +150,9 @@ class Lognormal(LocationScale):
 
     def _from_normal(self, u: Array) -> Array:
         return self.loc + self.scale * jnp.exp(self.sigma * u)
+
+    def _in_numpy(self, u: np.ndarray) -> Numeric:
+        return self.loc + self.scale * np.exp(self.sigma * u)
 
 
 class Uniform(Distribution):

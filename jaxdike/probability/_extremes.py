@@ -9,7 +9,7 @@ from jax import Array
 
 from ._distribution import LocationScale
 from ._moments import exprel, gamma_ratio_spread, log_gamma_remainder
-from ._parameters import Numeric, Parameters, namespace
+from ._parameters import Numeric, Parameters, namespace, special
 from ._special import (
     expm1_over,
     gumbel_from_normal,
@@ -76,6 +76,9 @@ class Gumbel(LocationScale):
 
     def _from_normal(self, u: Array) -> Array:
         return self.loc + self.scale * gumbel_from_normal(u)
+
+    def _in_numpy(self, u: np.ndarray) -> Numeric:
+        return self.loc - self.scale * np.log(-special().log_ndtr(u))
 
 
 class _Shaped(LocationScale):

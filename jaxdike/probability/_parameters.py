@@ -18,7 +18,10 @@ Numeric = Any
 
 def is_traced(*trees: Any) -> bool:
     """Whether any leaf is a tracer, whose value cannot be looked at."""
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
+    return any(
+        type(leaf) is not np.ndarray and isinstance(leaf, jax.core.Tracer)
+        for leaf in jax.tree.leaves(trees)
+    )
 
 
 def namespace(*trees: Any) -> Any:

@@ -10,7 +10,7 @@ from jax import Array
 
 from .._errors import InputError
 from ._distribution import Distribution
-from ._parameters import Numeric, Parameters, as_numbers, is_traced, namespace
+from ._parameters import Numeric, Parameters, as_numbers, is_traced, namespace, special
 from ._special import log1mexp
 
 # Up to this many rows, comparing with all of them is faster than bisection.
@@ -125,6 +125,13 @@ class PiecewiseExponential(Distribution):
         level, hazard, scale = self._segment(self._table()[1], -logsf)
         end = logsf == -jnp.inf
         return level - scale * (jnp.where(end, 0.0, logsf) + hazard) + jnp.where(end, jnp.inf, 0.0)
+
+    def _in_numpy(self, u: np.ndarray) -> Numeric:
+        if np.ndim(self.levels) > 1 or np.ndim(self.exceedance) > 1:
+            return None
+        (levels, hazard, scales), wanted = self._table(), -special().log_ndtr(-u)
+        index = np.searchsorted(hazard[1:], wanted, "right")
+        return levels[index] + scales[index] * (wanted - hazard[index])
 
     def _logpdf(self, x: Array) -> Array:
         hazard, scale = self._hazard(x)

@@ -23,6 +23,7 @@ import numpy as np
 from jax import Array
 
 from .._errors import InputError
+from ..compiled import is_top_level, kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -54,7 +55,7 @@ def is_own(value: Any) -> bool:
     if inspect.isfunction(value):
         home = value.__globals__.get("__name__", "")
         return home.startswith(_PACKAGE) and value.__closure__ is None
-    if not (isinstance(value, eqx.Module) and _is_ours(type(value))):
+    if not (dataclasses.is_dataclass(value) and _is_ours(type(value))):
         return False
     return is_own(value._content() if hasattr(value, "_content") else vars(value))
 
@@ -206,7 +207,7 @@ class Program(eqx.Module):
         return object() if traced else (self.code.key, *map(_bytes, self.constants))
 
 
-@jax.jit
+@kernel
 def _run(program: Program, free: list[Any]) -> list[Array]:
     return jax.core.eval_jaxpr(program.code.jaxpr, program.constants, *program.bound, *free)
 
@@ -233,15 +234,20 @@ def revision(function: Callable[[Any], Any], bound: Any) -> Hashable:
 
 def current_jit(function: Function) -> Function:
     """`jax.jit` for a function of pytrees that may hold a user's code."""
-    jitted = jax.jit(function)
+    jitted, compiled = jax.jit(function), kernel(function)
+
+    def as_arrays(tree: Any, numbers: Any) -> Any:
+        return jax.tree.map(lambda a: np.asarray(a) if isinstance(a, numbers) else a, tree)
 
     @functools.wraps(function)
     def call(*args: Any, **named: Any) -> Any:
         if is_own((args, named)):
-            return jitted(*args, **named)
+            if not is_top_level():
+                return jitted(*args, **named)
+            return compiled(*as_arrays(args, int | float), **as_arrays(named, int | float))
         if any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((args, named))):
             return function(*args, **named)
-        given = jax.tree.map(lambda a: np.asarray(a) if isinstance(a, float) else a, (args, named))
+        given = as_arrays((args, named), float)
         return Program.of(lambda given: function(*given[0], **given[1]), given)()
 
     return call  # type: ignore[return-value]

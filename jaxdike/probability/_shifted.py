@@ -106,6 +106,12 @@ class Gamma(_Shifted):
     def _quantile(self, logcdf: Array, logsf: Array) -> Array:
         return self.shape * jnp.exp(gamma_quantile(logcdf, logsf, jnp.asarray(self.shape)))
 
+    def _in_numpy(self, u: np.ndarray) -> Numeric:
+        sp = special()
+        tail = sp.ndtr(-np.abs(u))
+        low, high = sp.gammaincinv(self.shape, tail), sp.gammainccinv(self.shape, tail)
+        return self.loc + self.scale * np.where(u < 0, low, high)
+
     def _log_density_of_log(self, z: Array) -> Array:
         return gamma_log_density(jnp.log(z / self.shape), self.shape)
 

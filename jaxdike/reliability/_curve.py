@@ -12,6 +12,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .._errors import InputError
+from ..compiled import kernel
 from ..probability import (
     Distribution,
     current_jit,
@@ -133,7 +134,7 @@ def as_levels(levels: Any) -> Array:
     return array
 
 
-@jax.jit
+@kernel
 def _beta_at(curve: Fragility, at: Array) -> Array:
     if not curve.parts:
         order = jnp.argsort(curve.levels, stable=True)

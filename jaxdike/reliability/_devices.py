@@ -16,6 +16,7 @@ from jax import Array
 from jax.sharding import AxisType, Mesh, PartitionSpec
 
 from .._errors import InputError
+from ..compiled import Kernel, is_top_level
 from ..probability import is_traced
 
 T = TypeVar("T")
@@ -30,37 +31,27 @@ class Split(Protocol):
     def __call__(self, function: Callable[..., T], *batch: Any, axis: int = 0) -> T: ...
 
 
-def sharded(jit: Callable[..., Any]) -> Callable[[Callable[..., T]], Callable[..., T]]:
-    """Compiles `kernel(split, *args)` with `jit`, into a function of `args`.
+def sharded(function: Callable[..., T]) -> Callable[..., T]:
+    """Compiles `function(split, *args)` into a kernel of `args`, which also has `prepare`.
 
     Called with plain numbers it runs on all devices, and returns ordinary arrays. In a traced
     program it does not shard: that program may place its arrays, or differ between the hosts.
     """
+    compiled = Kernel(function)
 
-    def decorate(kernel: Callable[..., T]) -> Callable[..., T]:
-        def given(split: Split) -> Callable[..., T]:
-            def bound(*args: Any) -> T:
-                return kernel(split, *args)
+    @functools.wraps(function)
+    def run(*args: Any) -> T:
+        if not can_shard() or is_tracing(args):
+            return compiled(_whole, *args)
+        return _on_all(functools.partial(compiled, _in_slices), args)
 
-            bound.__name__ = bound.__qualname__ = kernel.__name__
-            return jit(bound)
-
-        on_one, on_all = given(_whole), given(_in_slices)
-
-        @functools.wraps(kernel)
-        def run(*args: Any) -> T:
-            if not can_shard() or is_tracing(args):
-                return on_one(*args)
-            return _on_all(on_all, args)
-
-        return run
-
-    return decorate
+    vars(run)["prepare"] = functools.partial(compiled.prepare, _whole)
+    return run
 
 
 def is_tracing(tree: Any) -> bool:
     """Whether the pytree is traced, or the caller is under `jit`."""
-    return is_traced((tree, _anything()))
+    return not is_top_level() and is_traced((tree, _anything()))
 
 
 @jax.jit

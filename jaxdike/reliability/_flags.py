@@ -4,6 +4,7 @@ import enum
 from typing import Any
 
 import equinox as eqx
+import jax
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
@@ -161,7 +162,9 @@ class Flagged(eqx.Module):
     @property
     def converged(self: Any) -> Array:
         """One flag per batch element: false where the result must not be used as it is."""
-        return (self._flags & FATAL) == 0
+        if is_traced(self._flags):
+            return (self._flags & FATAL) == 0
+        return jax.device_put((np.asarray(self._flags) & FATAL) == 0)
 
     @property
     def warnings(self: Any) -> tuple[str, ...]:

@@ -11,13 +11,13 @@ import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..probability import is_traced
+from ..compiled import kernel
+from ..probability import is_traced, log_ndtr, namespace, special
 from ._devices import Split, is_tracing, require_same_on_all_hosts, sharded
 from ._problem import Problem
 
@@ -69,7 +69,7 @@ def is_eager(problem: Problem, *rest: Any) -> bool:
     return not is_tracing((problem, rest))
 
 
-@eqx.filter_jit
+@kernel
 def _fused(method: Callable[..., T], margin: Margin, *rest: Any) -> T:
     return method(margin, *rest)
 
@@ -83,10 +83,10 @@ def loop(going: Callable[[T], Any], step: Callable[[T], T], state: T) -> T:
 
 
 def repeat(count: Any, step: Callable[[Any, T], T], state: T) -> T:
-    if is_traced(count):
+    if is_traced(count, state):
         return jax.lax.fori_loop(0, count, step, state)
     for index in range(int(count)):
-        state = step(np.asarray(index), state)
+        state = step(np.int64(index), state)
     return state
 
 
@@ -96,21 +96,37 @@ def frozen(tree: T) -> T:
 
 
 def select(condition: Any, if_true: T, if_false: T) -> T:
-    """`jnp.where` over two pytrees of the same structure."""
-    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), if_true, if_false)
+    """`where` over two pytrees of the same structure."""
+    xp = namespace(condition, if_true, if_false)
+    return jax.tree.map(lambda a, b: xp.where(condition, a, b), if_true, if_false)
+
+
+def traced_like(other: Any, tree: T) -> T:
+    """The first state of a `loop`, which must be traced if its steps will be."""
+    return jax.device_put(tree) if is_traced(other) else tree
+
+
+def log_tail(x: Array) -> Array:
+    """log Phi(-x), in NumPy or traced."""
+    return (log_ndtr if is_traced(x) else special().log_ndtr)(-x)
+
+
+def log_sum(logs: Array, axis: int) -> Array:
+    """log(sum(exp(logs))), in NumPy or traced."""
+    return special(logs).logsumexp(logs, axis=axis)
 
 
 def single_precision() -> bool:
     return jax.dtypes.canonicalize_dtype(float) == np.float32
 
 
-@sharded(jax.jit)
+@sharded
 def values(split: Split, margin: Margin, u: Array) -> Array:
     """The limit state at each column of u."""
     return split(jax.vmap(margin, in_axes=1), u, axis=-1)
 
 
-@jax.jit
+@kernel
 def values_and_gradients(margin: Margin, u: Array) -> tuple[Array, Array]:
     """The limit state and its gradient at each row of u."""
     return jax.vmap(jax.value_and_grad(margin))(u)

@@ -12,7 +12,7 @@ from jax import Array
 from jax.scipy.linalg import solve_triangular
 from scipy import special
 
-from ..probability import Model, current_jit, is_traced, ndtr
+from ..probability import Model, current_jit, is_traced, namespace, ndtr
 from ._flags import Flagged
 
 # A one-sided 95% bound lies this many standard errors above an estimate.
@@ -67,10 +67,10 @@ class Result(Flagged):
     def alpha(self) -> dict[str, Array]:
         """Influence coefficients: positive for a resistance, 0 for a constant; squares sum to 1."""
         index = {name: i for i, name in enumerate(self._random_names)}
-        return {
-            name: self._alpha[..., index[name]] if name in index else jnp.zeros_like(self.pf)
-            for name in self._names
-        }
+        xp = namespace(self._alpha)
+        alpha, zeros = xp.asarray(self._alpha), xp.zeros(self.pf.shape, self.pf.dtype)
+        each = [alpha[..., index[name]] if name in index else zeros for name in self._names]
+        return dict(zip(self._names, each if xp is jnp else jax.device_put(each), strict=True))
 
     @property
     def design_point(self) -> dict[str, Array]:
@@ -83,7 +83,7 @@ class Result(Flagged):
         if is_traced(self._history) or self.pf.ndim:
             return self._history
         kept = np.unique(np.asarray(self._history.samples), return_index=True)[1]
-        return History(*(jnp.asarray(np.asarray(series)[kept]) for series in self._history))
+        return History(*(jax.device_put(np.asarray(series)[kept]) for series in self._history))
 
     def to_dict(self) -> dict[str, Any]:
         """Plain Python values for JSON. A number that is not finite becomes None."""
@@ -120,9 +120,10 @@ def plain_values(value: Any) -> Any:
 
 def unit(vector: Array) -> Array:
     """The vector scaled to length 1, however short it is; zero stays zero."""
-    largest = jnp.max(jnp.abs(vector), axis=-1, keepdims=True)
-    scaled = jnp.where(largest > 0, vector / jnp.where(largest > 0, largest, 1), 1)
-    return jnp.where(largest > 0, scaled / jnp.linalg.norm(scaled, axis=-1, keepdims=True), 0)
+    xp = namespace(vector)
+    largest = xp.max(xp.abs(vector), axis=-1, keepdims=True)
+    scaled = xp.where(largest > 0, vector / xp.where(largest > 0, largest, 1), 1)
+    return xp.where(largest > 0, scaled / xp.linalg.norm(scaled, axis=-1, keepdims=True), 0)
 
 
 class Summary(NamedTuple):
@@ -151,7 +152,9 @@ class Summary(NamedTuple):
         cls, beta: Array, direction: Array, flags: Array, rough_pf: Array, nan_share: Array
     ) -> "Summary":
         """The summary of a method that does not sample."""
-        pf, zero, none = ndtr(-beta), jnp.zeros((), float), jnp.zeros((), int)
+        xp = namespace(beta)
+        pf = xp.asarray((special.ndtr if xp is np else ndtr)(-beta))
+        zero, none = xp.zeros((), float), xp.zeros((), int)
         history = History(none[None], pf[None], zero[None])
         return cls(pf, beta, zero, none, nan_share, zero + 1, direction, flags, rough_pf, history)
 
@@ -160,7 +163,7 @@ class Summary(NamedTuple):
         """The summary of an estimate that was put together from several runs."""
         history = History(*(np.array([value]) for value in (samples, pf, cov)))  # type: ignore[arg-type]
         figures = {"pf": pf, "beta": -special.ndtri(pf), "cov": cov, "samples": samples, **rest}
-        return jax.device_put(cls(**jax.tree.map(np.asarray, figures), history=history))
+        return cls(**jax.tree.map(np.asarray, figures), history=history)
 
 
 @current_jit
@@ -177,6 +180,7 @@ def in_model(model: Model, beta: Array, direction: Array) -> tuple[Array, Array,
 
 
 def make_result(method: str, model: Model, summary: Summary) -> Result:
+    summary = summary if is_traced(summary) else jax.device_put(summary)
     distance = summary.beta if summary.distance is None else summary.distance
     u, alpha, values = in_model(model, distance, summary.direction)
     names = tuple(model.variables)

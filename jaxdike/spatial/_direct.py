@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -217,7 +216,7 @@ def _simulate(
     )
 
 
-@sharded(eqx.filter_jit)
+@sharded
 def _count(
     split: Split, response: Response, grid: FieldGrid, z: Any, anchors: Any, noise: Any
 ) -> tuple[Array, Array, Array]:

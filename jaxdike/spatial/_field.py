@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -113,25 +114,26 @@ class Field:
         index = np.rint(positions / steps).astype(int) + np.arange(band)[:, None]
         kernel = np.exp(-2 * (((index - band // 2) * steps - positions) / lengths) ** 2)
         kernel /= np.linalg.norm(kernel, axis=1, keepdims=True)
-        return FieldGrid(
-            constant=jnp.asarray(self._shares[0][:, None] * _root(self._noise)),
-            mixing=jnp.asarray(_root(noise)),
-            kernel=jnp.asarray(kernel * self._shares[1][self.varying]),
-            index=jnp.asarray(index, dtype=jnp.int32),
-            precision=jnp.asarray(self.precision),
+        grid = FieldGrid(
+            constant=self._shares[0][:, None] * _root(self._noise),
+            mixing=_root(noise),
+            kernel=kernel * self._shares[1][self.varying],
+            index=index.astype(np.int32),
+            precision=self.precision,
             varying=tuple(self.varying.tolist()),
             nodes=nodes,
         )
+        return jax.device_put(grid)
 
 
 class FieldGrid(eqx.Module):
     """A linear map from white noise to z at each point. Its cost is linear in the length."""
 
-    constant: Array
-    mixing: Array
-    kernel: Array
-    index: Array
-    precision: Array
+    constant: Any
+    mixing: Any
+    kernel: Any
+    index: Any
+    precision: Any
     varying: tuple[int, ...] = eqx.field(static=True)
     nodes: int = eqx.field(static=True)
 

@@ -9,13 +9,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 from scipy import special
 
 from .._errors import InputError
+from ..probability import namespace
 from ..reliability.sampling import Budget, Estimate, Tally, Turn, merged, relative, run
 from ._section import BATCH, Failures, Section, mismatch
 
@@ -36,12 +36,14 @@ def markov_probability(p1: ArrayLike, p2: ArrayLike, subsections: ArrayLike) -> 
         >>> f"{markov_probability(1.65e-6, 2.76e-6, subsections=20):.3g}"
         '2.27e-05'
     """
-    p1, p2, n = (jnp.asarray(value, dtype=float) for value in (p1, p2, subsections))
-    if not any(isinstance(value, jax.core.Tracer) for value in (p1, p2, n)):
-        _check(np.asarray(p1), np.asarray(p2), np.asarray(n))
+    xp = namespace(p1, p2, subsections)
+    p1, p2, n = (xp.asarray(value, dtype=float) for value in (p1, p2, subsections))
+    if xp is np:
+        _check(*map(np.asarray, (p1, p2, n)))
     # The next subsection fails with this probability, given that the last one held.
-    step = (p2 - p1) / jnp.where(p1 < 1, 1 - p1, 1.0)
-    return p1 - (1 - p1) * jnp.expm1(jax.scipy.special.xlog1py(jnp.maximum(n, 1.0) - 1, -step))
+    step = (p2 - p1) / xp.where(p1 < 1, 1 - p1, 1.0)
+    logs = (special if xp is np else jax.scipy.special).xlog1py(xp.maximum(n, 1.0) - 1, -step)
+    return jax.device_put(p1 - (1 - p1) * xp.expm1(logs))
 
 
 def _check(p1: np.ndarray, p2: np.ndarray, subsections: np.ndarray) -> None:

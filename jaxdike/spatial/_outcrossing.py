@@ -15,7 +15,8 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from ..probability import is_traced, log_ndtr
+from ..compiled import kernel
+from ..probability import is_traced, log_ndtr, namespace
 from ._field import BELOW_0, check_lengths, require_within
 
 _NODES = np.linspace(-10.0, 10.0, 2001)
@@ -62,8 +63,16 @@ def limit_state_correlation(
                 stacklevel=2,
             )
     parts = {n: alpha[n] ** 2 / total * (1 - residuals.get(n, 0.0)) for n in correlation_lengths}
-    varying = jnp.asarray(sum(parts.values()), float)
     curvature = sum(part / correlation_lengths[name] ** 2 for name, part in parts.items())
+    return _correlation(*map(_as_floats, (sum(parts.values()), curvature)))
+
+
+def _as_floats(value: Any) -> Any:
+    return namespace(value).asarray(value, float)
+
+
+@kernel
+def _correlation(varying: Array, curvature: Array) -> tuple[Array, Array]:
     scale = jnp.sqrt(jnp.where(varying > 0, varying, 1) / jnp.where(varying > 0, curvature, 1))
     return jnp.maximum(1 - varying, 0), jnp.where(varying > 0, scale, jnp.inf)
 
@@ -93,7 +102,7 @@ def outcrossing(
     require_within("correlation_length", correlation_length, 0, math.inf, "metres above 0")
     require_within("residual_correlation", residual_correlation, BELOW_0, 1, "0 to 1")
     values = (beta, length, correlation_length, residual_correlation)
-    return _outcrossing(*(jnp.asarray(value, float) for value in values))
+    return _outcrossing(*map(_as_floats, values))
 
 
 @jax.jit
@@ -111,7 +120,7 @@ def _probability(beta: Array, rate: Array, rho: Array) -> Array:
     return jnp.minimum(point + (1 - point) * crossing, 1)
 
 
-@jax.jit
+@kernel
 def _outcrossing(beta: Array, length: Array, scale: Array, rho: Array) -> Outcrossing:
     varies = (rho < 1) & jnp.isfinite(scale)
     d, r = jnp.where(varies, scale, 1), jnp.where(varies, rho, 0)

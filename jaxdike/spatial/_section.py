@@ -14,6 +14,7 @@ from jax import Array
 from scipy import special
 
 from .._errors import InputError
+from ..compiled import kernel
 from ..probability import Model, revision
 from ..reliability import Problem, as_margin, declare, tracing
 from ..reliability.sampling import Mixture, Tally, merged
@@ -43,7 +44,7 @@ class Response(eqx.Module):
         return jnp.stack(outputs), {name: x[name] for name in self.shared}
 
 
-@eqx.filter_jit
+@kernel
 def _evaluate(response: Response, z: Any, shared: dict[str, Array]) -> tuple[Array, dict]:
     return jax.vmap(response)(z, shared)
 

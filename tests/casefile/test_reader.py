@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from jaxdike import InputError
-from jaxdike.casefile._examples import example_paths
+from jaxdike._examples import example_paths
 from jaxdike.mechanisms._inputs import QUANTITIES
 from jaxdike.study import load_case
 

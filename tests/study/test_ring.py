@@ -7,7 +7,7 @@ import pytest
 from rich.console import Console
 
 from jaxdike import InputError
-from jaxdike.casefile._examples import example_paths
+from jaxdike._examples import example_paths
 from jaxdike.report import print_assessment, to_json
 from jaxdike.study import _beside, assess, load_case
 

@@ -11,6 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ...compiled import kernel
+
 _MAX_STEPS = 4000
 _TOLERANCE = 1e-7
 
@@ -38,7 +40,7 @@ def _soft_weights(excess: Array, centre: Array, stiffness: Array, cap: Array) ->
     return stiffness * jnp.maximum(level - jnp.maximum(slack, 0), 0)
 
 
-@jax.jit
+@kernel
 def descend(model: Quadratic, weights: Array) -> tuple[Array, Array]:
     """The minimum and the rows' multipliers, by projected Nesterov steps with restarts."""
     import optax

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from ..._errors import InputError
+from ...compiled import kernel
 from ...probability import Model, Program, Values, is_own
 from ...reliability.sampling import as_key, whole_number
 from ._paths import Processes, check_processes, first_year, repair_shares, trajectories
@@ -75,4 +76,4 @@ def _simulate(
     return jax.vmap(path)(jnp.arange(samples), x)
 
 
-_compiled = eqx.filter_jit(_simulate)
+_compiled = kernel(_simulate)

@@ -1,6 +1,5 @@
 """Bishop's simplified method, on a given circle or on the worst that a search finds."""
 
-import functools
 from typing import Any
 
 import jax
@@ -9,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from ..._errors import InputError
+from ...compiled import kernel
 from ...reliability import LEAST_M_ALPHA, Flag, Flagged, raised
 from ...reliability.sampling import whole_number
 from ._arcs import FLATTEST, arc_of
@@ -110,7 +110,7 @@ def _if_sound(
     return BishopResult(flags, factor, circle, result.ends, result.m_alpha)
 
 
-@functools.partial(jax.jit, static_argnames="count")
+@kernel
 def _given(slope: Slope, circle: Circle, count: int) -> BishopResult:
     origin = origin_of(slope)
     profile, strength = unpack(slope, origin)
@@ -124,7 +124,7 @@ def _given(slope: Slope, circle: Circle, count: int) -> BishopResult:
     return _if_sound(slope, result, 0, circle)
 
 
-@functools.partial(jax.jit, static_argnames="count")
+@kernel
 def _worst(slope: Slope, count: int) -> BishopResult:
     origin = origin_of(slope)
     profile, strength = unpack(slope, origin)

@@ -4,8 +4,8 @@ x runs inland from the inner edge of the crest, and z up from the ground beside 
 """
 
 import itertools
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -23,6 +23,8 @@ from ._slope import Layer, Slope, checked, strength_of
 Setting = float | str
 Quantities = Mapping[str, Any]
 
+# The key of the numbers that were given in place of variables. No variable has such a name.
+_NUMBERS = "\0"
 _WATER = ("outer_drop", "inner_drop", "aquifer_response")
 
 
@@ -82,10 +84,29 @@ _STRENGTH = {"cohesion", "friction_angle", "pore_pressure_error", "model_factor"
 
 
 class Dike(eqx.Module):
-    """The soils (berm, dike, subsoil) and settings that turn variables into a slope."""
+    """The soils (berm, dike, subsoil) and settings that turn variables into a slope.
+
+    It holds no number, so that a new one compiles nothing: see `of`.
+    """
 
     soils: tuple[Soil, ...] = eqx.field(static=True)
     settings: tuple[tuple[str, Setting], ...] = eqx.field(static=True)
+
+    @classmethod
+    def of(
+        cls, soils: Sequence[Soil], settings: Mapping[str, Setting]
+    ) -> tuple["Dike", dict[str, np.ndarray]]:
+        """With the numbers, which belong among the values that its methods take."""
+        numbers: list[float] = []
+
+        def named(given: Mapping[str, Setting]) -> dict[str, Any]:
+            constants = {key: value for key, value in given.items() if not isinstance(value, str)}
+            places = {key: f"{_NUMBERS}{len(numbers) + i}" for i, key in enumerate(constants)}
+            numbers.extend(constants.values())
+            return {**given, **places}
+
+        soils = tuple(replace(soil, **named(soil.settings)) for soil in soils)
+        return cls(soils, tuple(named(settings).items())), {_NUMBERS: np.array(numbers, float)}
 
     @property
     def subsoils(self) -> int:
@@ -95,7 +116,8 @@ class Dike(eqx.Module):
     def named(self) -> list[tuple[str, str]]:
         """Each property that a variable gives, with the name of that variable."""
         of_soils = (pair for soil in self.soils for pair in soil.settings.items())
-        return [(key, v) for key, v in (*of_soils, *self.settings) if isinstance(v, str)]
+        pairs = ((key, str(name)) for key, name in (*of_soils, *self.settings))
+        return [(key, name) for key, name in pairs if not name.startswith(_NUMBERS)]
 
     def shapes(self, name: str) -> bool:
         """Whether a variable that is read bears on the slices, and not on the strength alone."""
@@ -134,7 +156,8 @@ class Dike(eqx.Module):
 
 
 def _look_up(setting: Setting, values: Quantities) -> Any:
-    return values[setting] if isinstance(setting, str) else setting
+    name = str(setting)
+    return values[_NUMBERS][int(name[1:])] if name.startswith(_NUMBERS) else values[name]
 
 
 def _array(nested: list[Any]) -> Array:
@@ -147,7 +170,8 @@ def _array(nested: list[Any]) -> Array:
 
 def _properties(soils: tuple[Soil, ...], names: tuple[str, ...], values: Quantities) -> Array:
     rows = [[soil.settings.get(name, soil.unit_weight) for soil in soils] for name in names]
-    return _array([[_look_up(setting, values) for setting in row] for row in rows])
+    known = {setting: _look_up(setting, values) for row in rows for setting in row}
+    return _array([[known[setting] for setting in row] for row in rows])
 
 
 def _strength(

@@ -1,15 +1,15 @@
 """The circles that compete on a dike, checked against `bishop`'s search at the design point."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...probability import Model, is_traced
+from ...compiled import kernel
+from ...probability import Model, is_traced, namespace
 from ._batches import in_batches
 from ._circle_search import SLICES, arc_at, search
 from ._dike import Dike, Quantities, Shape
@@ -43,18 +43,21 @@ def checked_candidates(
 
     The steps are compiled apart, so that all dikes with the same layers share the full search.
     """
-    hints = jnp.asarray(np.full((_CORRECTIONS, 3), np.nan))
+    hints: Any = np.full((_CORRECTIONS, 3), np.nan)
     for attempt in range(_CORRECTIONS + 1):
         found, *there = _at_design_point(dike, read, model, count, hints)
-        excess, place = _compared(found, *there)
+        compared = _compared(found, *there)
+        xp = namespace(compared)
+        excess, place = map(xp.asarray, compared)
         if attempt == _CORRECTIONS or not (is_traced(excess) or excess > _CORRECTED):
             break
-        hints = hints.at[attempt].set(jnp.where(excess > _CORRECTED, place, jnp.nan))
-    found = found._replace(converged=found.converged & (excess <= _FLAGGED))
-    return Checked(found, jnp.log(jnp.fmax(excess, _LEAST_EVENED)))
+        is_new = (np.arange(_CORRECTIONS) == attempt)[:, None] & (excess > _CORRECTED)
+        hints = xp.where(is_new, place, hints)
+    found = found._replace(converged=xp.asarray(found.converged) & (excess <= _FLAGGED))
+    return Checked(found, xp.log(xp.fmax(excess, _LEAST_EVENED)))
 
 
-@eqx.filter_jit
+@kernel
 def _at_design_point(
     dike: Dike, read: Callable[[Quantities], Quantities], model: Model, count: int, hints: Array
 ) -> tuple[Candidates, Shape, Strength, Array]:
@@ -64,7 +67,7 @@ def _at_design_point(
     return found, dike.shape(values), strength, needed
 
 
-@jax.jit
+@kernel
 def _compared(
     found: Candidates, shape: Shape, strength: Strength, needed: Array
 ) -> tuple[Array, Array]:

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ...compiled import kernel
 from ...probability import Model
 from ._batches import in_batches
 from ._circle_search import SLICES, on_edge
@@ -45,7 +46,7 @@ def _ratio(shape: Shape, circle: Array, strength: Strength, needed: Array, exact
     return utilisation(slices_at(shape, circle), strength, needed)
 
 
-@functools.partial(jax.jit, static_argnames="exact")
+@kernel
 def margin_on(dike: Dike, values: Quantities, place: Array, exact: bool = False) -> Array:
     """ln(resistance / load) on one circle, which follows the geometry."""
     shape = dike.shape(values)
@@ -54,7 +55,7 @@ def margin_on(dike: Dike, values: Quantities, place: Array, exact: bool = False)
     return jnp.where(shape.sound, log_margin(ratio), jnp.nan)
 
 
-@jax.jit
+@kernel
 def arc_at_place(shape: Shape, place: Array) -> Arc:
     return dike_arc(shape, unpinned(shape, place))
 
@@ -63,7 +64,7 @@ def arc_at_place(shape: Shape, place: Array) -> Arc:
 def _change(dike: Dike, exact: bool, values: Quantities, place: Array) -> Array:
     """Zero, with the derivative of `margin_on`. Unless that is asked for, nothing is traced."""
     # Under vmap the value must be batched wherever its derivative is.
-    return 0 * sum(values.values(), place[0])
+    return 0 * sum(map(jnp.sum, values.values()), place[0])
 
 
 @_change.defjvp
@@ -73,7 +74,7 @@ def _change_jvp(dike: Dike, exact: bool, primals: Any, tangents: Any) -> tuple[A
     return _change(dike, exact, values, place), change
 
 
-@functools.partial(jax.jit, static_argnames="exact")
+@kernel
 def least_margin(
     dike: Dike, values: Quantities, exact: bool, hints: Array | None = None
 ) -> tuple[Array, Array]:

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from ..._errors import InputError
+from ...compiled import kernel
 from ...probability import Model, ndtr, revision
 from ...reliability import Flag, Flagged, declare, in_model, raised, smooth_form, unit
 from ._bishop import check_arguments, on_place, origin_of
@@ -67,7 +68,7 @@ def slope_form(
     return _slope_form(replace(problem, model=model._keyed(now)), len(slope.layers), count)
 
 
-@eqx.filter_jit
+@kernel
 def _slope_form(problem: Any, layers: int, count: int) -> SlopeForm:
     arrays, rest = eqx.partition(problem, eqx.is_array)
     fixed = eqx.combine(jax.lax.stop_gradient(arrays), rest)

@@ -22,8 +22,10 @@ from ..sampling import (
     Mixture,
     Sampler,
     Seed,
+    Turn,
     as_key,
     chunk_size,
+    key_number,
     make_budget,
     sample,
     sobol_net,
@@ -163,13 +165,13 @@ class _Plan:
             self.steps.append(f"Fitted the mixture to the failures, in {ROUNDS} rounds.")
             candidates = [self.rays(mixture), self.weighted(mixture), subset]
         pilots += [(sampler, self.run("Tried", sampler, self.pilot)) for sampler in candidates]
-        return self.finish([pilot for pilot in pilots if pilot[1].pf > 0]) or first
+        return self.finish([pilot for pilot in pilots if float(pilot[1].pf) > 0]) or first
 
     def explore(self) -> Survey:
         plain = self.rays(padded_mixture(np.zeros((0, self.problem.dimension)), 1.0))
-        survey = explore(
-            self.margin, jax.device_put(starts_for(self.problem)), plain, self.next_key()
-        )
+        for sampler in (plain, self.weighted(plain.proposal)):
+            sampler.prepare(self.margin, Turn(self.key, np.asarray(0), self.budget.samples))
+        survey = explore(self.margin, starts_for(self.problem), plain, self.next_key())
         count = len(survey.centres)
         self.steps.append(
             f"Explored with {survey.rays:,} rays and {survey.searches} design-point searches, and "
@@ -213,18 +215,18 @@ class _Plan:
         )
         if (other := self.contradiction(best)) is None:
             return best
-        flags = best._flags | int(Flag.CONTRADICTED)
+        flags = jax.device_put(np.asarray(best._flags) | np.int32(Flag.CONTRADICTED))
         return dataclasses.replace(best, _flags=flags, _rough_pf=other.pf)
 
     def rays(self, mixture: Mixture) -> RaySampler:
         n = self.problem.dimension
         return RaySampler.make(self.size, self.net, Space(n, tuple(range(n))), mixture)
 
-    def weighted(self, mixture: Mixture) -> Importance:
+    def weighted(self, mixture: Any) -> Importance:
         return Importance(self.size, self.net, mixture)
 
     def next_key(self) -> Array:
-        return jax.random.fold_in(self.key, len(self.steps))
+        return key_number(self.key, len(self.steps))
 
     def run(self, verb: str, sampler: Sampler, budget: Budget) -> Result:
         result = sample(self.problem, sampler, budget, self.next_key())

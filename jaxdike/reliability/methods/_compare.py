@@ -36,7 +36,7 @@ def disagreement(result: Result, reference: Result) -> str | None:
     pf, other = float(result.pf), float(reference.pf)
     if pf == 0 and int(result.samples) and other <= float(result.upper_bound):
         return None
-    errors = [float(r.pf) * float(r.cov) if r.pf > 0 else 0.0 for r in (result, reference)]
+    errors = [float(r.pf) * float(r.cov) if float(r.pf) > 0 else 0.0 for r in (result, reference)]
     if abs(pf - other) <= max(_TOLERANCE * other, 3 * math.hypot(*errors)):
         return None
     names = [

@@ -8,7 +8,6 @@ the estimate is unbiased for the costly one however poor the cheap one is.
 
 import math
 
-import jax
 import numpy as np
 
 from ...probability import Model
@@ -26,6 +25,7 @@ from ..sampling import (
     Turn,
     as_key,
     draw_points,
+    key_number,
     merged,
     relative,
     run,
@@ -45,7 +45,7 @@ def sample_costly(
     seed: Seed,
 ) -> Result:
     """`samples` of the result counts the evaluations of the costly limit state."""
-    keys = jax.random.split(as_key(seed))
+    keys = [key_number(as_key(seed), number) for number in range(2)]
     first = importance_sampling(
         cheap, model, centres=centres, target_cov=target_cov / 2, max_samples=2**21, seed=keys[0]
     )

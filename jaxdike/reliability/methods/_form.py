@@ -6,7 +6,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ...probability import Model, is_traced, ndtr
+from ...compiled import bookkeeping
+from ...probability import Model, is_traced, namespace, ndtr
 from .._derivatives import change_in, zero_with_tangent
 from .._flags import Flag, raised
 from .._kernels import Margin, execute, single_precision
@@ -57,11 +58,12 @@ def _first_order(margin: Margin, starts: Array, normal: Array | None) -> Summary
     return summary._replace(pf=ndtr(-beta), beta=beta, direction=summary.direction + turn)
 
 
-@jax.jit
+@bookkeeping
 def summarise(points: DesignPoints) -> tuple[Summary, Found]:
+    xp = namespace(points)
     best: Found = jax.tree.map(lambda a: a[points.best], points.found)
     distance = points.distance[points.best]
-    reached = jnp.isfinite(distance)
+    reached = xp.isfinite(distance)
     flags = raised(
         {
             Flag.NO_DESIGN_POINT: ~reached,
@@ -70,8 +72,8 @@ def summarise(points: DesignPoints) -> tuple[Summary, Found]:
             Flag.FURTHER_POINTS: points.shares.sum() > 1 + _FURTHER_SHARE,
         }
     )
-    direction = unit(jnp.where(distance == 0, best.planes.normal[0], points.u[points.best]))
-    unknown, none = jnp.asarray(jnp.nan, float), jnp.zeros((), float)
+    direction = unit(xp.where(distance == 0, best.planes.normal[0], points.u[points.best]))
+    unknown, none = xp.asarray(xp.nan, float), xp.zeros((), float)
     return Summary.approximate(
         best.side * distance, -best.side * direction, flags, unknown, none
     ), best
@@ -85,17 +87,19 @@ def checked(summary: Summary, margin: Margin, points: DesignPoints, normal: Arra
 
 def _weights(found: Found) -> Array:
     """The multipliers over the distance, so that `weights @ normals` is a unit vector."""
-    distance = jnp.linalg.norm(found.u)
-    first = jnp.arange(len(found.multipliers)) == 0
-    return jnp.where(distance > 0, found.multipliers / distance, first)
+    xp = namespace(found)
+    distance = xp.linalg.norm(found.u)
+    first = xp.arange(len(found.multipliers)) == 0
+    return xp.where(distance > 0, found.multipliers / distance, first)
 
 
 def _same_face(found: Found) -> Array:
     """For each plane in use, a row that marks the first plane parallel to it."""
+    xp = namespace(found)
     used = _weights(found) > 0
     normal = found.planes.normal
     parallel = used & (normal @ normal.T > (0.99 if single_precision() else 0.999))
-    return used[:, None] & (jnp.arange(len(used)) == jnp.argmax(parallel, axis=1)[:, None])
+    return used[:, None] & (xp.arange(len(used)) == xp.argmax(parallel, axis=1)[:, None])
 
 
 def faces(found: Found) -> Array:

@@ -3,7 +3,6 @@
 import functools
 from typing import Any, Literal
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -106,7 +105,7 @@ def fragility(
     return curve(importance_sampling, seed=as_key(seed), **budget)
 
 
-@sharded(eqx.filter_jit)
+@sharded
 def _on_all_devices(
     split: Split,
     analyse: Any,

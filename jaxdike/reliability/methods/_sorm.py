@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ...compiled import kernel
 from ...probability import Model, is_traced, log_ndtr, ndtr, ndtri_exp
 from .._derivatives import refusing_zero
 from .._flags import Flag, raised
@@ -55,7 +56,7 @@ def _second_order(margin: Margin, starts: Array, normal: Array | None) -> Summar
     return summary._replace(pf=summary.pf + zero, beta=summary.beta + zero)
 
 
-@jax.jit
+@kernel
 def _hessians(margin: Margin, found: Found) -> Array:
     """At each design point, the Hessians of its faces, over their gradients' lengths, combined."""
 
@@ -68,7 +69,7 @@ def _hessians(margin: Margin, found: Found) -> Array:
     return jax.vmap(at)(found)
 
 
-@jax.jit
+@kernel
 def _correct(points: DesignPoints, hessians: Array) -> Summary:
     first, best = summarise(points)
     logs, flattest = jax.vmap(_log_probability)(points.found, hessians)

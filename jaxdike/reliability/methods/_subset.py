@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ...compiled import kernel
 from ...probability import Model
 from .._kernels import Margin, loop, single_precision, values
 from .._problem import LimitState, prepare
@@ -71,13 +72,13 @@ class Subset(Sampler):
         return _harvest(loop(lambda p: p.going, level, population), turn), tuning
 
 
-@jax.jit
+@kernel
 def _first_points(sampler: Subset, turn: Turn) -> tuple[Array, Array]:
     first, later = jax.random.split(turn.chunk_key(sampler.size))
     return as_normal(fractions(first, sampler.dimension, sampler.size, None)), later
 
 
-@jax.jit
+@kernel
 def _populate(u: Array, z: Array, key: Array) -> _Population:
     one = jnp.ones((), float)
     ancestor = jnp.arange(z.size)
@@ -89,7 +90,7 @@ def _score(z: Array) -> Array:
     return jnp.where(jnp.isnan(z), -jnp.inf, z)
 
 
-@jax.jit
+@kernel
 def _descend(population: _Population) -> _Population:
     """Keep the lowest quarter and copy it back to full size, unless the population has arrived."""
     size, score = population.z.size, _score(population.z)
@@ -113,7 +114,7 @@ def _descend(population: _Population) -> _Population:
     )
 
 
-@jax.jit
+@kernel
 def _propose(population: _Population) -> Array:
     """A step that leaves the standard normal distribution as it is, in any dimension."""
     key = jax.random.fold_in(jax.random.fold_in(population.key, 2), population.moves)
@@ -121,7 +122,7 @@ def _propose(population: _Population) -> Array:
     return jnp.sqrt(1 - population.step**2) * population.u + population.step * noise
 
 
-@jax.jit
+@kernel
 def _accept(population: _Population, proposal: Array, z: Array) -> _Population:
     inside = _score(z) < population.threshold
     step = population.step * jnp.exp(inside.astype(float).mean() - _BEST_ACCEPTANCE)
@@ -134,7 +135,7 @@ def _accept(population: _Population, proposal: Array, z: Array) -> _Population:
     )
 
 
-@jax.jit
+@kernel
 def _harvest(population: _Population, turn: Turn) -> Draws:
     used = turn.used(population.z.size)
     carried = by_state(state_of(population.z)) * population.probability * used[population.ancestor]

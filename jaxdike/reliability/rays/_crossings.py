@@ -14,6 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ...compiled import bookkeeping, prepare
+from ...probability import namespace
 from .._devices import Split, sharded
 from .._kernels import Margin, loop, repeat, single_precision
 from .._states import NAN, state_of
@@ -103,11 +105,22 @@ def find_crossings(
     return repeat(passes, one_pass, (unknown, total))
 
 
+def prepare_crossings(margin: Margin, space: Space, size: int) -> None:
+    """Starts to compile the two kernels that hold the limit state, for so many rays."""
+
+    def zeros(count: int) -> Any:
+        return Rays(*(np.zeros((len(part), count)) for part in (space.radial, space.others)))  # type: ignore[arg-type]
+
+    lanes, whole = size // _RAYS_PER_LANE, np.asarray(0)
+    prepare(_scan, margin, space, zeros(size), whole, np.zeros(()), whole)
+    prepare(_probe, margin, space, zeros(lanes), np.zeros((2, lanes)))
+
+
 def _along(margin: Margin, space: Space, ray: Rays, radius: Array) -> tuple[Array, Array]:
     return jax.jvp(lambda r: margin(space.point(ray, r)), (radius,), (jnp.ones_like(radius),))
 
 
-@sharded(jax.jit)
+@sharded
 def _scan(
     split: Split,
     margin: Margin,
@@ -128,7 +141,7 @@ def _scan(
     return Probe(radii, *split(jax.vmap(at, in_axes=(None, 0)), rays, radii, axis=-1))
 
 
-@sharded(jax.jit)
+@sharded
 def _probe(
     split: Split, margin: Margin, space: Space, rays: Rays, aim: Array
 ) -> tuple[Array, Array]:
@@ -136,49 +149,54 @@ def _probe(
     return split(at, rays, aim[0], axis=-1)
 
 
-@jax.jit
+@bookkeeping
 def _take(rays: Rays, index: Array) -> Rays:
-    return jax.tree.map(lambda a: a[..., index], rays)
+    return jax.tree.map(lambda a: a.take(index, axis=-1, mode="clip"), rays)
 
 
-@jax.jit
+@bookkeeping
 def _rank(scan: Probe, index: Array, start: Array) -> tuple[Array, Array, Array]:
     """The running count of open intervals, the number of blocks, and the rays' first states."""
+    xp = namespace(scan)
     is_open = _is_open(Probe(*(a[:-1] for a in scan)), Probe(*(a[1:] for a in scan)), True)
-    rank = jnp.cumsum(is_open.ravel(), dtype=jnp.int32)
-    start = jnp.where(index == 0, state_of(scan.z[0]), start)
+    rank = xp.cumsum(is_open.ravel(), dtype=xp.int32)
+    start = xp.where(index == 0, state_of(scan.z[0]), start)
     return rank, -(-rank[-1] // (start.size // _RAYS_PER_LANE)), start
 
 
-@jax.jit
+@bookkeeping
 def _pack(scan: Probe, rank: Array, number: Array) -> _Block:
+    xp = namespace(scan)
     count = scan.z.shape[1]
     lanes = count // _RAYS_PER_LANE
-    wanted = (number * lanes + jnp.arange(1, lanes + 1)).astype(jnp.int32)
-    node, ray = jnp.divmod(jnp.minimum(jnp.searchsorted(rank, wanted), rank.size - 1), count)
-    low, high = (jnp.stack([a[i, ray] for a in scan]) for i in (node, node + 1))
-    return _begin(ray, low, high, wanted <= rank[-1], jnp.int32(0))
+    wanted = (number * lanes + xp.arange(1, lanes + 1)).astype(xp.int32)
+    node, ray = xp.divmod(xp.minimum(xp.searchsorted(rank, wanted), rank.size - 1), count)
+    low, high = (xp.stack([a[i, ray] for a in scan]) for i in (node, node + 1))
+    return _begin(ray, low, high, wanted <= rank[-1], xp.int32(0))
 
 
 def _begin(ray: Array, low: Array, end: Array, busy: Array, splits: Array) -> _Block:
-    aim = _next_radius(Probe(*low), Probe(*end), jnp.inf)
-    high, rest = jnp.where(busy, end, low), jnp.full_like(low, jnp.nan)
-    return _Block(ray, low, high, end, rest, aim, busy, busy.any(), jnp.int32(0), splits)
+    xp = namespace(low)
+    aim = _next_radius(Probe(*low), Probe(*end), xp.inf)
+    high, rest = xp.where(busy, end, low), xp.full_like(low, xp.nan)
+    return _Block(ray, low, high, end, rest, aim, busy, busy.any(), xp.int32(0), splits)
 
 
-@jax.jit
+@bookkeeping
 def _harvest(block: _Block) -> tuple[Crossings, _Block]:
+    xp = namespace(block)
     found = Crossings(
         block.ray, block.aim[0], block.aim[1], state_of(block.low[1]), state_of(block.high[1])
     )
-    more = ~jnp.isnan(block.rest[0])
+    more = ~xp.isnan(block.rest[0])
     return found, _begin(
-        block.ray, jnp.where(more, block.rest, block.end), block.end, more, block.splits + 1
+        block.ray, xp.where(more, block.rest, block.end), block.end, more, block.splits + 1
     )
 
 
-@jax.jit
+@bookkeeping
 def _narrow(block: _Block, probed: tuple[Array, Array]) -> _Block:
+    xp = namespace(probed)
     tolerance, narrowest = (1e-3, 1e-5) if single_precision() else (1e-4, 1e-11)
     dips = block.splits < _MOST_SPLITS
     middle = Probe(block.aim[0], *probed)
@@ -186,27 +204,27 @@ def _narrow(block: _Block, probed: tuple[Array, Array]) -> _Block:
         _is_open(Probe(*block.low), middle, dips),
         _is_open(middle, Probe(*block.high), dips),
     )
-    low = jnp.where(block.busy & ~left, jnp.stack(middle), block.low)
-    high = jnp.where(block.busy & left, jnp.stack(middle), block.high)
+    low = xp.where(block.busy & ~left, xp.stack(middle), block.low)
+    high = xp.where(block.busy & left, xp.stack(middle), block.high)
 
     newton = middle.radius - middle.z / middle.slope
     # A narrow bracket may lie in a thin band, where the slope changes fast.
-    scale = jnp.minimum(jnp.minimum(middle.radius, 1), 10 * (high[0] - low[0]))
+    scale = xp.minimum(xp.minimum(middle.radius, 1), 10 * (high[0] - low[0]))
     settled = (
-        (jnp.abs(newton - middle.radius) < tolerance * scale)
+        (xp.abs(newton - middle.radius) < tolerance * scale)
         & (low[0] <= newton)
         & (newton <= high[0])
         & _is_monotone(Probe(*low), Probe(*high))
     )
     busy = block.busy & (left | right) & ~settled & (high[0] - low[0] > narrowest)
     busy &= block.steps < _MOST_STEPS
-    root = jnp.stack([jnp.where(settled, newton, middle.radius), middle.slope])
+    root = xp.stack([xp.where(settled, newton, middle.radius), middle.slope])
     aim = _next_radius(Probe(*low), Probe(*high), block.aim[1])
     return block._replace(
         low=low,
         high=high,
-        rest=jnp.where(block.busy & left & right, jnp.stack(middle), block.rest),
-        aim=jnp.where(busy, aim, jnp.where(block.busy, root, block.aim)),
+        rest=xp.where(block.busy & left & right, xp.stack(middle), block.rest),
+        aim=xp.where(busy, aim, xp.where(block.busy, root, block.aim)),
         busy=busy,
         going=busy.any(),
         steps=block.steps + 1,
@@ -215,20 +233,21 @@ def _narrow(block: _Block, probed: tuple[Array, Array]) -> _Block:
 
 def _next_radius(low: Probe, high: Probe, last_step: Any) -> Array:
     """Newton's step from the nearer end, or the bottom of a dip, or else the midpoint."""
+    xp = namespace(low)
     width = high.radius - low.radius
     forward, backward = (
-        jnp.where((step > 0) & (step < width), step, jnp.inf)
+        xp.where((step > 0) & (step < width), step, xp.inf)
         for step in (-low.z / low.slope, high.z / high.slope)
     )
-    length = jnp.minimum(forward, backward)
+    length = xp.minimum(forward, backward)
     use_newton = _is_monotone(low, high) & (length < last_step / 2)
-    newton = jnp.where(forward < backward, low.radius + forward, high.radius - backward)
+    newton = xp.where(forward < backward, low.radius + forward, high.radius - backward)
 
     tangents_meet = (high.z - low.z - high.slope * width) / ((low.slope - high.slope) * width)
-    valley = (low.z * low.slope < 0) & (high.z * high.slope > 0) & jnp.isfinite(tangents_meet)
-    share = jnp.where(valley, jnp.clip(tangents_meet, 0.2, 0.8), 0.5)
-    split = jnp.stack([low.radius + share * width, width])
-    return jnp.where(use_newton, jnp.stack([newton, length]), split)
+    valley = (low.z * low.slope < 0) & (high.z * high.slope > 0) & xp.isfinite(tangents_meet)
+    share = xp.where(valley, xp.clip(tangents_meet, 0.2, 0.8), 0.5)
+    split = xp.stack([low.radius + share * width, width])
+    return xp.where(use_newton, xp.stack([newton, length]), split)
 
 
 def _is_monotone(low: Probe, high: Probe) -> Array:
@@ -242,15 +261,16 @@ def _is_monotone(low: Probe, high: Probe) -> Array:
 
 
 def _is_open(low: Probe, high: Probe, dips: Any) -> Array:
+    xp = namespace(low)
     state = state_of(low.z)
-    sign = jnp.where(low.z < 0, -1, 1)
+    sign = xp.where(low.z < 0, -1, 1)
     width = high.radius - low.radius
     left, right = sign * low.z, sign * high.z
     fall, rise = -sign * low.slope * width, sign * high.slope * width
     turns = (
         ((fall > 0) & (rise > 0))
-        | (fall > 3 * jnp.maximum(left - right, 0))
-        | (rise > 3 * jnp.maximum(right - left, 0))
+        | (fall > 3 * xp.maximum(left - right, 0))
+        | (rise > 3 * xp.maximum(right - left, 0))
     )
     within_reach = (2 * fall > left) | (2 * rise > right)
     return (state != state_of(high.z)) | (dips & (state != NAN) & turns & within_reach)

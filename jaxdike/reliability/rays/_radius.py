@@ -4,24 +4,26 @@ import math
 
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.special import erfc, gammaincc
+
+from ...probability import namespace, special
 
 _LONGEST_SERIES = 32
 
 
 def radius_sf(radius: Array, freedom: int) -> Array:
     """P(R > radius). For whole and half-whole shapes, gammaincc is a short and far cheaper sum."""
+    xp = namespace(radius)
     x = radius**2 / 2
     if freedom > _LONGEST_SERIES:
-        return gammaincc(freedom / 2, x)
+        return special(x).gammaincc(freedom / 2, x)
     offset = (freedom % 2) / 2
-    series = jnp.ones_like(x)
+    series = xp.ones_like(x)
     for k in range(freedom // 2 - 1, 0, -1):
         series = 1 + series * x / (k + offset)
-    half = jnp.exp(-x / 2)  # applied twice, so that the series can lift it before it underflows
+    half = xp.exp(-x / 2)  # applied twice, so that the series can lift it before it underflows
     if not offset:
         return series * half * half
-    tail = erfc(radius / math.sqrt(2))
+    tail = special(x).erfc(radius / math.sqrt(2))
     return tail if freedom == 1 else tail + series * half * half * radius * math.sqrt(2 / math.pi)
 
 

@@ -11,12 +11,14 @@ import numpy as np
 from jax import Array
 from scipy.special import gammainccinv
 
+from ...compiled import bookkeeping, kernel, prepare
+from ...probability import namespace
 from .._derivatives import zero_with_tangent
 from .._flags import Flag, raised
 from .._kernels import Margin, single_precision, values
 from .._states import FAIL, NAN, SAFE, by_state
 from ..sampling import Draws, Mixture, SpreadSampler, Turn
-from ._crossings import Crossings, find_crossings
+from ._crossings import Crossings, find_crossings, prepare_crossings
 from ._radius import radius_mean, radius_moment, radius_pdf, radius_sf
 from ._rays import Rays, Space
 
@@ -57,6 +59,7 @@ class Trace(NamedTuple):
 
 class RaySampler(SpreadSampler):
     method = "directional"
+    short_run = 2**16
     space: Space
     proposal: Mixture | None
     ladder: Ladder
@@ -73,11 +76,16 @@ class RaySampler(SpreadSampler):
         return Tuning(np.asarray(0), fineness, np.asarray(math.nan), np.asarray(False))
 
     def trace(self, margin: Margin, rays: Rays, tuning: Tuning) -> tuple[Array, Trace]:
-        collect = functools.partial(_collect, freedom=self.space.freedom)
+        def collect(trace: Trace, found: Crossings) -> Trace:
+            return _collect(trace, found, self.space.freedom)
+
         reach, passes = _scan_settings(self.ladder, tuning)
-        return find_crossings(
-            margin, self.space, rays, reach, passes, collect, _no_trace(self.size)
-        )
+        nothing: Any = np.zeros((2, 3, self.size)), np.full(self.size, np.inf)
+        return find_crossings(margin, self.space, rays, reach, passes, collect, Trace(*nothing))
+
+    def prepare(self, margin: Margin, turn: Turn) -> None:
+        prepare(draw_rays, self, turn)
+        prepare_crossings(margin, self.space, self.size)
 
     def draw(self, margin: Margin, turn: Turn, tuning: Any) -> tuple[Draws, Any]:
         rays, weight = draw_rays(self, turn)
@@ -105,39 +113,42 @@ class RaySampler(SpreadSampler):
         return zero_with_tangent((), tangent, margin, found)
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@bookkeeping
 def _ladder(freedom: int, max_radius: Array) -> Ladder:
+    xp = namespace(max_radius)
     digits = (12, 18, 27, 34) if single_precision() else (12, 18, 27, 40, 80, 160, 300)
     radii = np.sqrt(2 * gammainccinv(freedom / 2, 10.0 ** -np.array(digits)))
-    reach = jnp.minimum(radii, max_radius)
+    reach = xp.minimum(radii, max_radius)
     return Ladder(reach, radius_sf(reach, freedom), max_radius < radii[-1])
 
 
-@jax.jit
+@bookkeeping
 def _scan_settings(ladder: Ladder, tuning: Tuning) -> tuple[Array, Array]:
+    xp = namespace(ladder, tuning)
     reach = ladder.reach[tuning.level]
-    return reach, jnp.ceil(reach / _LENGTH_PER_PASS).astype(int) * tuning.fineness
+    return reach, xp.ceil(reach / _LENGTH_PER_PASS).astype(int) * tuning.fineness
 
 
-@jax.jit
+@bookkeeping
 def _retune(ladder: Ladder, tuning: Tuning, probability: Array, limit: Array) -> Tuning:
-    mean = probability.sum(axis=1) / jnp.minimum(limit, probability.shape[1])
-    rare = jnp.minimum(mean[FAIL], mean[SAFE])
+    xp = namespace(probability)
+    mean = probability.sum(axis=1) / xp.minimum(limit, probability.shape[1])
+    rare = xp.minimum(mean[FAIL], mean[SAFE])
     can_grow = ~tuning.settled & (ladder.reach[tuning.level] < ladder.reach[-1])
     further = can_grow & (ladder.unseen[tuning.level] > _UNSEEN_SHARE * rare)
-    watched = rare + jnp.minimum(mean[NAN], rare)
-    agrees = jnp.abs(watched - tuning.coarser) <= _SCAN_AGREEMENT * jnp.abs(watched)
+    watched = rare + xp.minimum(mean[NAN], rare)
+    agrees = xp.abs(watched - tuning.coarser) <= _SCAN_AGREEMENT * xp.abs(watched)
     settled = tuning.settled | (~further & (agrees | (tuning.fineness >= _FINEST)))
-    fineness = jnp.where(settled, tuning.fineness // (1 + agrees), 2 * tuning.fineness)
+    fineness = xp.where(settled, tuning.fineness // (1 + agrees), 2 * tuning.fineness)
     return Tuning(
         level=tuning.level + further,
-        fineness=jnp.where(tuning.settled | further, tuning.fineness, fineness),
-        coarser=jnp.where(further, jnp.nan, watched),
+        fineness=xp.where(tuning.settled | further, tuning.fineness, fineness),
+        coarser=xp.where(further, xp.nan, watched),
         settled=settled,
     )
 
 
-@jax.jit
+@kernel
 def draw_rays(sampler: RaySampler, turn: Turn) -> tuple[Rays, Array]:
     rays, weight = sampler.space.draw(
         turn.chunk_key(sampler.size), sampler.size, sampler.net, sampler.proposal
@@ -145,31 +156,48 @@ def draw_rays(sampler: RaySampler, turn: Turn) -> tuple[Rays, Array]:
     return rays, weight * turn.used(sampler.size)
 
 
-@functools.partial(jax.jit, static_argnums=0)
-def _no_trace(size: int) -> Trace:
-    return Trace(jnp.zeros((size, 2, 3), float), jnp.full(size, jnp.inf, float))
-
-
-@functools.partial(jax.jit, static_argnames="freedom")
+@bookkeeping
 def _collect(trace: Trace, found: Crossings, freedom: int) -> Trace:
-    beyond = jnp.stack([f(found.radius, freedom) for f in (radius_sf, radius_moment)], axis=1)
-    real = found.after != found.before
-    change = (by_state(found.after) - by_state(found.before)).T
-    added = jnp.where(real[:, None, None], beyond[:, :, None] * change[:, None], 0)
-    radius = jnp.where(real, found.radius, jnp.inf)
-    return Trace(trace.change.at[found.ray].add(added), trace.first.at[found.ray].min(radius))
+    xp, real = namespace(found), found.after != found.before
+    beyond = xp.stack([f(found.radius, freedom) for f in (radius_sf, radius_moment)])
+    added = xp.where(real, beyond[:, None] * (by_state(found.after) - by_state(found.before)), 0)
+    radius = xp.where(real, found.radius, xp.inf)
+    if xp is jnp:
+        change = jnp.asarray(trace.change).at[..., found.ray].add(added)
+        return Trace(change, jnp.asarray(trace.first).at[found.ray].min(radius))
+    first = np.array(trace.first)
+    np.minimum.at(first, found.ray, radius)
+    sums = [np.bincount(found.ray, row, len(first)) for row in added.reshape(6, -1)]
+    return Trace(trace.change + np.reshape(sums, trace.change.shape), first)  # type: ignore[arg-type]
 
 
-@jax.jit
 def weigh_rays(
     space: Space, rays: Rays, weight: Array, start: Array, trace: Trace
 ) -> tuple[Array, Array]:
     """The contributions of each ray, and their sum over E[u 1(state)]."""
-    probability = by_state(start) + trace.change[:, 0].T
-    moment = by_state(start) * radius_mean(space.freedom) + trace.change[:, 1].T
-    if space.sides is None:
-        radial = rays.direction @ (moment * weight).T
-        return probability * weight, space.join(radial, rays.others @ (probability * weight).T).T
+    weigh = _in_normal_space if space.sides is None else _in_exponential_space
+    return weigh(space, rays, weight, start, trace)
+
+
+def _along_rays(space: Space, start: Array, trace: Trace) -> tuple[Array, Array]:
+    """P(state) and E[radius 1(state)] on each."""
+    first = by_state(start)
+    return first + trace.change[0], first * radius_mean(space.freedom) + trace.change[1]
+
+
+@bookkeeping
+def _in_normal_space(
+    space: Space, rays: Rays, weight: Array, start: Array, trace: Trace
+) -> tuple[Array, Array]:
+    probability, moment = (part * weight for part in _along_rays(space, start, trace))
+    return probability, space.join(rays.direction @ moment.T, rays.others @ probability.T).T
+
+
+@kernel
+def _in_exponential_space(
+    space: Space, rays: Rays, weight: Array, start: Array, trace: Trace
+) -> tuple[Array, Array]:
+    probability, moment = _along_rays(space, start, trace)
     typical = jnp.where(probability > 0, moment / probability, 1)[:NAN]
     points = jax.vmap(space.point, in_axes=(None, 0))(rays, jnp.clip(typical, 1e-3, 40))
     moments = jnp.einsum("sdr,sr->sd", points, (probability * weight)[:NAN])

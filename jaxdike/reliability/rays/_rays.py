@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...probability import ndtri_exp
+from ...compiled import kernel
+from ...probability import namespace, ndtri_exp
 from .._kernels import Margin, frozen, values
 from ..sampling import Mixture, as_normal, as_uniform, component_at, facing, fractions
 
@@ -60,7 +61,9 @@ class Space(eqx.Module):
         """Put the two kinds of variable back in the model's order, along the first axis."""
         if not self.others:
             return radial
-        return jnp.concatenate([radial, others])[np.argsort(self.radial + self.others)]
+        return namespace(radial, others).concatenate([radial, others])[
+            np.argsort(self.radial + self.others)
+        ]
 
     def draw(
         self, key: Array, count: int, net: Any, proposal: Mixture | None
@@ -109,7 +112,7 @@ def _on_sphere(normal: Array) -> Array:
     return normal * jax.lax.rsqrt(jnp.sum(normal**2, axis=0))
 
 
-@jax.jit
+@kernel
 def with_sides(margin: Margin, space: Space) -> Space:
     """Exponential space, with each variable a load or a resistance as the limit state shows.
 

@@ -1,6 +1,15 @@
 """The sampling loop, with the tally and the mixture that all estimators share."""
 
-from ._budget import Budget, Seed, as_key, chunk_size, generator, make_budget, whole_number
+from ._budget import (
+    Budget,
+    Seed,
+    as_key,
+    chunk_size,
+    generator,
+    key_number,
+    make_budget,
+    whole_number,
+)
 from ._loop import LARGEST_COV, STEADY, Estimate, Turn, run
 from ._mixture import DEFENSIVE_SHARE, Mixture, component_at, facing, root_shares
 from ._sample import sample

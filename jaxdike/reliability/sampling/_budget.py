@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 
 from ..._errors import InputError
+from ...compiled import kernel
 from ...probability import is_traced
 
 Seed = int | Array
@@ -86,7 +87,22 @@ def as_key(seed: Seed) -> Array:
     )
     if not whole or np.ndim(seed) or (isinstance(seed, int) and abs(seed) >= 2**63):
         raise InputError(f"seed is {seed!r}. Give a whole number below 2**63, or a JAX key.")
+    return _key(seed if is_traced(seed) else np.asarray(seed).astype(np.int64))
+
+
+@kernel
+def _key(seed: Any) -> Array:
     return jax.random.key(seed)
+
+
+@kernel
+def _fold_in(key: Array, number: Any) -> Array:
+    return jax.random.fold_in(key, number)
+
+
+def key_number(key: Array, number: int) -> Array:
+    """One of the independent keys that follow from a key."""
+    return _fold_in(key, np.asarray(number))
 
 
 def chunk_size(dimension: int, budget: Budget) -> int:

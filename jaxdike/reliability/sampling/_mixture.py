@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy import special
 
-from ...probability import log_ndtr, namespace
+from ...probability import namespace
+from .._kernels import log_tail
 from ._variates import as_normal, as_uniform
 
 DEFENSIVE_SHARE = 0.1
@@ -100,11 +100,11 @@ def facing(normal: Array, centres: Array, component: Array) -> Array:
 
 
 def component_at(quantile: Array, weights: Array) -> Array:
-    return jnp.sum(quantile >= jnp.cumsum(weights)[:-1, None], axis=0)
+    return (quantile >= weights.cumsum()[:-1, None]).sum(axis=0)
 
 
 def root_shares(centres: Any) -> Any:
     """The root of each centre's first-order probability, in case first order underrates it."""
     xp = namespace(centres)
-    log_tail = (special.log_ndtr if xp is np else log_ndtr)(-xp.linalg.norm(centres, axis=1))
-    return xp.exp((log_tail - log_tail.max(initial=-np.inf)) / 2)
+    tails = log_tail(xp.linalg.norm(centres, axis=1))
+    return xp.exp((tails - tails.max(initial=-np.inf)) / 2)

@@ -1,6 +1,5 @@
 """Takes a sampler of one limit state through the loop, to a `Result` with its history."""
 
-import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -8,7 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...probability import is_traced, ndtri
+from ...compiled import bookkeeping, long_run
+from ...probability import is_traced, namespace, ndtri, special
 from .._flags import Flag, raised
 from .._kernels import Margin, execute, frozen, select
 from .._problem import Problem
@@ -46,11 +46,12 @@ def _run(margin: Margin, sampler: Sampler, budget: Budget, key: Array, totals: _
     fixed, sampler, budget = frozen((margin, sampler, budget))
 
     def advance(totals: _Totals, turn: Turn) -> tuple[_Totals, Estimate]:
-        draws, tuning = sampler.draw(fixed, turn, totals.tuning)
-        states, now = _add(
-            totals.states, draws.probability, draws.accepted, turn.limit, sampler.group
-        )
-        return _Totals(states, _add_moment(totals.moment, draws), tuning), now
+        with long_run(not is_traced(margin) and bool(turn.taken >= sampler.short_run)):
+            draws, tuning = sampler.draw(fixed, turn, totals.tuning)
+            states, now = _add(
+                totals.states, draws.probability, draws.accepted, turn.limit, sampler.group
+            )
+            return _Totals(states, _add_moment(totals.moment, draws), tuning), now
 
     totals = run(advance, budget, key, totals).tally
     summary = _complete(_summarise(totals.states, budget, sampler.group), sampler, totals)
@@ -62,77 +63,82 @@ def _run(margin: Margin, sampler: Sampler, budget: Budget, key: Array, totals: _
     return summary._replace(pf=summary.pf + change, beta=beta)
 
 
-@functools.partial(jax.jit, static_argnames="group")
+@bookkeeping
 def _add(
     states: Tally, probability: Array, accepted: Array, limit: Array, group: int
 ) -> tuple[Tally, Estimate]:
+    xp = namespace(probability)
     taken, size = states.count[-1], probability.shape[1]
-    count = jnp.minimum(limit - taken, size)
+    count = xp.minimum(limit - taken, size)
     if group > 1:
-        used = (jnp.arange(size) < count).reshape(-1, group)
-        means = probability.reshape(3, -1, group).sum(axis=2) / jnp.maximum(used.sum(axis=1), 1)
+        used = (xp.arange(size) < count).reshape(-1, group)
+        means = probability.reshape(3, -1, group).sum(axis=2) / xp.maximum(used.sum(axis=1), 1)
         probability = means[:, :, None] * used
     blocks = Tally.of(probability.reshape(3, -1, _BLOCK))
     blocks = blocks.rescaled(blocks.scale.max(axis=1, keepdims=True))
     before = (taken + np.arange(0, size, _BLOCK)[:, None] < _CHECKPOINTS).astype(float)
-    sums = jnp.matmul(blocks.sums, before, precision="highest")
-    chunk = Tally(jnp.clip(_CHECKPOINTS - taken, 0, count), blocks.scale, sums)
+    sums = blocks.sums @ before if xp is np else xp.matmul(blocks.sums, before, precision="highest")
+    chunk = Tally(xp.clip(_CHECKPOINTS - taken, 0, count), blocks.scale, sums)
     states = select(accepted, merged(states, chunk), states)
     return states, _latest(_history(states, group)[0])
 
 
-@jax.jit
+@bookkeeping
 def _add_moment(moment: Array, draws: Draws) -> Array:
-    return moment + jnp.where(draws.accepted, draws.moment, 0)
+    xp = namespace(draws)
+    return moment + xp.where(draws.accepted, draws.moment, 0)
 
 
 def _history(states: Tally, group: int) -> tuple[Estimate, Array]:
     """The estimate at each checkpoint, and the smaller of pf and 1 - pf to full precision."""
-    probability = jnp.clip(states.mean, 0, 1)
+    xp = namespace(states)
+    probability = xp.clip(states.mean, 0, 1)
     # The rarer outcome is the one whose probability is known to full relative precision.
     rare_failure = probability[FAIL] <= probability[SAFE]
-    other = jnp.minimum(probability[SAFE] + probability[NAN], 1)
-    rare = jnp.where(rare_failure, probability[FAIL], other)
-    pf = jnp.where(rare_failure, rare, 1 - rare)
-    scale, sums = (jnp.where(rare_failure, a[..., FAIL, :], a[..., SAFE, :]) for a in states[1:])
-    rarer, independent = Tally(states.count, scale, sums), jnp.maximum(states.count, 1) / group
+    other = xp.minimum(probability[SAFE] + probability[NAN], 1)
+    rare = xp.where(rare_failure, probability[FAIL], other)
+    pf = xp.where(rare_failure, rare, 1 - rare)
+    scale, sums = (xp.where(rare_failure, a[..., FAIL, :], a[..., SAFE, :]) for a in states[1:])
+    rarer, independent = Tally(states.count, scale, sums), xp.maximum(states.count, 1) / group
     # A few tens of skewed means need a wider interval than 1.96 standard errors.
     error = rarer.error(group) * (1 + 2 / independent if group > 1 else 1)
-    cov = jnp.where(independent > 1, relative(error, pf), jnp.inf)
+    cov = xp.where(independent > 1, relative(error, pf), xp.inf)
     history = Estimate(states.count, pf, cov, rarer.unsteadiness * group, probability[NAN])
-    return history, jnp.minimum(rare, 1 - rare)
+    return history, xp.minimum(rare, 1 - rare)
 
 
 def _latest(history: Estimate) -> Estimate:
-    return jax.tree.map(lambda series: jnp.ravel(jnp.asarray(series))[-1], history)
+    return jax.tree.map(lambda series: namespace(series).ravel(series)[-1], history)
 
 
-@functools.partial(jax.jit, static_argnames="group")
+@bookkeeping
 def _summarise(states: Tally, budget: Budget, group: int) -> Summary:
     """All but what depends on the sampler or the dimension, so that it is compiled once."""
+    xp = namespace(states)
     history, rare = _history(states, group)
     now = _latest(history)
     return Summary(
         pf=now.pf,
-        beta=jnp.where(now.pf < 0.5, -1, 1) * ndtri(rare[-1]),
+        beta=xp.where(now.pf < 0.5, -1, 1) * (special().ndtri if xp is np else ndtri)(rare[-1]),
         cov=now.cov,
         samples=now.samples,
         nan_share=now.nan_share,
         upper_bound=now.pf * (1 + CONFIDENCE * now.cov),
-        direction=jnp.zeros(0),
+        direction=xp.zeros(0),
         flags=now.flags(budget) | raised({Flag.ALWAYS_FAILS: (now.pf > 0) & (rare[-1] == 0)}),
-        rough_pf=jnp.asarray(jnp.nan, float),
+        rough_pf=xp.asarray(xp.nan, float),
         history=History(history.samples, history.pf, history.cov),
     )
 
 
-@jax.jit
+@bookkeeping
 def _complete(summary: Summary, sampler: Sampler, totals: _Totals) -> Summary:
+    xp = namespace(summary)
     flags, unseen = sampler.shortcomings(totals.tuning, summary.pf)
     rule_of_three = 3 * sampler.largest_weight() * sampler.group / summary.samples
-    bound = jnp.where(summary.pf > 0, summary.upper_bound, rule_of_three) + unseen
+    bound = xp.where(summary.pf > 0, summary.upper_bound, rule_of_three) + unseen
     return summary._replace(
         flags=summary.flags | flags,
-        upper_bound=jnp.minimum(bound, 1),
-        direction=unit(jnp.where(summary.pf <= 0.5, -totals.moment[FAIL], totals.moment[SAFE])),
+        upper_bound=xp.minimum(bound, 1),
+        direction=unit(xp.where(summary.pf <= 0.5, -totals.moment[FAIL], totals.moment[SAFE])),
     )

@@ -4,11 +4,12 @@ import abc
 from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ...compiled import bookkeeping, kernel, prepare
+from ...probability import namespace
 from .._derivatives import refusing_zero
 from .._flags import raised
 from .._kernels import Margin, values
@@ -33,9 +34,14 @@ class Draws(NamedTuple):
 
 
 class Sampler(eqx.Module):
-    """One way to draw a chunk of independent estimates."""
+    """One way to draw a chunk of independent estimates.
+
+    Attributes:
+        short_run: The number of samples after which compiling the bookkeeping begins to pay.
+    """
 
     method: ClassVar[str]
+    short_run: ClassVar[int] = 2**20
     size: int = eqx.field(static=True)
 
     @property
@@ -49,6 +55,9 @@ class Sampler(eqx.Module):
     @abc.abstractmethod
     def draw(self, margin: Margin, turn: Turn, tuning: Any) -> tuple[Draws, Any]:
         """The draws and the next tuning."""
+
+    def prepare(self, margin: Margin, turn: Turn) -> None:
+        """Starts to compile what `draw` will need, beside other work."""
 
     def largest_weight(self) -> Array | float:
         """The most that one sample can contribute."""
@@ -86,16 +95,17 @@ class PointSampler(Sampler):
         return weigh(u, values(margin, u), weight), tuning
 
 
-@jax.jit
+@kernel
 def draw_points(sampler: PointSampler, turn: Turn) -> tuple[Array, Array]:
     u, weight = sampler.points(turn.chunk_key(sampler.size))
     return u, jnp.where(turn.used(sampler.size), weight, 0).astype(u.dtype)
 
 
-@jax.jit
+@bookkeeping
 def weigh(u: Array, z: Array, weight: Array) -> Draws:
+    xp = namespace(z)
     probability = by_state(state_of(z)) * weight
-    return Draws(probability, probability @ u.T, jnp.asarray(True))
+    return Draws(probability, probability @ u.T, xp.asarray(True))
 
 
 class Importance(SpreadSampler, PointSampler):
@@ -105,6 +115,10 @@ class Importance(SpreadSampler, PointSampler):
     def points(self, key: Array) -> tuple[Array, Array | float]:
         rows = self.mixture.centres.shape[1] + 1
         return self.mixture.spread(fractions(key, rows, self.size, self.net))
+
+    def prepare(self, margin: Margin, turn: Turn) -> None:
+        prepare(draw_points, self, turn)
+        prepare(values, margin, np.zeros((self.mixture.centres.shape[1], self.size)))
 
     def largest_weight(self) -> Array | float:
         return 1 / self.mixture.weights[-1]

@@ -11,7 +11,7 @@ from jax import Array
 from scipy.special import softmax
 
 from .._kernels import Margin
-from ..sampling import Importance, Mixture
+from ..sampling import Importance, Mixture, key_number
 from ._exploration import failures, padded_mixture
 
 ROUNDS = 5
@@ -40,7 +40,7 @@ def adapt(margin: Margin, sampler: Importance, key: Array, defensive: float) -> 
 
     for round_ in range(ROUNDS):
         current = Importance(sampler.size, sampler.net, blend())
-        u, weight = failures(margin, current, jax.random.fold_in(key, round_), _CHUNKS)
+        u, weight = failures(margin, current, key_number(key, round_), _CHUNKS)
         if weight.sum() > 0:
             centres, scales, shares = refit(u, weight / weight.sum(), centres, scales, shares)
     return blend()

@@ -7,13 +7,23 @@ cloud of probes does: one that fails where no design point explains it starts an
 import functools
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...probability import log_ndtr
-from .._kernels import Margin, execute, frozen, loop, select, single_precision, values
+from ...compiled import bookkeeping
+from ...probability import namespace
+from .._kernels import (
+    Margin,
+    execute,
+    frozen,
+    log_tail,
+    loop,
+    repeat,
+    select,
+    single_precision,
+    traced_like,
+    values,
+)
 from .._problem import Problem, prepare
 from .._system import System
 from ..sampling import Mixture, whole_number
@@ -74,7 +84,8 @@ def starts_for(problem: Problem, count: int = STARTS) -> Any:
     if not isinstance(system, System) or not system.in_series:
         return starts
     branches = (prepare(part, problem.model, problem.args) for part in system.branches())
-    return jnp.vstack([starts, *(execute(_nearest, branch, starts) for branch in branches)])
+    nearest = [execute(_nearest, branch, starts) for branch in branches]
+    return namespace(nearest).vstack([starts, *nearest])
 
 
 def _nearest(margin: Margin, starts: Array) -> Array:
@@ -82,7 +93,7 @@ def _nearest(margin: Margin, starts: Array) -> Array:
     return points.u[points.best]
 
 
-def search_from(margin: Margin, starts: Array) -> DesignPoints:
+def search_from(margin: Margin, starts: Any) -> DesignPoints:
     """Search from every start, and nowhere else."""
     return _sort_out(search(*frozen((margin, starts))))
 
@@ -112,78 +123,84 @@ def locate(margin: Margin, starts: Array) -> DesignPoints:
         return _follow_up(last, points, probes, values(margin, probes))
 
     first: Any = np.asarray(-np.inf), np.asarray(0), np.asarray(True)
-    blank = _Round(_sort_out(jax.device_put(nothing_found(*starts.shape))), starts, *first)
-    return loop(lambda last: last.going, one_round, jax.device_put(blank)).points
+    blank = _Round(_sort_out(traced_like(starts, nothing_found(*starts.shape))), starts, *first)
+    return loop(lambda last: last.going, one_round, traced_like(starts, blank)).points
 
 
 def _nearest_distance(points: DesignPoints) -> Array:
     """With nothing found, a distance that most failures of interest lie within."""
+    xp = namespace(points)
     distance = points.distance[points.best]
-    return jnp.where(jnp.isfinite(distance), distance, 6)
+    return xp.where(xp.isfinite(distance), distance, 6)
 
 
-@jax.jit
+@bookkeeping
 def _probes(points: DesignPoints, normal: Array) -> Array:
     """So wide that, in any dimension, some tens lie beyond each plane as near as the best."""
-    return normal * jnp.maximum((_nearest_distance(points) + 0.5) / 2, 1)
+    xp = namespace(points)
+    return normal * xp.maximum((_nearest_distance(points) + 0.5) / 2, 1)
 
 
-@jax.jit
+@bookkeeping
 def _follow_up(last: _Round, points: DesignPoints, probes: Array, z: Array) -> _Round:
+    xp = namespace(z)
     count, nearest = len(points.u), _nearest_distance(points)
     explains = points.u @ probes >= 0.8 * points.distance[:, None] ** 2
     unexplained = ~(explains & points.distinct[:, None]).any(axis=0)
-    square = jnp.sum(probes**2, axis=0)
+    square = xp.sum(probes**2, axis=0)
     # In few dimensions a probe's distance tells whether its part of the domain can matter.
     unexplained &= square < (nearest + 2) ** 2 * max(len(probes) / 3, 1)
-    leads = unexplained & ~jnp.isnan(z) & ((z < 0) == (points.found.side[0] > 0))
+    leads = unexplained & ~xp.isnan(z) & ((z < 0) == (points.found.side[0] > 0))
 
-    def pick(left: Array, kept: Array) -> tuple[Array, tuple[Array, Array]]:
-        lead = probes[:, jnp.argmin(jnp.where(left, square, jnp.inf))]
-        taken = ~kept & left.any()
-        return left & ~(taken & (lead @ probes >= 0.7 * lead @ lead)), (lead, taken)
+    def pick(index: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        """A start whose point is not worth keeping goes to the nearest lead that is left."""
+        left, starts, any_taken = carry
+        lead = probes[:, xp.argmin(xp.where(left, square, xp.inf))]
+        taken = ~(points.shares[index] > _WORTH_KEEPING) & left.any()
+        starts = xp.where(taken & (np.arange(count) == index)[:, None], lead, starts)
+        return left & ~(taken & (lead @ probes >= 0.7 * lead @ lead)), starts, any_taken | taken
 
-    fresh, taken = jax.lax.scan(pick, leads, points.shares > _WORTH_KEEPING)[1]
-    known = jnp.where(points.distinct[:, None], points.u, points.u[points.best])
-    log_total = jnp.log(points.shares.sum()) + log_ndtr(-nearest)
+    known = xp.where(points.distinct[:, None], points.u, points.u[points.best])
+    _, starts, taken = repeat(count, pick, (leads, known, xp.asarray(False)))
+    log_total = xp.log(points.shares.sum()) + log_tail(nearest)
     gained = (last.number == 0) | (log_total > last.log_total + 0.01)
-    going = taken.any() & gained & (last.number + 1 < _MOST_ROUNDS)
+    going = taken & gained & (last.number + 1 < _MOST_ROUNDS)
 
-    mixture, spare = points.mixture, jnp.arange(count + 1) == jnp.argmin(points.shares)
-    wide = (leads | (unexplained & jnp.isnan(z))).any() & points.distinct.any()
-    weights = jnp.where(spare, 0, mixture.weights)
-    weights = jnp.where(spare, _WIDE_SHARE, (1 - _WIDE_SHARE) * weights / weights.sum())
+    mixture, spare = points.mixture, xp.arange(count + 1) == xp.argmin(points.shares)
+    wide = (leads | (unexplained & xp.isnan(z))).any() & points.distinct.any()
+    weights = xp.where(spare, 0, mixture.weights)
+    weights = xp.where(spare, _WIDE_SHARE, (1 - _WIDE_SHARE) * weights / weights.sum())
     widened = Mixture(
-        jnp.where(spare[:, None], 0, mixture.centres),
-        jnp.where(spare, jnp.sqrt(1 + nearest**2 / len(probes)), mixture.scales),
+        xp.where(spare[:, None], 0, mixture.centres),
+        xp.where(spare, xp.sqrt(1 + nearest**2 / len(probes)), mixture.scales),
         weights,
     )
     points = points._replace(mixture=select(wide, widened, mixture))
-    starts = jnp.where(taken[:, None], fresh, known)
     return _Round(points, starts, log_total, last.number + 1, going)
 
 
-@jax.jit
+@bookkeeping
 def _sort_out(found: Found) -> DesignPoints:
+    xp = namespace(found)
     # A search that passed a nearer failure, which no design point explains, has not finished.
-    square, seen = jnp.sum(found.u**2, axis=1), jnp.sum(found.nearest_beyond**2, axis=1)
+    square, seen = xp.sum(found.u**2, axis=1), xp.sum(found.nearest_beyond**2, axis=1)
     explained = found.converged & (found.nearest_beyond @ found.u.T >= 0.9 * square)
     passed = (seen < 0.98 * square - 1e-3) & ~explained.any(axis=1)
     found = found._replace(converged=found.converged & ~passed)
-    u = jnp.where(found.converged[:, None], found.u, found.nearest_beyond)
-    distance = jnp.linalg.norm(u, axis=1)
-    reached = jnp.isfinite(distance)
-    u = jnp.where(reached[:, None], u, 0)
+    u = xp.where(found.converged[:, None], found.u, found.nearest_beyond)
+    distance = xp.linalg.norm(u, axis=1)
+    reached = xp.isfinite(distance)
+    u = xp.where(reached[:, None], u, 0)
 
     # An unfinished search counts as the best only if it is clearly nearer than a finished one.
-    rank = distance + jnp.where(found.converged, 0, 2e-2 if single_precision() else 2e-3)
-    index = jnp.arange(len(u))
+    rank = distance + xp.where(found.converged, 0, 2e-2 if single_precision() else 2e-3)
+    index = xp.arange(len(u))
     better = (rank < rank[:, None]) | ((rank == rank[:, None]) & (index < index[:, None]))
     # A point that lies well beyond a better one's tangent plane adds nothing to it.
     shadowed = u @ u.T > distance**2 - _SAME_POINT**2 / 2
     distinct = reached & ~(better & shadowed).any(axis=1)
-    best = jnp.argmin(rank)
-    log_tail = log_ndtr(-jnp.where(reached, distance, 0))
-    shares = jnp.where(distinct, jnp.exp(log_tail - log_tail[best]), 0)
+    best = xp.argmin(rank)
+    tails = log_tail(xp.where(reached, distance, 0))
+    shares = xp.where(distinct, xp.exp(tails - tails[best]), 0)
     # The root gives lesser points more than their share, in case first order underrates them.
     return DesignPoints(found, u, distance, distinct, best, shares, Mixture.around(u, shares**0.5))

@@ -42,7 +42,7 @@ class Survey(NamedTuple):
     searches: int
 
 
-def explore(margin: Margin, starts: Array, sampler: RaySampler, key: Array) -> Survey:
+def explore(margin: Margin, starts: Any, sampler: RaySampler, key: Array) -> Survey:
     points = search_from(margin, starts)
     centres = np.asarray(points.u)[np.asarray(points.distinct)]
     crossings, pf = _crossings(margin, sampler, key, centres)
@@ -54,7 +54,7 @@ def explore(margin: Margin, starts: Array, sampler: RaySampler, key: Array) -> S
         fresh = _spread(crossings[~_accounted_for(crossings, np.vstack([centres, tried]))])
         if from_within or not len(fresh):
             return Survey(centres, True, from_within, sampler.size, searches)
-        points = search_from(margin, jax.device_put(np.resize(fresh, (STARTS, fresh.shape[1]))))
+        points = search_from(margin, np.resize(fresh, (STARTS, fresh.shape[1])))
         searches += len(fresh)
         tried = np.vstack([tried, fresh])
         found = np.asarray(points.u)[np.asarray(points.distinct)]

@@ -10,11 +10,12 @@ current point, and at least by the square of its distance, so that it cannot hid
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._kernels import Margin, loop, select, single_precision, values_and_gradients
+from ...compiled import bookkeeping
+from ...probability import namespace
+from .._kernels import Margin, loop, repeat, single_precision, traced_like, values_and_gradients
 
 _MOST_PLANES = 8
 _MOST_STEPS = 200
@@ -77,7 +78,7 @@ def search(margin: Margin, starts: Array) -> Found:
     count, n = starts.shape
     zero, no, origin = np.zeros(count), np.zeros(count, bool), np.zeros((count, n))
     blank: Any = (origin, zero, zero, zero, zero, no, np.zeros(count, np.int32))
-    state, going = jax.device_put((_State(nothing_found(count, n), *blank), np.asarray(True)))
+    state, going = traced_like(starts, (_State(nothing_found(count, n), *blank), np.asarray(True)))
 
     # One evaluation serves the origin, the start and every trial, so it is compiled only once.
     def step(carry: tuple[_State, Array, Array]) -> tuple[_State, Array, Array]:
@@ -88,147 +89,158 @@ def search(margin: Margin, starts: Array) -> Found:
     return loop(lambda carry: carry[1], step, (state, going, starts))[0].found
 
 
-@jax.jit
+@bookkeeping
 def _step_all(state: _State, starts: Array, z: Array, gradient: Array) -> tuple[_State, Array]:
-    state = jax.vmap(lambda old, *new: select(old.stopped, old, _step(old, *new)))(
-        state, starts, z, gradient
-    )
+    """From here on every array has a row for each search, and `xp` is NumPy or JAX."""
+    xp = namespace(z)
+    state = _by_row(xp, state.stopped, state, _step(xp, state, starts, z, gradient))
     # A slow search that has found nothing nearer than a finished one is not worth waiting for.
-    distance = jnp.linalg.norm(state.found.u, axis=1)
-    beaten = distance > jnp.min(jnp.where(state.found.converged, distance, jnp.inf)) - 1e-3
-    stopped = state.stopped | (state.steps >= jnp.where(beaten, _PATIENCE, _MOST_STEPS))
+    distance = _length(state.found.u)
+    beaten = distance > xp.where(state.found.converged, distance, xp.inf).min() - 1e-3
+    stopped = state.stopped | (state.steps >= xp.where(beaten, _PATIENCE, _MOST_STEPS))
     return state._replace(stopped=stopped), ~stopped.all()
 
 
-def _step(state: _State, start: Array, z: Array, gradient: Array) -> _State:
+def _step(xp: Any, state: _State, start: Array, z: Array, gradient: Array) -> _State:
     tolerance, horizon = (2e-3, 13.0) if single_precision() else (1e-6, 38.0)
     near = max(1e-3, 5 * tolerance)
-    found, trial, count = state.found, state.trial, len(state.found.multipliers)
-    side = jnp.where(state.steps == 0, jnp.where(z < 0, -1, 1), found.side)
+    found, trial, early = state.found, state.trial, state.steps <= 1
+    others = np.arange(found.multipliers.shape[1]) > 0
+    side = xp.where(state.steps == 0, xp.where(z < 0, -1, 1), found.side)
     value = side * z
-    plane = _tangent_plane(trial, value, side * gradient)
-    beyond = ((z < 0) == (side > 0)) & ~jnp.isnan(z)
-    beyond &= trial @ trial < found.nearest_beyond @ found.nearest_beyond
+    plane = _tangent_plane(xp, trial, value, side[:, None] * gradient)
+    beyond = ((z < 0) == (side > 0)) & ~xp.isnan(z)
+    beyond &= _dot(trial, trial) < _dot(found.nearest_beyond, found.nearest_beyond)
 
     # A start without a usable slope leaves the search at the origin, and the other way round.
-    improves = _merit(trial, value, state.penalty) <= state.enough
-    accept = (plane.steepness > 0) & (improves | (state.steps <= 1))
-    moved = jnp.linalg.norm(trial - found.planes.point[0])
-    radius = jnp.where(accept, jnp.maximum(state.radius, 2 * moved), moved / 2)
-    radius = jnp.where(state.steps <= 1, _LONGEST_STEP, jnp.minimum(radius, _LONGEST_STEP))
-    planes = _keep(found.planes, found.multipliers, plane, accept)
-    planes = planes._replace(
-        steepness=jnp.where((state.steps <= 1) & (jnp.arange(count) > 0), 0, planes.steepness)
-    )
-    value = jnp.where(accept, value, state.margin)
+    improves = _merit(xp, trial, value, state.penalty) <= state.enough
+    accept = (plane.steepness > 0) & (improves | early)
+    moved = _length(trial - found.planes.point[:, 0])
+    radius = xp.where(accept, xp.maximum(state.radius, 2 * moved), moved / 2)
+    radius = xp.where(early, _LONGEST_STEP, xp.minimum(radius, _LONGEST_STEP))
+    planes = _keep(xp, found.planes, found.multipliers, plane, accept)
+    planes = planes._replace(steepness=xp.where(early[:, None] & others, 0, planes.steepness))
+    value = xp.where(accept, value, state.margin)
 
-    u = planes.point[0]
-    scale = jnp.maximum(jnp.linalg.norm(u), 1)
-    distances = jnp.linalg.norm(planes.point - u, axis=1)
-    steepness = jnp.where(planes.steepness > 0, planes.steepness, jnp.inf)
-    error = value / steepness - (planes.offset - planes.normal @ u)
-    retreat = jnp.maximum(jnp.abs(error), distances**2 / (4 * scale)) - error
-    multipliers = _nearest_beyond(planes, retreat.at[0].set(0), tolerance**2)
-    target = multipliers @ planes.normal
-    length = jnp.linalg.norm(target - u)
+    u = planes.point[:, 0]
+    scale = xp.maximum(_length(u), 1)
+    distances = _length(planes.point - u[:, None])
+    steepness = xp.where(planes.steepness > 0, planes.steepness, xp.inf)
+    error = value[:, None] / steepness - (planes.offset - _dot(planes.normal, u[:, None]))
+    retreat = xp.maximum(abs(error), distances**2 / (4 * scale[:, None])) - error
+    multipliers = _nearest_beyond(xp, planes, xp.where(others, retreat, 0), tolerance**2)
+    target = (multipliers[..., None] * planes.normal).sum(axis=1)
+    length = _length(target - u)
 
     at_rest = (length < tolerance * scale) & (state.steps > 0)
-    stale = at_rest & (multipliers > 0) & (distances > near * scale)
-    on_surface = jnp.abs(value) < 10 * tolerance * scale * planes.steepness[0]
-    converged = at_rest & ~stale.any() & on_surface
-    radius = jnp.where(stale.any(), jnp.minimum(radius, near * scale / 2), radius)
+    stale = at_rest[:, None] & (multipliers > 0) & (distances > near * scale[:, None])
+    any_stale = stale.any(axis=1)
+    on_surface = abs(value) < 10 * tolerance * scale * planes.steepness[:, 0]
+    converged = at_rest & ~any_stale & on_surface
+    radius = xp.where(any_stale, xp.minimum(radius, near * scale / 2), radius)
 
-    penalty = 1.5 * jnp.maximum(jnp.sum(multipliers / steepness), scale / steepness[0])
-    share = jnp.minimum(radius / length, 1)
-    merit = _merit(u, value, penalty)
-    lost = (planes.steepness[0] == 0) | (scale > horizon) | (radius < tolerance * 1e-3)
+    penalty = 1.5 * xp.maximum((multipliers / steepness).sum(axis=1), scale / steepness[:, 0])
+    share = xp.minimum(radius / length, 1)
+    merit = _merit(xp, u, value, penalty)
+    lost = (planes.steepness[:, 0] == 0) | (scale > horizon) | (radius < tolerance * 1e-3)
     return _State(
         found=Found(
-            u=jnp.where(converged, target, u),
+            u=xp.where(converged[:, None], target, u),
             converged=converged,
             side=side,
-            planes=planes._replace(steepness=jnp.where(stale, 0, planes.steepness)),
+            planes=planes._replace(steepness=xp.where(stale, 0, planes.steepness)),
             multipliers=multipliers,
-            nearest_beyond=jnp.where(beyond, trial, found.nearest_beyond),
+            nearest_beyond=xp.where(beyond[:, None], trial, found.nearest_beyond),
         ),
-        trial=jnp.where(state.steps == 0, start, u + share * (target - u)),
+        trial=xp.where(state.steps[:, None] == 0, start, u + share[:, None] * (target - u)),
         margin=value,
         penalty=penalty,
-        enough=merit - 0.2 * share * jnp.maximum(merit - target @ target / 2, 0),
+        enough=merit - 0.2 * share * xp.maximum(merit - _dot(target, target) / 2, 0),
         radius=radius,
         stopped=converged | (lost & (state.steps > 0)),
         steps=state.steps + 1,
     )
 
 
-def _merit(u: Array, value: Array, penalty: Array) -> Array:
-    return u @ u / 2 + penalty * jnp.maximum(value, 0)
+def _dot(a: Array, b: Array) -> Array:
+    return (a * b).sum(axis=-1)
 
 
-def _tangent_plane(point: Array, value: Array, gradient: Array) -> Planes:
-    largest = jnp.abs(gradient).max()  # squares overflow long before the gradient does
-    steepness = largest * jnp.linalg.norm(gradient / largest)
-    normal = -gradient / steepness
-    offset = normal @ point + value / steepness
-    usable = jnp.isfinite(offset) & jnp.isfinite(steepness)
+def _length(vectors: Array) -> Array:
+    return _dot(vectors, vectors) ** 0.5
+
+
+def _by_row(xp: Any, condition: Array, if_true: Any, if_false: Any) -> Any:
+    return jax.tree.map(lambda a, b: xp.where(condition, a.T, b.T).T, if_true, if_false)
+
+
+def _merit(xp: Any, u: Array, value: Array, penalty: Array) -> Array:
+    return _dot(u, u) / 2 + penalty * xp.maximum(value, 0)
+
+
+def _tangent_plane(xp: Any, point: Array, value: Array, gradient: Array) -> Planes:
+    largest = abs(gradient).max(axis=1)  # squares overflow long before the gradient does
+    steepness = largest * _length(gradient / largest[:, None])
+    normal = -gradient / steepness[:, None]
+    offset = _dot(normal, point) + value / steepness
+    usable = xp.isfinite(offset) & xp.isfinite(steepness)
     # A nearly level plane lies too far off to be more than a direction.
-    plane = Planes(point, normal, jnp.clip(offset, -1e4, 1e4), steepness)
-    return Planes(*(jnp.where(usable, part, 0) for part in plane))
+    plane = Planes(point, normal, xp.minimum(xp.maximum(offset, -1e4), 1e4), steepness)
+    return Planes(*(xp.where(usable, part.T, 0).T for part in plane))
 
 
-def _keep(planes: Planes, multipliers: Array, new: Planes, accept: Array) -> Planes:
+def _keep(xp: Any, planes: Planes, multipliers: Array, new: Planes, accept: Array) -> Planes:
     """Store the new plane, in place of an empty one or else the farthest that is not in use."""
-    current = Planes(*(part[0] for part in planes))
-    current, spare = select(accept, (new, current), (current, new))
-    distances = jnp.linalg.norm(planes.point - current.point, axis=1)
+    last = Planes(*(part[:, 0] for part in planes))
+    current, spare = _by_row(xp, accept, (new, last), (last, new))
+    distances = _length(planes.point - current.point[:, None])
     uselessness = distances + 1e3 * (multipliers == 0) + 1e6 * (planes.steepness == 0)
-    index = jnp.arange(len(distances))
-    place = jnp.argmax(jnp.where(index > 0, uselessness, -1))
+    index = np.arange(distances.shape[1])[:, None]
+    taken = index == xp.where(index > 0, uselessness.T, -1).argmax(axis=0)
 
     def stored(old: Array, first: Array, other: Array) -> Array:
-        row = index.reshape(-1, *[1] * (old.ndim - 1))
-        return jnp.where(row == 0, first, jnp.where(row == place, other, old))
+        return xp.where(index == 0, first[:, None].T, xp.where(taken, other[:, None].T, old.T)).T
 
     return Planes(*map(stored, planes, current, spare))
 
 
-def _nearest_beyond(planes: Planes, retreat: Array, slack: float) -> Array:
+def _nearest_beyond(xp: Any, planes: Planes, retreat: Array, slack: float) -> Array:
     """The multipliers of the nearest point beyond all planes, by an active-set method."""
-    count = len(retreat)
-    offset = jnp.where(planes.steepness > 0, planes.offset - retreat, -1e5)
-    ridge = 100 * jnp.finfo(offset.dtype).eps
-    gram = planes.normal @ planes.normal.T + ridge * jnp.eye(count)
-    index = jnp.arange(count)
+    count = retreat.shape[1]
+    offset = xp.where(planes.steepness > 0, planes.offset - retreat, -1e5)
+    ridge = 100 * float(np.finfo(np.float32 if single_precision() else float).eps)
+    index, identity = np.arange(count), xp.eye(count)
+    gram = planes.normal @ planes.normal.swapaxes(1, 2) + ridge * identity
 
-    def shortfall(multipliers: Array) -> Array:
-        return jnp.where(multipliers == 0, offset - gram @ multipliers - slack, 0)
+    def judged(multipliers: Array, steps: Any) -> tuple[Array, ...]:
+        """With the plane to add or drop next, and whether there is one."""
+        short = xp.where(multipliers == 0, offset - _dot(gram, multipliers[:, None]) - slack, 0)
+        leaves = multipliers.min(axis=1) < 0
+        flipped = xp.where(leaves[:, None], -multipliers, short).argmax(axis=1)
+        return multipliers, flipped, leaves | (short.max(axis=1) > 0), steps
 
-    def unsolved(multipliers: Array) -> Array:
-        return (multipliers.min() < 0) | (shortfall(multipliers).max() > 0)
+    def exchange(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        multipliers, flipped, unsolved, steps = carry
+        active = (multipliers != 0) ^ (index == flipped[:, None])
+        matrix = xp.where(active[:, None] & active[..., None], gram, identity)
+        solved = _solve_positive(xp, matrix, xp.where(active, offset, 0))
+        return judged(xp.where(unsolved[:, None], solved, multipliers), steps + 1)
 
-    def exchange(carry: tuple[Array, int]) -> tuple[Array, int]:
-        multipliers, steps = carry
-        leaves = multipliers.min() < 0
-        flipped = jnp.argmax(jnp.where(leaves, -multipliers, shortfall(multipliers)))
-        active = (multipliers != 0) ^ (index == flipped)
-        matrix = jnp.where(active & active[:, None], gram, jnp.eye(count))
-        return solve_positive(matrix, jnp.where(active, offset, 0)), steps + 1
-
-    alone = jnp.where(index == 0, jnp.maximum(offset[0], 0), 0)
-    multipliers, _ = jax.lax.while_loop(
-        lambda carry: unsolved(carry[0]) & (carry[1] < 3 * count), exchange, (alone, 0)
+    alone = xp.where(index == 0, xp.maximum(offset[:, :1], 0), 0)
+    multipliers, _, unsolved, _ = loop(
+        lambda carry: carry[2].any() & (carry[3] < 3 * count), exchange, judged(alone, 0)
     )
     # Planes that contradict each other have no common point; the current one then decides.
-    sound = ~unsolved(multipliers) & (multipliers.sum() < 1e3 * (1 + alone[0]))
-    return jnp.where(sound, multipliers, alone)
+    sound = ~unsolved & (multipliers.sum(axis=1) < 1e3 * (1 + alone[:, 0]))
+    return xp.where(sound[:, None], multipliers, alone)
 
 
-def solve_positive(matrix: Array, right: Array) -> Array:
-    """Solve a tiny positive definite system by elimination, which vectorises over a batch."""
-    rows = jnp.arange(len(right))
+def _solve_positive(xp: Any, matrix: Array, right: Array) -> Array:
+    """Solve tiny positive definite systems by elimination, which never raises."""
+    rows = np.arange(right.shape[1])[:, None]
 
     def eliminate(i: Array, table: Array) -> Array:
-        pivot = table[i] / table[i, i]
-        return jnp.where((rows == i)[:, None], pivot, table - table[:, i, None] * pivot)
+        pivot = (table[:, i] / table[:, i, i, None])[:, None]
+        return xp.where(rows == i, pivot, table - table[:, :, i, None] * pivot)
 
-    return jax.lax.fori_loop(0, len(right), eliminate, jnp.column_stack([matrix, right]))[:, -1]
+    return repeat(len(rows), eliminate, xp.concatenate([matrix, right[..., None]], axis=2))[..., -1]

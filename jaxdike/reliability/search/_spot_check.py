@@ -4,14 +4,13 @@ import functools
 import math
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...probability import log_ndtr
+from ...compiled import bookkeeping
+from ...probability import namespace
 from .._flags import Flag, nan_flags, raised
-from .._kernels import Margin, frozen, values
+from .._kernels import Margin, frozen, log_sum, log_tail, values
 from .._states import FAIL, NAN, SAFE, by_state, state_of
 from ..sampling import Mixture, component_at
 
@@ -40,30 +39,32 @@ def spot_check(margin: Margin, mixture: Mixture, normal: Array, beta: Array) -> 
     return _compare(values(frozen(margin), u), log_weight, beta)
 
 
-@jax.jit
+@bookkeeping
 def _place(mixture: Mixture, normal: Array) -> tuple[Array, Array]:
-    component = component_at((jnp.arange(_SAMPLES) + 0.5) / _SAMPLES, mixture.weights)
+    xp = namespace(mixture)
+    component = component_at((xp.arange(_SAMPLES) + 0.5) / _SAMPLES, mixture.weights)
     u = mixture.place(normal, component)
     return u, mixture.log_weight(u)
 
 
-@jax.jit
+@bookkeeping
 def _compare(z: Array, log_weight: Array, beta: Array) -> SpotCheck:
-    logs = jax.nn.logsumexp(jnp.where(by_state(state_of(z)) > 0, log_weight, -jnp.inf), axis=1)
-    sampled = jnp.exp(logs) / _SAMPLES
-    pf = jnp.where(logs[FAIL] <= logs[SAFE], sampled[FAIL], 1 - sampled[SAFE] - sampled[NAN])
-    pf = jnp.clip(pf, 0, 1)
+    xp = namespace(z)
+    logs = log_sum(xp.where(by_state(state_of(z)) > 0, log_weight, -xp.inf), axis=1)
+    sampled = xp.exp(logs) / _SAMPLES
+    pf = xp.where(logs[FAIL] <= logs[SAFE], sampled[FAIL], 1 - sampled[SAFE] - sampled[NAN])
+    pf = xp.clip(pf, 0, 1)
 
-    finite = jnp.isfinite(beta)
-    distance = jnp.where(finite, jnp.abs(beta), 0)
-    rare = jnp.where(beta > 0, logs[FAIL], logs[SAFE]) - math.log(_SAMPLES)
-    misfit = jnp.abs(rare - log_ndtr(-distance))
+    finite = xp.isfinite(beta)
+    distance = xp.where(finite, xp.abs(beta), 0)
+    rare = xp.where(beta > 0, logs[FAIL], logs[SAFE]) - math.log(_SAMPLES)
+    misfit = xp.abs(rare - log_tail(distance))
     # Near beta = 0 the side that is said to be the commoner one may be the rarer.
-    common = jnp.log1p(-jnp.minimum(jnp.exp(rare), 1)) - log_ndtr(distance)
-    misfit = jnp.where(distance < 0.5, jnp.maximum(misfit, jnp.abs(common)), misfit)
-    noise = 4 * jnp.sqrt((1 + 1.25 * distance) / _SAMPLES)
-    off = finite & (misfit > jnp.maximum(math.log(1.4), noise))
-    claimed = jnp.exp(log_ndtr(-jnp.clip(beta, -40, 40)))
+    common = xp.log1p(-xp.minimum(xp.exp(rare), 1)) - log_tail(-distance)
+    misfit = xp.where(distance < 0.5, xp.maximum(misfit, xp.abs(common)), misfit)
+    noise = 4 * xp.sqrt((1 + 1.25 * distance) / _SAMPLES)
+    off = finite & (misfit > xp.maximum(math.log(1.4), noise))
+    claimed = xp.exp(log_tail(xp.clip(beta, -40, 40)))
     far_off = off & ((pf > 2 * claimed) | (10 * pf < claimed))
     flags = raised({Flag.FAR_OFF: far_off, Flag.OFF: off & ~far_off})
     return SpotCheck(pf, sampled[NAN], flags | nan_flags(sampled[NAN], claimed))

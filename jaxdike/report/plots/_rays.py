@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-import equinox as eqx
 import jax
 import numpy as np
 
 from ..._errors import InputError
+from ...compiled import kernel
 from ...probability import Model
 from ...reliability import LimitState, Problem, form, prepare
 from . import _style as style
@@ -17,7 +17,7 @@ _POINTS = 161
 _RAYS = 48
 
 
-@eqx.filter_jit
+@kernel
 def _margins(problem: Problem, points: Any) -> jax.Array:
     return jax.lax.map(problem, points, batch_size=_POINTS)
 

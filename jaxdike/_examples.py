@@ -4,9 +4,9 @@ import os
 import tomllib
 from pathlib import Path
 
-from .._errors import InputError, suggest
+from ._errors import InputError, suggest
 
-_FOLDER = Path(__file__).parent.parent / "examples"
+_FOLDER = Path(__file__).parent / "examples"
 
 
 def example_paths() -> dict[str, Path]:

@@ -1,0 +1,194 @@
+"""`jit` for jaxdike's own functions. Compiling takes longer than most runs, so it is avoided."""
+
+import contextlib
+import contextvars
+import dataclasses
+import functools
+import itertools
+import os
+import time
+from collections.abc import Callable, Hashable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from pathlib import Path
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+from jax.extend.core import get_opaque_trace_state
+
+from .._compiling import COMPILER_OPTIONS
+from ._store import Store
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_ARRAYS = (np.ndarray, np.generic, jax.Array)
+# One thread traces, and keeps no more than a few compilers busy.
+_compilers = ThreadPoolExecutor(min(os.cpu_count() or 1, 4), "jaxdike-compiler")
+_store: Store | None = None
+_is_long = contextvars.ContextVar("is_long", default=False)
+with jax.ensure_compile_time_eval():
+    _TOP_LEVEL = get_opaque_trace_state()
+
+
+def is_top_level() -> bool:
+    """Whether the caller is under no `jit`, `vmap`, `grad` or the like."""
+    return get_opaque_trace_state() == _TOP_LEVEL
+
+
+def keep_in(folder: Path | None, least_seconds: float = 0.0) -> None:
+    """From now on kernels are kept there, if they took that long to make. For one device only."""
+    global _store
+    _store = folder and Store(folder, least_seconds)
+
+
+@functools.partial(jax.tree_util.register_dataclass, data_fields=["arrays"], meta_fields=["form"])
+@dataclasses.dataclass(frozen=True)
+class _Packed:
+    """A pytree as its arrays, and as its `form`: its structure and its other leaves."""
+
+    arrays: list[Any]
+    form: Any
+
+    @classmethod
+    def of(cls, tree: Any) -> "_Packed":
+        leaves, structure = jax.tree.flatten(tree)
+        # The type tells 1 from 1.0 and True.
+        rest = tuple(None if isinstance(a, _ARRAYS) else (type(a), a) for a in leaves)
+        return cls([a for a, r in zip(leaves, rest, strict=True) if not r], (structure, rest))
+
+    def unpacked(self) -> Any:
+        (structure, rest), arrays = self.form, iter(self.arrays)
+        return structure.unflatten([leaf[1] if leaf else next(arrays) for leaf in rest])
+
+    @property
+    def signature(self) -> tuple[Hashable, Hashable]:
+        return self.form, tuple(map(_kind, self.arrays))
+
+
+Program = Callable[[_Packed], _Packed]
+
+
+def _canonical(dtype: Any) -> Any:
+    return jax.dtypes.canonicalize_dtype(dtype, allow_extended_dtype=True)
+
+
+def _kind(array: Any) -> Hashable:
+    return array.shape, _canonical(array.dtype), getattr(array, "weak_type", False)
+
+
+class Kernel:
+    """A compiled function of pytrees. Their arrays are data, and all other leaves are static.
+
+    Under `jit`, `vmap` or `grad` it becomes a part of that program.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        def packed(given: _Packed) -> _Packed:
+            args, named = given.unpacked()
+            return _Packed.of(function(*args, **named))
+
+        functools.update_wrapper(self, function)
+        packed.__name__ = packed.__qualname__ = function.__name__
+        self._function, self._inline = function, jax.jit(packed)
+        self._alone = jax.jit(packed, compiler_options=COMPILER_OPTIONS or None)
+        self._coming: dict[Hashable, Future[Program]] = {}
+        self._loaded: dict[Hashable, Program] = {}
+
+    def __call__(self, *args: Any, **named: Any) -> Any:
+        given = _Packed.of((args, named))
+        if not is_top_level():
+            return self._inline(given).unpacked()
+        coming = self._coming.pop(given.signature, None) if self._coming else None
+        if _store is None:
+            if coming:
+                wait([coming])
+            return self._alone(given).unpacked()
+        signature = given.signature
+        if known := self._loaded.get(signature):
+            return known(given).unpacked()
+        program = coming.result() if coming else self._begin(given)()
+        try:
+            found = jax.block_until_ready(program(given))
+        except jax.errors.JaxRuntimeError:
+            # Some faults of a stored program show only when it runs.
+            program = self._begin(given, afresh=True)()
+            found = program(given)
+        self._loaded[signature] = program
+        return found.unpacked()
+
+    def prepare(self, *args: Any) -> None:
+        """Traces for arguments like these, and compiles while the caller goes on."""
+        if is_top_level() and jax.device_count() == 1 and not jax.config.values["jax_disable_jit"]:
+            given = _Packed.of((args, {}))
+            signature = given.signature
+            if signature not in self._loaded and next(_times_prepared(self, signature)) == 0:
+                self._coming[signature] = _compilers.submit(self._begin(given))
+
+    def _begin(self, given: _Packed, afresh: bool = False) -> Callable[[], Program]:
+        """Loads or traces, and gives what is left to do. JAX cannot trace in two threads."""
+        store, start = _store, time.perf_counter()
+        name = store and store.name(self._function, *given.signature)
+        takes = jax.tree.structure(((given,), {}))
+        if store and name and not afresh and (stored := store.load(name, takes)):
+            return lambda: stored
+        lowered = self._alone.lower(given)
+
+        def finish() -> Program:
+            program = lowered.compile()
+            if store and name:
+                store.save(name, program, time.perf_counter() - start)
+            return program
+
+        return finish
+
+
+@functools.lru_cache(maxsize=1024)
+def _times_prepared(*key: Hashable) -> Iterator[int]:
+    return itertools.count()
+
+
+def kernel(function: Function) -> Function:
+    """A `Kernel` with the function's own signature."""
+    return Kernel(function)  # type: ignore[return-value]
+
+
+def prepare(compiled: Any, *args: Any) -> None:
+    """`Kernel.prepare`, for a function that is typed as what it wraps."""
+    compiled.prepare(*args)
+
+
+def bookkeeping(function: Function) -> Function:
+    """For work that never sees the limit state, and is written for both NumPy and JAX.
+
+    On a CPU it runs in NumPy, which is done long before it would be compiled. Where its arguments
+    are traced or lie on an accelerator, and in a `long_run`, it is a kernel.
+    """
+    compiled = Kernel(function)
+
+    @functools.wraps(function)
+    def call(*args: Any) -> Any:
+        if _is_long.get():
+            return compiled(*args)
+        leaves, structure = jax.tree.flatten(args)
+        for index, leaf in enumerate(leaves):
+            if type(leaf) is not np.ndarray and isinstance(leaf, jax.Array):
+                if isinstance(leaf, jax.core.Tracer) or jax.default_backend() != "cpu":
+                    return compiled(*args)
+                leaves[index] = np.asarray(leaf)
+        with np.errstate(all="ignore"):
+            return function(*structure.unflatten(leaves))
+
+    return call  # type: ignore[return-value]
+
+
+@contextlib.contextmanager
+def long_run(is_long: bool) -> Iterator[None]:
+    """Whether `bookkeeping` is worth compiling.
+
+    The two round differently. So that a seed repeats a run, no clock or earlier call may decide.
+    """
+    token = _is_long.set(is_long)
+    try:
+        yield
+    finally:
+        _is_long.reset(token)
