@@ -1,5 +1,6 @@
 """Starts the command line. It imports nothing first, so that Ctrl-C is clean from the start."""
 
+import gc
 import os
 import sys
 
@@ -12,6 +13,9 @@ def main() -> None:
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr, flush=True)
         os._exit(130)
+    finally:
+        # Python would otherwise spend half a second on looking for garbage as it exits.
+        gc.freeze()
 
 
 if __name__ == "__main__":

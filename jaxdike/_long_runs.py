@@ -14,6 +14,8 @@ from rich.text import Text
 T = TypeVar("T")
 Progress = Callable[[str], None]
 
+# A step that starts so is a finding, and stays on the screen.
+SO_FAR = "Failure probability, before its checks and warnings: "
 _AMOUNT = re.compile(r"(\d[\d,]*) of (\d[\d,]*)")
 # Some systems give a thread far less stack than a main program, and the compiler recurses deeply.
 _STACK_BYTES = 2**26
@@ -58,7 +60,14 @@ def showing_progress(console: Console, shown: bool) -> Iterator[Progress]:
     columns = bars.SpinnerColumn("line"), bars.TimeElapsedColumn(), _Step(), _Bar()
     with bars.Progress(*columns, console=console, transient=True, redirect_stdout=False) as line:
         task = line.add_task("Reading the case", total=None, share=None)
-        yield lambda step: line.update(task, description=step, share=_share_done(step))
+
+        def show(step: str) -> None:
+            if step.startswith(SO_FAR):
+                line.console.print(Text(printable(step)))
+            else:
+                line.update(task, description=step, share=_share_done(step))
+
+        yield show
 
 
 class _Step(bars.ProgressColumn):

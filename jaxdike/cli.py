@@ -105,6 +105,7 @@ def _engine() -> tuple[Any, Any]:
     try:
         from . import report, study
     finally:
+        gc.freeze()
         gc.enable()
     return report, study
 

@@ -5,9 +5,7 @@ import sys
 from pathlib import Path
 from types import SimpleNamespace
 
-import jax
 import numpy as np
-import platformdirs
 import pytest
 from scipy import stats
 from typer.testing import CliRunner
@@ -33,7 +31,6 @@ cover_weight = 20.0
 water_weight = 10.0
 viscosity = 3e-6
 """
-DIRECTORY, MINIMUM = "jax_compilation_cache_dir", "jax_persistent_cache_min_compile_time_secs"
 
 
 @pytest.fixture
@@ -146,31 +143,3 @@ def test_init_with_bad_input(run, arguments, message):
     result = run("init", *arguments)
     assert result.exit_code == 2
     assert message in result.stderr
-
-
-@pytest.fixture
-def config(tmp_path, monkeypatch):
-    """Stands in for JAX's settings, which would outlast the test."""
-    values = {DIRECTORY: None, MINIMUM: 1.0}
-    monkeypatch.setattr(jax, "config", SimpleNamespace(values=values, update=values.__setitem__))
-    monkeypatch.setattr(platformdirs, "user_cache_path", lambda *_, **__: tmp_path / "cache")
-    monkeypatch.delenv(MINIMUM.upper(), raising=False)
-    return values
-
-
-def test_cache_keeps_every_compilation(config, tmp_path):
-    cli._cache_compilations()
-    assert config == {DIRECTORY: str(tmp_path / "cache" / "jax"), MINIMUM: 0}
-
-
-def test_cache_respects_the_users_settings(config, monkeypatch):
-    config[DIRECTORY] = "mine"
-    monkeypatch.setenv(MINIMUM.upper(), "1")
-    cli._cache_compilations()
-    assert config == {DIRECTORY: "mine", MINIMUM: 1.0}
-
-
-def test_no_cache_where_its_folder_cannot_be_made(config, tmp_path):
-    (tmp_path / "cache").write_text("a file")
-    cli._cache_compilations()
-    assert config[DIRECTORY] is None

@@ -25,7 +25,9 @@ _ARRAYS = (np.ndarray, np.generic, jax.Array)
 # One thread traces, and keeps no more than a few compilers busy.
 _compilers = ThreadPoolExecutor(min(os.cpu_count() or 1, 4), "jaxdike-compiler")
 _store: Store | None = None
-_is_long = contextvars.ContextVar("is_long", default=False)
+_calls: contextvars.ContextVar[Iterator[int]] = contextvars.ContextVar("calls")
+# So many calls in NumPy take about a third of the time of compiling what they would need.
+_SHORT_RUN = 600
 with jax.ensure_compile_time_eval():
     _TOP_LEVEL = get_opaque_trace_state()
 
@@ -161,13 +163,13 @@ def bookkeeping(function: Function) -> Function:
     """For work that never sees the limit state, and is written for both NumPy and JAX.
 
     On a CPU it runs in NumPy, which is done long before it would be compiled. Where its arguments
-    are traced or lie on an accelerator, and in a `long_run`, it is a kernel.
+    are traced or lie on an accelerator, or if `one_run` is long, it is a kernel.
     """
     compiled = Kernel(function)
 
     @functools.wraps(function)
     def call(*args: Any) -> Any:
-        if _is_long.get():
+        if (calls := _calls.get(None)) and next(calls) > _SHORT_RUN:
             return compiled(*args)
         leaves, structure = jax.tree.flatten(args)
         for index, leaf in enumerate(leaves):
@@ -182,13 +184,13 @@ def bookkeeping(function: Function) -> Function:
 
 
 @contextlib.contextmanager
-def long_run(is_long: bool) -> Iterator[None]:
-    """Whether `bookkeeping` is worth compiling.
+def one_run() -> Iterator[None]:
+    """Within this, `bookkeeping` is compiled after all once it has been called often.
 
-    The two round differently. So that a seed repeats a run, no clock or earlier call may decide.
+    NumPy rounds differently. So that a seed repeats a run, no clock or earlier run may decide.
     """
-    token = _is_long.set(is_long)
+    token = _calls.set(itertools.count())
     try:
         yield
     finally:
-        _is_long.reset(token)
+        _calls.reset(token)

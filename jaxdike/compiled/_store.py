@@ -28,6 +28,7 @@ import scipy
 
 _PACKAGE = __name__.partition(".")[0]
 _SUFFIX, _DIGEST_BYTES = ".program", 32
+_OWN = f"*-{'[0-9a-f]' * 64}{_SUFFIX}"
 _MOST_BYTES = 2**29
 _PLAIN = (type(None), bool, int, float, str, bytes)
 _CONTAINERS = (tuple, list, dict)
@@ -62,7 +63,7 @@ class Store:
         with contextlib.suppress(Exception), (self._folder / name).open("rb") as file:
             digest, content = file.read(_DIGEST_BYTES), file.read()
             if _is_private(os.fstat(file.fileno())) and digest == _digest(name, content):
-                executable, gives = pickle.loads(content)
+                executable, gives = _Unpickler(io.BytesIO(content)).load()
                 with contextlib.suppress(OSError):
                     os.utime(file.name)
                 return deserialize_and_load(executable, takes, gives)
@@ -78,19 +79,40 @@ class Store:
             # JAX sets LAPACK up as it lowers a call of it, and a loaded program would crash.
             if b"lapack_" in executable:
                 return
-            content = pickle.dumps((executable, gives))
-            handle, draft = tempfile.mkstemp(_SUFFIX, "draft-", self._folder)
-            with io.FileIO(handle, "w") as file:
+            _Pickler(buffer := io.BytesIO()).dump((executable, gives))
+            content = buffer.getvalue()
+            if _Unpickler(io.BytesIO(content)).load()[1] != gives:
+                return
+            handle, draft = tempfile.mkstemp(name, "draft-", self._folder)
+            with open(handle, "wb") as file:
                 file.write(_digest(name, content) + content)
             os.replace(draft, self._folder / name)
 
     def _prune(self) -> None:
         """Drops the entries that were used longest ago."""
-        entries = [(path.stat(), path) for path in self._folder.glob(f"*-*{_SUFFIX}")]
+        entries = [(path.stat(), path) for path in self._folder.glob(_OWN)]
         total = 0
         for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
             if (total := total + status.st_size) > _MOST_BYTES:
                 path.unlink()
+
+
+class _Empty(equinox.Module):
+    pass
+
+
+# What Equinox puts in the structure of any module. It knows its marker there by identity.
+_MARKERS: Any = jax.tree.structure(_Empty()).node_data()[1]  # type: ignore[index]
+
+
+class _Pickler(pickle.Pickler):
+    def persistent_id(self, value: Any) -> int | None:
+        return next((i for i, marker in enumerate(_MARKERS) if value is marker), None)
+
+
+class _Unpickler(pickle.Unpickler):
+    def persistent_load(self, index: int) -> Any:
+        return _MARKERS[index]
 
 
 def _digest(name: str, content: bytes) -> bytes:

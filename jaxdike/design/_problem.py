@@ -8,11 +8,12 @@ import numpy as np
 
 from ..dike import Ring, Task
 from ..failure import Curves, curves, estimate
-from ..mechanisms import CrossSection
+from ..mechanisms import GEOMETRY, CrossSection
 from ..reliability.sampling import make_budget
 from ._aim import Aim
 from ._candidate import Candidate
 from ._correction import Annual, Correction
+from ._cost import costs_of
 from ._lifelong import worst_year
 from .optimiser import Bounds, Kernel, Optimizer, Starts
 
@@ -51,8 +52,9 @@ class SectionProblem:
 
     def optimizer(self, correction: Correction, starts: Starts = 4) -> Optimizer:
         """The optimiser of the cost and of FORM's index with this correction."""
-        index = _Index(self.curves, correction, Bounds(self.task.bounds))
-        return Optimizer(self.cost, index, self.task.bounds, starts=starts)
+        bounds = Bounds(self.task.bounds)
+        cost, index = _Cost(self, bounds), _Index(self.curves, correction, bounds)
+        return Optimizer(cost, index, self.task.bounds, starts=starts)
 
     def first_order(self, design: Mapping[str, Any]) -> Annual:
         """By FORM in the worst state, for one design or for arrays of them."""
@@ -104,7 +106,33 @@ class SectionProblem:
         return candidate, Correction.fit(first_order, sampled) if seen.converged else correction
 
 
-class _Index(Kernel):
+class _Prepared(Kernel):
+    """A function of the design that needs no tracing for each problem."""
+
+    def refresh(self) -> None:
+        """The ring's functions were taken as they were when its design began."""
+
+    def _values(self, free: np.ndarray) -> np.ndarray:
+        values = np.tile(self._bounds.low, (len(free), 1))
+        values[:, self._bounds.free] = free
+        return values
+
+
+class _Cost(_Prepared):
+    def __init__(self, problem: SectionProblem, bounds: Bounds) -> None:
+        self._task, self._bounds, self.size, self.soft = problem.task, bounds, 1, False
+        self._shape = np.array([getattr(problem.case.cross_section, n) for n in GEOMETRY], float)
+
+    def __call__(self, free: np.ndarray, softness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        shapes = np.tile(self._shape, (len(free), 1))
+        columns = [GEOMETRY.index(name) for name in self._task.ranges]
+        shapes[:, columns] = self._values(free)
+        costs, gradients = costs_of(shapes, self._task)
+        by_free = gradients[:, columns][:, self._bounds.free]
+        return costs[:, None], by_free[:, None] * self._bounds.width
+
+
+class _Index(_Prepared):
     """The corrected index of each state, from the kernel that was compiled for the grid.
 
     It is NaN where FORM did not converge, which the optimiser never takes for safe.
@@ -114,12 +142,8 @@ class _Index(Kernel):
         self._curves, self._correction, self._bounds = curves, correction, bounds
         self.size, self.soft = len(curves.shifts), True
 
-    def refresh(self) -> None:
-        """The ring's functions were taken as they were when its design began."""
-
     def __call__(self, free: np.ndarray, softness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        values = np.tile(self._bounds.low, (len(free), 1))
-        values[:, self._bounds.free] = free
+        values = self._values(free)
         each = (self._curves.at(s, self._bounds.named(values), softness) for s in range(self.size))
         betas, gradients = zip(*map(self._correction.beta, each), strict=True)
         by_free = np.stack(gradients, axis=1)[..., self._bounds.free]

@@ -3,14 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import numpy as np
-from jax import Array
 
-from ..compiled import kernel
 from ..dike import Ring, Task
 from ..failure import Fragilities, as_beta, curves
-from ..mechanisms import GEOMETRY, CrossSection
+from ..mechanisms import GEOMETRY
+from ._cost import costs_of
 from .optimiser import (
     SOFTNESS,
     Analysis,
@@ -60,10 +58,7 @@ class RingSearch:
         shapes, free = self._shapes[sections], [GEOMETRY.index(n) for n in self._task.ranges]
         shapes[:, free] = np.column_stack(list(self.designs(x).values()))
         padded = np.resize(shapes, (_STARTS * self.count, len(GEOMETRY)))
-        cost, gradient = (
-            np.asarray(a)[: len(x)]
-            for a in _cost(padded, *np.array([self._task.fill, self._task.land]))
-        )
+        cost, gradient = (a[: len(x)] for a in costs_of(padded, self._task))
         return cost, gradient[:, free][:, self.bounds.free] * self.bounds.width
 
     def separately(
@@ -100,11 +95,3 @@ class RingSearch:
         job = search(least_cost(np.array([beta])), [start.T.ravel()], (0.0,), _RING_STEPS)
         [end] = side_by_side([job], analyse, 1)
         return end.point.x.reshape(-1, self.count).T, report([end], self._whole, self.analyses)
-
-
-@kernel
-def _cost(shapes: Any, fill: Any, land: Any) -> tuple[Array, Array]:
-    def one(row: Array) -> Array:
-        return CrossSection(**dict(zip(GEOMETRY, row, strict=True))).cost(fill=fill, land=land)
-
-    return jax.vmap(jax.value_and_grad(one))(shapes)

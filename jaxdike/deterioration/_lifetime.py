@@ -15,7 +15,7 @@ from ..reliability import LimitState, as_levels, declare, is_tracing
 from ..reliability.sampling import Budget, Estimate, Seed, Turn, as_key, make_budget, run
 from ._critical_load import DIVISIONS
 from ._lifetime_inputs import Trend, drivers, make_ageing
-from ._lifetime_kernel import Chunk, Plan, Proposal, run_chunk
+from ._lifetime_kernel import PILOT, Chunk, Plan, Proposal, run_chunk
 from ._lifetime_problem import Ageing
 from ._lifetime_result import Lifetime, summarise
 from ._lifetime_tally import Totals
@@ -31,8 +31,6 @@ _ROUNDS = 5
 _PILOT_PATHS = 2048
 # The share of effective paths in the worst year, below which the mixture is fitted to a pilot.
 _EFFICIENT = 0.03
-# Pilot chunks are numbered from here, so that they share no random numbers with the estimate.
-_PILOT = 2**30
 
 
 def lifetime(
@@ -197,11 +195,11 @@ class _Run:
         proposal = Proposal(lasting.mixture(), annual.mixture())
         if not ageing.lasting and not ageing.annual:
             return proposal
-        stages = design_points(ageing, self._chunk(proposal, divisions, _PILOT, size))
+        stages = design_points(ageing, self._chunk(proposal, divisions, PILOT, size))
         lasting, annual = proposals(stages, axes)
         # The search does not see through a process, so what drives one is always fitted.
         count = max(_PILOT_PATHS // size, 1) if driving.any() else 1
-        index = _PILOT + 1
+        index = PILOT + 1
         for round_ in range(_ROUNDS):
             proposal = Proposal(lasting.mixture(), annual.mixture())
             pilots = [self._chunk(proposal, divisions, index + i, size) for i in range(count)]

@@ -8,13 +8,15 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..probability import Values, ndtri
-from ..reliability import Split, sharded
+from ..reliability import FAIL, NAN, SAFE, Split, select, sharded, state_of
 from ..reliability.sampling import GROUP, Mixture, sobol_net
 from ._critical_load import GivenPath, YearLoad, conditional_pf
 from ._lifetime_problem import Ageing, Year, choose
 from .processes import fold, uniform
 
 _MOST_SPREAD = 32
+# Pilot chunks are numbered from here, so that they share no random numbers with the estimate.
+PILOT = 2**30
 
 
 class Proposal(NamedTuple):
@@ -74,7 +76,10 @@ def run_chunk(
     index: Any,
     count: Any,
 ) -> Chunk:
-    """Chunk number `index`, of which the first `count` paths are used."""
+    """Chunk number `index`, of which the first `count` paths are used.
+
+    A pilot, which is numbered from `PILOT`, leaves out the `parts` and the `fragility`.
+    """
     size, years = plan.size, ageing.years
     keys = _keys(fold(key, index), 4)
     lasting, weight = _draw(proposal.lasting, keys[0], len(ageing.lasting), size, spread=True)
@@ -105,7 +110,7 @@ def run_chunk(
     parts = [ageing.problem.limit_state, *ageing.mechanisms.values()]
     draws = _uniforms(keys[3], size, years)
 
-    def assess(first: GivenPath, part: Array) -> tuple[GivenPath, Array]:
+    def assess(part: Array, so_far: tuple[GivenPath, Array]) -> tuple[GivenPath, Array]:
         def one(year: Year, draw: Array) -> GivenPath:
             def margin(level: Array) -> Array:
                 return choose(ageing, parts, part, year, level)
@@ -118,20 +123,30 @@ def run_chunk(
             return conditional_pf(margin, load, divisions, draw)
 
         found = every_year(one, draws)
-        return jax.tree.map(lambda a, b: jnp.where(part == 0, a, b), found, first), total(found.pf)
+        return select(part == 0, found, so_far[0]), so_far[1].at[part].set(total(found.pf))
 
-    nothing = GivenPath(*jnp.zeros((3, size, years)))
-    found, by_part = jax.lax.scan(assess, nothing, jnp.arange(len(parts)))
+    counts = index < PILOT
+    nothing = GivenPath(*jnp.zeros((3, size, years))), jnp.zeros((len(parts), years))
+    found, by_part = jax.lax.fori_loop(0, jnp.where(counts, len(parts), 1), assess, nothing)
 
-    def given(level: Array) -> Array:
+    def state_at(row: Array, states: Array) -> Array:
+        level = levels[row]
         z = every_year(
             lambda year, _: ageing.margin(parts[0], year._replace(shift=0 * level), level)
         )
-        square = weight[:, None] * fresh
-        sums = [total(side * w) for side in (z < 0, z >= 0) for w in (1, square)]
-        return jnp.stack([*sums, total(jnp.isnan(z))])
+        return states.at[row].set(state_of(z).astype(jnp.int8))
 
-    fragility = jax.lax.map(given, levels) if len(levels) else jnp.zeros((0, 5, years))
+    def sums(state: Array) -> Array:
+        both = weight[:, None] * fresh
+        sides = [total((state == side) * w) for side in (FAIL, SAFE) for w in (1, both)]
+        return jnp.stack([*sides, total(state == NAN)])
+
+    # In two loops, or the limit state would be computed again for each of the sums.
+    fragility = jnp.zeros((len(levels), 5, years))
+    if len(levels):
+        rows = len(levels) * counts
+        at = jax.lax.fori_loop(0, rows, state_at, jnp.zeros((len(levels), size, years), jnp.int8))
+        fragility = jax.lax.fori_loop(0, rows, lambda i, f: f.at[i].set(sums(at[i])), fragility)
     checks = total(found.missed), total(found.nan)
     return Chunk(weight, fresh * found.pf, *checks, by_part[1:], fragility, lasting, annual, states)
 

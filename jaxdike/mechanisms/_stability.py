@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax
@@ -266,6 +266,7 @@ class _Searched(eqx.Module):
     stability: Stability
     hints: Array
     bias: Array
+    _is_at_most_its_surrogate: ClassVar[bool] = True
 
     def __call__(self, x: Variables) -> Array:
         values = self.stability._read(x)

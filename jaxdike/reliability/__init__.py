@@ -8,6 +8,7 @@ from ._kernels import select, single_precision
 from ._problem import LimitState, Problem, as_margin, declare, prepare, tracing
 from ._quadrature import LARGEST_BETA, interpolate
 from ._result import CONFIDENCE, Result, Summary, in_model, make_result, plain_values, unit
+from ._states import FAIL, NAN, SAFE, state_of
 from ._system import System, parallel, series
 from .methods import (
     Comparison,

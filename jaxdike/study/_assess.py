@@ -13,7 +13,7 @@ from ..probability import Model
 from ..reliability.sampling import make_budget
 from ._assessment import Assessment, Outcome, RingAssessment
 from ._beside import Beside, beside_ring
-from ._question import Options
+from ._question import Options, so_far
 
 
 @overload
@@ -55,6 +55,7 @@ def assess(
         answer = RingAssessment(
             name=ring.name, seed=seed, shared=ring.shared, notes=notes, **vars(found)
         )
+        progress(so_far(found, "year"))
         return beside_ring(ring, answer, target_cov, progress)
 
     def per(period: str, model: Model, loaded: Model | None, *loads: str) -> Outcome:
@@ -63,6 +64,7 @@ def assess(
 
         section = replace(ring.sections[0], model=model)
         found = estimate(replace(ring, sections=(section,)), budget, seed, step)
+        progress(so_far(found, period))
         return Beside(section, period, seed, target_cov, step).outcome(found, loaded, loads)
 
     model, load = ring.sections[0].model, case.load

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypedDict
 
+from .._long_runs import SO_FAR
 from .._version import __version__
 
 _JSON_FORMAT = 1
@@ -25,3 +26,9 @@ def heading(answer: Any) -> dict[str, Any]:
         "warnings": list(answer.warnings),
         "notes": list(answer.notes),
     }
+
+
+def so_far(found: Any, period: str) -> str:
+    """The sampled probability, to show while the other methods are run beside it."""
+    warned = ", not converged" if not found.converged else ""
+    return f"{SO_FAR}{found.pf:.3g} per {period} (c.o.v. {found.cov:.1%}{warned})"

@@ -93,7 +93,7 @@ class Analyst:
     def __init__(
         self, cost: Callable[..., Any], beta: Callable[..., Any], bounds: Bounds, lanes: int
     ) -> None:
-        self.cost = Kernel("cost", cost, bounds)
+        self.cost = cost if isinstance(cost, Kernel) else Kernel("cost", cost, bounds)
         if self.cost.size != 1:
             raise InputError(f"cost returned {self.cost.size} values. Return their sum.")
         self.beta = beta if isinstance(beta, Kernel) else Kernel("beta", beta, bounds)

@@ -45,3 +45,10 @@ def in_batches(function: Callable[[Any], Any], size: int = 16) -> Callable[[Any]
         return results, jax.tree.map(lambda _: True, results)
 
     return wrapped
+
+
+def differentiable_in_batches(function: Callable[[Any], Any], size: int) -> Callable[[Any], Any]:
+    """`in_batches`, with a derivative, which is taken on the whole batch at once."""
+    wrapped = jax.custom_jvp(in_batches(function, size))
+    wrapped.defjvp(lambda primals, tangents: jax.jvp(function, primals, tangents))
+    return wrapped

@@ -12,10 +12,13 @@ from ...compiled import kernel
 from ...reliability import LEAST_M_ALPHA, Flag, Flagged, raised
 from ...reliability.sampling import whole_number
 from ._arcs import FLATTEST, arc_of
-from ._batches import in_batches, over_rows
+from ._batches import differentiable_in_batches, in_batches, over_rows
 from ._circle_search import SLICES, arc_at, balance, on_edge, search
 from ._slices import Arc, Profile, Strength
 from ._slope import Circle, Slope, as_circle, is_sound, unpack
+
+# So many circles fit a CPU's cache.
+_BATCH = 128
 
 
 class BishopResult(Flagged):
@@ -115,12 +118,16 @@ def _given(slope: Slope, circle: Circle, count: int) -> BishopResult:
     origin = origin_of(slope)
     profile, strength = unpack(slope, origin)
 
-    def one(row: Array) -> BishopResult:
+    def one(given: tuple[Profile, Strength, Array, Array]) -> BishopResult:
+        profile, strength, origin, row = given
         arc = arc_of(profile, row[:2] - origin, row[2])
         return _assess(profile, strength, arc, count, Flag.NO_MASS, origin)
 
     rows = jnp.stack(jnp.broadcast_arrays(circle.x, circle.z, circle.radius), axis=-1)
-    result = one(rows) if rows.ndim == 1 else over_rows(one, rows, 128)
+    if rows.ndim == 1:
+        result = differentiable_in_batches(one, _BATCH)((profile, strength, origin, rows))
+    else:
+        result = over_rows(lambda row: one((profile, strength, origin, row)), rows, _BATCH)
     return _if_sound(slope, result, 0, circle)
 
 

@@ -8,6 +8,7 @@ the estimate is unbiased for the costly one however poor the cheap one is.
 
 import math
 
+import jax
 import numpy as np
 
 from ...probability import Model
@@ -32,7 +33,7 @@ from ..sampling import (
 )
 from ._importance import importance_sampling
 
-_CHUNK = 512
+_CHUNK, _TILE = 512, 32
 _LEAST, _MOST = 1024, 32_768
 
 
@@ -44,7 +45,7 @@ def sample_costly(
     target_cov: float,
     seed: Seed,
 ) -> Result:
-    """`samples` of the result counts the evaluations of the costly limit state."""
+    """`samples` of the result counts those that are put to the costly limit state."""
     keys = [key_number(as_key(seed), number) for number in range(2)]
     first = importance_sampling(
         cheap, model, centres=centres, target_cov=target_cov / 2, max_samples=2**21, seed=keys[0]
@@ -54,9 +55,16 @@ def sample_costly(
     sampler = Importance(_CHUNK, None, Mixture.around(centres))
     margins = [Margin.of(prepare(limit_state, model, ())) for limit_state in (costly, cheap)]
 
+    # Where one of a few slip circles fails, no search for the worst is needed.
+    is_bounded = getattr(costly, "_is_at_most_its_surrogate", False)
+    tile_size = _TILE if jax.default_backend() == "cpu" else _CHUNK
+
     def advance(tally: Tally | None, turn: Turn) -> tuple[Tally, Estimate]:
         u, weight = draw_points(sampler, turn)
-        z, z_cheap = (np.asarray(values(margin, u)) for margin in margins)
+        z_cheap = np.asarray(values(margins[1], u))
+        z, wanted = z_cheap.copy(), np.flatnonzero(~((z_cheap < 0) & is_bounded))
+        for tile in np.resize(wanted, (-(-len(wanted) // tile_size), tile_size)):
+            z[tile] = values(margins[0], np.asarray(u)[:, tile])
         terms = np.array([1.0 * (z < 0) - (z_cheap < 0), z < 0, np.isnan(z)]) * np.asarray(weight)
         total = merged(tally, Tally.of(np.vstack([terms, z < 0]), powers=2))
         difference, failing, nan_share, hits = total.mean

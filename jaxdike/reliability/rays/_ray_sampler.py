@@ -59,7 +59,6 @@ class Trace(NamedTuple):
 
 class RaySampler(SpreadSampler):
     method = "directional"
-    short_run = 2**16
     space: Space
     proposal: Mixture | None
     ladder: Ladder

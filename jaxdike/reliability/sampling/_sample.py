@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...compiled import bookkeeping, long_run
+from ...compiled import bookkeeping, one_run
 from ...probability import is_traced, namespace, ndtri, special
 from .._flags import Flag, raised
 from .._kernels import Margin, execute, frozen, select
@@ -46,14 +46,14 @@ def _run(margin: Margin, sampler: Sampler, budget: Budget, key: Array, totals: _
     fixed, sampler, budget = frozen((margin, sampler, budget))
 
     def advance(totals: _Totals, turn: Turn) -> tuple[_Totals, Estimate]:
-        with long_run(not is_traced(margin) and bool(turn.taken >= sampler.short_run)):
-            draws, tuning = sampler.draw(fixed, turn, totals.tuning)
-            states, now = _add(
-                totals.states, draws.probability, draws.accepted, turn.limit, sampler.group
-            )
-            return _Totals(states, _add_moment(totals.moment, draws), tuning), now
+        draws, tuning = sampler.draw(fixed, turn, totals.tuning)
+        states, now = _add(
+            totals.states, draws.probability, draws.accepted, turn.limit, sampler.group
+        )
+        return _Totals(states, _add_moment(totals.moment, draws), tuning), now
 
-    totals = run(advance, budget, key, totals).tally
+    with one_run():
+        totals = run(advance, budget, key, totals).tally
     summary = _complete(_summarise(totals.states, budget, sampler.group), sampler, totals)
     if not is_traced(margin):
         return summary

@@ -34,14 +34,9 @@ class Draws(NamedTuple):
 
 
 class Sampler(eqx.Module):
-    """One way to draw a chunk of independent estimates.
-
-    Attributes:
-        short_run: The number of samples after which compiling the bookkeeping begins to pay.
-    """
+    """One way to draw a chunk of independent estimates."""
 
     method: ClassVar[str]
-    short_run: ClassVar[int] = 2**20
     size: int = eqx.field(static=True)
 
     @property
