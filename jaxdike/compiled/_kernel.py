@@ -40,7 +40,7 @@ def is_top_level() -> bool:
 def keep_in(folder: Path | None, least_seconds: float = 0.0) -> None:
     """From now on kernels are kept there, if they took that long to make. For one device only."""
     global _store
-    _store = folder and Store(folder, least_seconds)
+    _store = Store(folder, least_seconds) if folder else None
 
 
 @functools.partial(jax.tree_util.register_dataclass, data_fields=["arrays"], meta_fields=["form"])
@@ -178,7 +178,7 @@ def bookkeeping(function: Function) -> Function:
                     return compiled(*args)
                 leaves[index] = np.asarray(leaf)
         with np.errstate(all="ignore"):
-            return function(*structure.unflatten(leaves))
+            return function(*jax.tree.unflatten(structure, leaves))
 
     return call  # type: ignore[return-value]
 

@@ -102,7 +102,8 @@ class _Empty(equinox.Module):
 
 
 # What Equinox puts in the structure of any module. It knows its marker there by identity.
-_MARKERS: Any = jax.tree.structure(_Empty()).node_data()[1]  # type: ignore[index]
+_STRUCTURE: Any = jax.tree.structure(_Empty())
+_MARKERS = _STRUCTURE.node_data()[1]
 
 
 class _Pickler(pickle.Pickler):

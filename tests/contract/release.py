@@ -172,6 +172,7 @@ def run(line):
         with (
             mock.patch.object(sys, "argv", argv),
             mock.patch.object(jd.study, command, ask),
+            mock.patch.object(cli, "_cache_compilations"),
             contextlib.suppress(SystemExit),
         ):
             cli.main()

@@ -45,8 +45,8 @@ def checked_candidates(
     """
     hints: Any = np.full((_CORRECTIONS, 3), np.nan)
     for attempt in range(_CORRECTIONS + 1):
-        found, *there = _at_design_point(dike, read, model, count, hints)
-        compared = _compared(found, *there)
+        found, shape, strength, needed = _at_design_point(dike, read, model, count, hints)
+        compared = _compared(found, shape, strength, needed)
         xp = namespace(compared)
         excess, place = map(xp.asarray, compared)
         if attempt == _CORRECTIONS or not (is_traced(excess) or excess > _CORRECTED):

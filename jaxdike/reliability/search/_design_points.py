@@ -135,7 +135,7 @@ def _nearest_distance(points: DesignPoints) -> Array:
 
 
 @bookkeeping
-def _probes(points: DesignPoints, normal: Array) -> Array:
+def _probes(points: DesignPoints, normal: Any) -> Array:
     """So wide that, in any dimension, some tens lie beyond each plane as near as the best."""
     xp = namespace(points)
     return normal * xp.maximum((_nearest_distance(points) + 0.5) / 2, 1)
@@ -152,7 +152,7 @@ def _follow_up(last: _Round, points: DesignPoints, probes: Array, z: Array) -> _
     unexplained &= square < (nearest + 2) ** 2 * max(len(probes) / 3, 1)
     leads = unexplained & ~xp.isnan(z) & ((z < 0) == (points.found.side[0] > 0))
 
-    def pick(index: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
+    def pick(index: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         """A start whose point is not worth keeping goes to the nearest lead that is left."""
         left, starts, any_taken = carry
         lead = probes[:, xp.argmin(xp.where(left, square, xp.inf))]

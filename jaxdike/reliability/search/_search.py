@@ -81,7 +81,7 @@ def search(margin: Margin, starts: Array) -> Found:
     state, going = traced_like(starts, (_State(nothing_found(count, n), *blank), np.asarray(True)))
 
     # One evaluation serves the origin, the start and every trial, so it is compiled only once.
-    def step(carry: tuple[_State, Array, Array]) -> tuple[_State, Array, Array]:
+    def step(carry: tuple[_State, Any, Array]) -> tuple[_State, Any, Array]:
         state, _, starts = carry
         state, going = _step_all(state, starts, *values_and_gradients(margin, state.trial))
         return state, going, starts
