@@ -44,12 +44,14 @@ POINT = SECTION | {"clay_c": 5.0, "water_level": 2.3}
 
 
 @pytest.mark.parametrize("name", POINT)
+@pytest.mark.slow
 def test_the_gradient_of_beta_includes_the_moving_circle(name):
     step = 0.04 * POINT[name]
     above, below = (float(beta(POINT | {name: POINT[name] + s})[0]) for s in (step, -step))
     assert float(beta(POINT)[1][name]) == pytest.approx((above - below) / (2 * step), rel=0.05)
 
 
+@pytest.mark.slow
 def test_form_agrees_with_sampling_that_searches_each_circle():
     sampled = STABILITY.probability(MODEL, target_cov=0.1)
     assert sampled.converged

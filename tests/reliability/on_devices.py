@@ -4,7 +4,6 @@ import json
 from pathlib import Path
 from types import SimpleNamespace
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -68,7 +67,7 @@ def designs():
 
 
 def sections():
-    @sharded(eqx.filter_jit)
+    @sharded
     def kernel(split, batch):
         return map_over(split, lambda item: item[0](item[1]).sum() * 2, batch)
 

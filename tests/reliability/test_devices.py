@@ -69,6 +69,7 @@ def test_levels_designs_and_sections_come_back_in_order(three):
     assert three["sections"] == [32, 52, 80, 116]
 
 
+@pytest.mark.slow
 def test_two_processes_get_the_answer_of_one_and_the_first_reports_it(tmp_path):
     with socket.socket() as free:
         free.bind(("127.0.0.1", 0))

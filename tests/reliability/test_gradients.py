@@ -71,6 +71,7 @@ def test_directional_matches_the_closed_form_and_its_own_finite_differences():
         np.testing.assert_allclose(found, central_differences(beta, point, 1e-4), rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_directional_counts_both_edges_of_a_band_and_is_not_spoilt_by_nan():
     def band(x, width):
         return jnp.abs(x["u1"] - 2.5) - width + 0 * jnp.sqrt(x["u2"] + 7 + width)

@@ -140,6 +140,7 @@ def test_a_constant_among_the_variables(method, k, pf):
 @pytest.mark.parametrize(
     ("r", "pf", "target", "seeds"), [(6.0, 2.3389e-3, 0.05, 200), (4.0, tail(2**0.5), 0.5, 40)]
 )
+@pytest.mark.slow
 def test_no_stop_after_a_few_lucky_samples(method, r, pf, target, seeds):
     model = normals(r, 2.0)
     results = [method(difference, model, target_cov=target, seed=seed) for seed in range(seeds)]

@@ -26,6 +26,7 @@ def quadrature(median):
     return np.sum(above * stats.norm.pdf(u) * stats.gumbel_r.pdf(y)) * 0.02**2
 
 
+@pytest.mark.slow
 def test_rays_in_exponential_space_against_quadrature():
     """Z = H_up - 0.5 - H with ln H_up ~ N(ln 5.2, 0.17) fails with 2.28e-6, by quadrature."""
     load = bilinear(

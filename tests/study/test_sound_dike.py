@@ -154,6 +154,7 @@ def over_fifty_years(case):
     return 1 - (1 - yearly) ** 50, lasting
 
 
+@pytest.mark.slow
 def test_waves_are_drawn_each_year_unless_they_are_to_last(load):
     fresh, lasting = over_fifty_years(case := load(WAVES))
     assert (fresh, lasting) == pytest.approx((0.180, 0.017), rel=0.03)

@@ -262,6 +262,7 @@ def test_form_on_the_published_circles(analysis):
     assert beta == pytest.approx(analysis["form_beta_lognormal"], abs=0.01)
 
 
+@pytest.mark.slow
 def test_form_over_all_circles_finds_both_ways_to_fail():
     result = slope_form(embankment, MODEL)
     shallow, deep = (analysis["form_beta_lognormal"] for analysis in EMBANKMENT["analyses"])

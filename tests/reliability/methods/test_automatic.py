@@ -67,6 +67,7 @@ def test_a_failure_that_no_slope_leads_to():
     assert not jd.form(cliff, PLANE, args=(4.0, 5.0)).converged
 
 
+@pytest.mark.slow
 def test_a_failure_that_no_slope_leads_to_in_many_dimensions():
     result = jd.failure_probability(cliff, standard_normals(100), args=(4.5, 5.0))
     assert_right(result, tail(4.5) + tail(5))
