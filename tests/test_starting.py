@@ -77,7 +77,7 @@ def test_reading_the_examples_compiles_nothing():
         ("assess", "piping", 10),
         ("assess", "hoeksche-waard", 32),
         ("assess", "ring", 4),
-        ("lifetime", "thames", 5),
+        ("lifetime", "thames", 6),
         ("design", "river-dike", 30),
     ],
 )

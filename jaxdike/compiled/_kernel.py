@@ -25,9 +25,9 @@ _ARRAYS = (np.ndarray, np.generic, jax.Array)
 # One thread traces, and keeps no more than a few compilers busy.
 _compilers = ThreadPoolExecutor(min(os.cpu_count() or 1, 4), "jaxdike-compiler")
 _store: Store | None = None
-_calls: contextvars.ContextVar[Iterator[int]] = contextvars.ContextVar("calls")
-# So many calls in NumPy take about a third of the time of compiling what they would need.
-_SHORT_RUN = 600
+_run: contextvars.ContextVar["_Run"] = contextvars.ContextVar("run")
+# So many calls in NumPy take about as long as compiling what they would need.
+_LONG_RUN = 1500
 with jax.ensure_compile_time_eval():
     _TOP_LEVEL = get_opaque_trace_state()
 
@@ -169,8 +169,10 @@ def bookkeeping(function: Function) -> Function:
 
     @functools.wraps(function)
     def call(*args: Any) -> Any:
-        if (calls := _calls.get(None)) and next(calls) > _SHORT_RUN:
-            return compiled(*args)
+        if run := _run.get(None):
+            run.calls += 1
+            if run.is_long:
+                return compiled(*args)
         leaves, structure = jax.tree.flatten(args)
         for index, leaf in enumerate(leaves):
             if type(leaf) is not np.ndarray and isinstance(leaf, jax.Array):
@@ -183,14 +185,25 @@ def bookkeeping(function: Function) -> Function:
     return call  # type: ignore[return-value]
 
 
-@contextlib.contextmanager
-def one_run() -> Iterator[None]:
-    """Within this, `bookkeeping` is compiled after all once it has been called often.
+@dataclasses.dataclass
+class _Run:
+    calls: int = 0
+    is_long: bool = False
 
-    NumPy rounds differently. So that a seed repeats a run, no clock or earlier run may decide.
+    def expect(self, steps: float) -> None:
+        self.is_long |= bool(self.calls * steps > _LONG_RUN)
+        self.calls = 0
+
+
+@contextlib.contextmanager
+def one_run() -> Iterator[Callable[[float], None]]:
+    """Gives a function to tell, after each step of a loop, how many more steps are expected.
+
+    Once those make it pay, `bookkeeping` is compiled after all. NumPy rounds differently, so for a
+    seed to repeat a run, no clock or earlier run may decide that.
     """
-    token = _calls.set(itertools.count())
+    token = _run.set(run := _Run())
     try:
-        yield
+        yield run.expect
     finally:
-        _calls.reset(token)
+        _run.reset(token)

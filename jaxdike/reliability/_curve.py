@@ -70,7 +70,7 @@ class Fragility(eqx.Module):
     @property
     def pf(self) -> Array:
         """The probability of failure at each level."""
-        return ndtr(-self.beta)
+        return _tail(self.beta)
 
     @property
     def converged(self) -> Array:
@@ -195,3 +195,8 @@ def combine_fragility(
     levels = jnp.concatenate(each) if is_traced(each) else np.unique(np.concatenate(each))
     beta = series_beta(jnp.stack([part.beta_at(levels) for part in parts.values()]))
     return Fragility(levels, beta, parts=parts)
+
+
+@kernel
+def _tail(beta: Array) -> Array:
+    return ndtr(-beta)

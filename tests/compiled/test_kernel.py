@@ -121,11 +121,14 @@ def test_static_values_that_are_equal_but_of_another_type_differ():
     assert [kind(value).dtype.kind for value in (1, 1.0, True)] == ["i", "f", "b"]
 
 
-def test_bookkeeping_is_compiled_only_when_traced_or_late_in_a_run(compilations):
+def test_bookkeeping_is_compiled_only_when_traced_or_in_a_long_run(compilations):
     root = bookkeeping(lambda x: namespace(x).sqrt(x))
-    with one_run():
-        early = [root(U) for _ in range(600)]
+    with one_run() as expect:
+        early = [root(U) for _ in range(10)]
+        expect(100)
+        early += [root(U) for _ in range(10)]
         assert not compilations
+        expect(1000)
         late = [root(U) for _ in range(9)]
     assert isinstance(early[-1], np.ndarray) and isinstance(late[-1], jax.Array)
     assert isinstance(root(U), np.ndarray)

@@ -20,6 +20,8 @@ _WIDEST_STOP = 0.14  # the c.o.v. of 50 failures: a stop on fewer favours lucky 
 STEADY, _UNSTEADY = 0.1, 0.25
 # An unsteady error is harmless below this share of the target, or below this c.o.v.
 _AMPLE, _SMALL_COV = 0.1, 0.02
+# An early c.o.v. is too rough to tell how far a run is from its target, beyond this factor.
+_FARTHEST_FORECAST = 4.0
 
 
 class Turn(NamedTuple):
@@ -65,6 +67,14 @@ class Estimate(NamedTuple):
                 Flag.BUDGET: found & (budget.target_cov > 0) & ~self._meets(budget, xp),
             }
         )
+
+    def still_needed(self, budget: Budget) -> float:
+        """A forecast of the samples to come, for one probability on the host."""
+        taken, cov, target = float(self.samples), float(self.cov), float(budget.target_cov)
+        if not taken:
+            return 0.0
+        growth = min(cov / target, _FARTHEST_FORECAST) ** 2 if target else math.inf
+        return min(taken * growth, float(budget.samples)) - taken
 
     def _meets(self, budget: Budget, xp: Any) -> Any:
         target = budget.target_cov if budget.targets is None else budget.targets(self)

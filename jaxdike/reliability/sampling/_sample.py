@@ -50,9 +50,12 @@ def _run(margin: Margin, sampler: Sampler, budget: Budget, key: Array, totals: _
         states, now = _add(
             totals.states, draws.probability, draws.accepted, turn.limit, sampler.group
         )
-        return _Totals(states, _add_moment(totals.moment, draws), tuning), now
+        totals = _Totals(states, _add_moment(totals.moment, draws), tuning)
+        if not is_traced(now):
+            expect(now.still_needed(budget) / sampler.size)
+        return totals, now
 
-    with one_run():
+    with one_run() as expect:
         totals = run(advance, budget, key, totals).tally
     summary = _complete(_summarise(totals.states, budget, sampler.group), sampler, totals)
     if not is_traced(margin):
