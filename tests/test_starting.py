@@ -76,7 +76,7 @@ def test_reading_the_examples_compiles_nothing():
     [
         ("assess", "piping", 10),
         ("assess", "hoeksche-waard", 32),
-        ("assess", "ring", 4),
+        ("assess", "ring", 6),
         ("lifetime", "thames", 6),
         ("design", "river-dike", 30),
     ],

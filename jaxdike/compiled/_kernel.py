@@ -5,7 +5,6 @@ import contextvars
 import dataclasses
 import functools
 import itertools
-import os
 import time
 from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -17,13 +16,14 @@ import numpy as np
 from jax.extend.core import get_opaque_trace_state
 
 from .._compiling import COMPILER_OPTIONS
+from ._cores import CORES, stop_if_abandoned
 from ._store import Store
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _ARRAYS = (np.ndarray, np.generic, jax.Array)
 # One thread traces, and keeps no more than a few compilers busy.
-_compilers = ThreadPoolExecutor(min(os.cpu_count() or 1, 4), "jaxdike-compiler")
+_compilers = ThreadPoolExecutor(min(CORES, 4), "jaxdike-compiler")
 _store: Store | None = None
 _run: contextvars.ContextVar["_Run"] = contextvars.ContextVar("run")
 # So many calls in NumPy take about as long as compiling what they would need.
@@ -100,6 +100,7 @@ class Kernel:
         given = _Packed.of((args, named))
         if not is_top_level():
             return self._inline(given).unpacked()
+        stop_if_abandoned()
         coming = self._coming.pop(given.signature, None) if self._coming else None
         if _store is None:
             if coming:

@@ -1,6 +1,7 @@
 """Reliability over the years: pilot runs that fit the proposal, and the run that counts."""
 
 import dataclasses
+import functools
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Literal
 
@@ -10,6 +11,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .._errors import InputError, suggest
+from ..compiled import on_cores
 from ..probability import Model
 from ..reliability import LimitState, as_levels, declare, is_tracing
 from ..reliability.sampling import Budget, Estimate, Seed, Turn, as_key, make_budget, run
@@ -131,7 +133,8 @@ def run_years(
     result = whole.estimate(keep_paths)
     if not contributions:
         return result
-    without = {name: dataclasses.replace(whole, ageing=a).estimate() for name, a in _held(ageing)}
+    held = {name: dataclasses.replace(whole, ageing=a) for name, a in _held(ageing)}
+    without = dict(zip(held, on_cores(_Run.estimate, held.values(), compiled=True), strict=True))
     more = [f"Without {name!r}: {text}" for name, r in without.items() for text in r.warnings]
     return dataclasses.replace(
         result,
@@ -202,7 +205,8 @@ class _Run:
         index = PILOT + 1
         for round_ in range(_ROUNDS):
             proposal = Proposal(lasting.mixture(), annual.mixture())
-            pilots = [self._chunk(proposal, divisions, index + i, size) for i in range(count)]
+            pilot = functools.partial(self._chunk, proposal, divisions, count=size)
+            pilots = on_cores(pilot, range(index, index + count), compiled=True)
             index, count = index + count, max(_PILOT_PATHS // size, 1)
             terms = np.concatenate([p.weight[:, None] * p.pf for p in pilots]).astype(float)
             terms /= np.where(terms.any(axis=0), terms.sum(axis=0), 1)

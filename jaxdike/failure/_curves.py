@@ -21,6 +21,7 @@ import numpy as np
 from jax import Array
 from scipy import special
 
+from ..compiled import on_cores
 from ..dike import Ring
 from ..mechanisms import BLUR, fragility_at
 from ..probability import LOG_SQRT_2PI
@@ -89,12 +90,15 @@ class Curves(NamedTuple):
         values, size, running = np.column_stack(columns).astype(float), designs_per_chunk(), []
         for group in self.groups:
             wanted, count = np.flatnonzero(np.isin(sections, group.indices)), len(group.stacked[1])
-            for start in range(0, len(wanted), size):
-                padded = np.resize(places := wanted[start : start + size], size)
+            each, batches = [wanted[i : i + size] for i in range(0, len(wanted), size)], []
+            for places in each:
+                padded = np.resize(places, size)
                 own = sections[padded]
                 stacked = group.take(np.searchsorted(group.indices, own))
                 batch = stacked, values[padded], self.shifts[own, :count], 1.0 * softness[padded]
-                running.append((places, count, _chunk(batch, tuple(designs))))
+                batches.append(batch)
+            chunks = on_cores(lambda batch: _chunk(batch, tuple(designs)), batches)
+            running += [(places, count, chunk) for places, chunk in zip(each, chunks, strict=True)]
         shapes = (len(values), len(_FLOODS)), (len(values), self.shifts.shape[1])
         found = Fragilities(*map(np.zeros, shapes), *(np.zeros((*s, len(designs))) for s in shapes))
         for places, count, chunk in running:

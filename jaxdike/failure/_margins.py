@@ -4,13 +4,14 @@ import functools
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..compiled import on_cores
 from ..dike import Case
 from ..mechanisms import Surrogate
 from ..probability import Model
@@ -18,11 +19,23 @@ from ..reliability import Split, map_over, sharded
 from ..spatial import Field
 from ._groups import Group, group_alike
 
-# One call of the kernel takes `_TILES` tiles of `_ROWS` points, each tile from one section.
-_ROWS, _TILES = 1024, 8
-_BUFFER = 2**17
+_ROWS, _BUFFER = 1024, 2**17
 
 T = TypeVar("T")
+
+
+class _Tiling(NamedTuple):
+    """One call takes `tiles` of `_ROWS` points, each from one section, and `batch` at a time."""
+
+    tiles: int
+    batch: int
+
+    @classmethod
+    def of(cls, member: "Member") -> "_Tiling":
+        """For a costly limit state on a CPU, little padding and a batch that fits the cache."""
+        if member.surrogates and jax.default_backend() == "cpu":
+            return cls(jax.device_count(), 16)
+        return cls(8, 128)
 
 
 @dataclass(frozen=True)
@@ -71,6 +84,7 @@ class Margins:
             for row, index in enumerate(group.indices)
         }
         self.order = list(self._places)
+        self._tilings = [_Tiling.of(members[group.indices[0]]) for group in self.groups]
 
     def __call__(self, jobs: Iterable[tuple[int, np.ndarray, T]]) -> Iterator[tuple[np.ndarray, T]]:
         """For each (section, z, tag): the margins, with mechanisms on the last axis, and the tag.
@@ -93,22 +107,23 @@ class Margins:
             by_group[number].append((row, z, tag))
         for number, own in by_group.items():
             rows, points, tags = zip(*own, strict=True)
-            yield from zip(_in_tiles(self.groups[number], rows, points), tags, strict=True)
+            found = _in_tiles(self.groups[number], self._tilings[number], rows, points)
+            yield from zip(found, tags, strict=True)
 
 
-def _in_tiles(group: Group, rows: Sequence[int], points: Sequence[np.ndarray]) -> list[np.ndarray]:
-    dimension = points[0].shape[-1]
+def _in_tiles(
+    group: Group, tiling: _Tiling, rows: Sequence[int], points: Sequence[np.ndarray]
+) -> list[np.ndarray]:
+    dimension, (tiles, batch) = points[0].shape[-1], tiling
     sizes = np.array([z.size // dimension for z in points])
     counts = -(-sizes // _ROWS)
     starts = (np.cumsum(counts) - counts) * _ROWS
-    owners = np.pad(np.repeat(rows, counts), (0, -counts.sum() % _TILES), mode="edge")
+    owners = np.pad(np.repeat(rows, counts), (0, -counts.sum() % tiles), mode="edge")
     flat = np.zeros((len(owners) * _ROWS, dimension))
     for start, size, z in zip(starts, sizes, points, strict=True):
         flat[start : start + size] = z.reshape(-1, dimension)
-    chunks = zip(
-        owners.reshape(-1, _TILES), flat.reshape(-1, _TILES, _ROWS, dimension), strict=True
-    )
-    running = [_chunk(group.take(owner), z) for owner, z in chunks]
+    chunks = zip(owners.reshape(-1, tiles), flat.reshape(-1, tiles, _ROWS, dimension), strict=True)
+    running = on_cores(lambda chunk: _chunk(group.take(chunk[0]), chunk[1], batch), chunks)
     margins = np.concatenate([np.asarray(part) for part in running]).reshape(len(flat), -1)
     return [
         margins[start : start + size].reshape(*z.shape[:-1], -1)
@@ -123,11 +138,10 @@ def section_margins(section: Any, z: Array) -> Array:
     return jnp.stack([limit_state(x) for limit_state in limit_states])
 
 
-def _tile(item: Any) -> Array:
-    section, z = item
-    return jax.lax.map(lambda point: section_margins(section, point), z, batch_size=128)
-
-
 @sharded
-def _chunk(split: Split, sections: Any, z: Any) -> Array:
-    return map_over(split, _tile, (sections, z))
+def _chunk(split: Split, sections: Any, z: Any, batch: int) -> Array:
+    def tile(item: Any) -> Array:
+        section, z = item
+        return jax.lax.map(lambda point: section_margins(section, point), z, batch_size=batch)
+
+    return map_over(split, tile, (sections, z))

@@ -10,7 +10,15 @@ from jax import Array
 
 from ..compiled import kernel
 from ..probability import Model
-from ..reliability import Flag, LimitState, Result, raised, sample_costly, with_failure_modes
+from ..reliability import (
+    Flag,
+    LimitState,
+    Result,
+    beside_cheap,
+    raised,
+    sample_costly,
+    with_failure_modes,
+)
 from ..reliability.sampling import Mixture, Seed, Tally
 
 _EXACT_SAMPLES = 1024
@@ -51,7 +59,8 @@ def sample_surrogate(
 def missed_share(surrogate: Surrogate, model: Model, rng: np.random.Generator) -> float:
     """The share of the mechanism's failures that the cheap limit state does not see."""
     u, log_weights = Mixture.on(_centres(surrogate, model)).draw(rng, _EXACT_SAMPLES)
-    seen, fails = np.asarray(margins_at([surrogate.limit_state, surrogate.exact], model, u)).T < 0
+    assert surrogate.exact is not None
+    fails, seen = np.array(beside_cheap(surrogate.exact, surrogate.limit_state, model)(u.T)) < 0
     return Tally.weighted(~seen, (seen | fails) * np.exp(log_weights)).ratio[0]
 
 

@@ -13,6 +13,7 @@ from ._system import System, parallel, series
 from .methods import (
     Comparison,
     FaultTree,
+    beside_cheap,
     compare,
     directional,
     disagreement,

@@ -7,10 +7,12 @@ the estimate is unbiased for the costly one however poor the cheap one is.
 """
 
 import math
+from collections.abc import Callable
 
 import jax
 import numpy as np
 
+from ...compiled import on_cores
 from ...probability import Model
 from .._flags import Flag
 from .._kernels import Margin, values
@@ -53,18 +55,11 @@ def sample_costly(
     base = float(first.pf)
     base_error = base * float(first.cov) if base else 0.0
     sampler = Importance(_CHUNK, None, Mixture.around(centres))
-    margins = [Margin.of(prepare(limit_state, model, ())) for limit_state in (costly, cheap)]
-
-    # Where one of a few slip circles fails, no search for the worst is needed.
-    is_bounded = getattr(costly, "_is_at_most_its_surrogate", False)
-    tile_size = _TILE if jax.default_backend() == "cpu" else _CHUNK
+    both = beside_cheap(costly, cheap, model)
 
     def advance(tally: Tally | None, turn: Turn) -> tuple[Tally, Estimate]:
         u, weight = draw_points(sampler, turn)
-        z_cheap = np.asarray(values(margins[1], u))
-        z, wanted = z_cheap.copy(), np.flatnonzero(~((z_cheap < 0) & is_bounded))
-        for tile in np.resize(wanted, (-(-len(wanted) // tile_size), tile_size)):
-            z[tile] = values(margins[0], np.asarray(u)[:, tile])
+        z, z_cheap = both(np.asarray(u))
         terms = np.array([1.0 * (z < 0) - (z_cheap < 0), z < 0, np.isnan(z)]) * np.asarray(weight)
         total = merged(tally, Tally.of(np.vstack([terms, z < 0]), powers=2))
         difference, failing, nan_share, hits = total.mean
@@ -92,3 +87,26 @@ def sample_costly(
     return make_result(
         first.method, model, summary._replace(beta=first.beta) if pf == base else summary
     )
+
+
+def beside_cheap(
+    costly: LimitState, cheap: LimitState, model: Model
+) -> Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]:
+    """A function from columns of normal space to values with the signs of the two limit states."""
+    margins = [Margin.of(prepare(limit_state, model, ())) for limit_state in (costly, cheap)]
+    # Where one of a few slip circles fails, no search for the worst is needed.
+    is_bounded = getattr(costly, "_is_at_most_its_surrogate", False)
+    size = _TILE if jax.default_backend() == "cpu" else _CHUNK
+
+    def at(margin: Margin, u: np.ndarray, wanted: np.ndarray, z: np.ndarray) -> np.ndarray:
+        tiles = np.resize(wanted, (-(-len(wanted) // size), size))
+        if len(tiles):
+            z[tiles] = on_cores(lambda tile: values(margin, u[:, tile]), tiles)
+        return z
+
+    def both(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        count = u.shape[1]
+        z = at(margins[1], u, np.arange(count), np.empty(count))
+        return at(margins[0], u, np.flatnonzero(~((z < 0) & is_bounded)), z.copy()), z
+
+    return both
