@@ -46,6 +46,19 @@ def test_importing_jaxdike_before_jax_still_sets_the_precision(chosen, bits):
     assert python(code, **chosen).stdout == f"float{bits}\n"
 
 
+def test_a_first_use_inside_the_users_own_jit_and_grad():
+    code = """
+import jax, jaxdike as jd
+def beta(mean):
+    [getattr(jd, name) for name in (*jd.__all__, "study")]
+    return jd.form(lambda x: x["r"] - 2, jd.Model({"r": jd.Normal(mean=mean, std=0.5)})).beta
+with jax.checking_leaks():
+    print(jax.jit(jax.grad(beta))(5.0))
+print(beta(5.0), int(jd.compiled.is_top_level()))
+"""
+    assert [*map(float, python(code).stdout.split())] == pytest.approx([2, 6, 1])
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send SIGINT to one process")
 @pytest.mark.parametrize("module", ["typer", "jax"])
 def test_ctrl_c_during_an_import(module):

@@ -28,7 +28,8 @@ _store: Store | None = None
 _run: contextvars.ContextVar["_Run"] = contextvars.ContextVar("run")
 # So many calls in NumPy take about as long as compiling what they would need.
 _LONG_RUN = 1500
-with jax.ensure_compile_time_eval():
+# This module may be imported on first use, inside a user's `jit`.
+with jax.core.eval_context():
     _TOP_LEVEL = get_opaque_trace_state()
 
 

@@ -78,7 +78,7 @@ class Stability(Mechanism):
         model_factor: M.
     """
 
-    dike: Dike
+    _dike: Dike
     _numbers: dict[str, np.ndarray]
 
     def __init__(
@@ -104,25 +104,34 @@ class Stability(Mechanism):
             "model_factor": model_factor,
         }
         settings = {key: as_setting("Stability", key, value) for key, value in settings.items()}
-        self.dike, self._numbers = Dike.of(soils, settings)
+        self._dike, self._numbers = Dike.of(soils, settings)
+
+    def __hash__(self) -> int:
+        """So that it can be given to `jit`. Equality also compares the numbers."""
+        return hash(self._dike)
+
+    @property
+    def dike(self) -> Dike:
+        """The soils and settings as they were given."""
+        return self._dike.with_numbers(self._numbers)
 
     @property
     def inputs(self) -> dict[str, Input]:
         # A variable may have any name, and is then what the property that it gives implies.
-        named = {name: _property(key, name) for key, name in self.dike.named}
+        named = {name: _property(key, name) for key, name in self._dike.named}
         rest = (name for name in _DEFAULTS if name not in named)
         return standard_inputs(_SECTION, {}) | named | standard_inputs(rest, _DEFAULTS)
 
     def __call__(self, x: Variables) -> Array:
         self._check(x)
-        return jnp.expm1(least_margin(self.dike, self._read(x), exact=True)[0])
+        return jnp.expm1(least_margin(self._dike, self._read(x), exact=True)[0])
 
     def circle(self, x: Variables) -> Circle:
         """The circle with the least factor, in the coordinates of `slope`. NaN where Z is."""
         self._check(x)
         values = self._read(x)
-        margin, place = least_margin(self.dike, values, exact=True)
-        centre, radius = arc_at_place(self.dike.shape(values), place)[:2]
+        margin, place = least_margin(self._dike, values, exact=True)
+        centre, radius = arc_at_place(self._dike.shape(values), place)[:2]
         circle = as_circle(centre + jnp.stack([0, values["ground_level"]]), radius)
         return jax.tree.map(lambda value: jnp.where(jnp.isnan(margin), jnp.nan, value), circle)
 
@@ -132,7 +141,7 @@ class Stability(Mechanism):
         A `Slope` has no model factor, so `bishop` and `slope_form` of it leave that out.
         """
         self._check(x)
-        return self.dike.slope(self._read(x))
+        return self._dike.slope(self._read(x))
 
     def betas(
         self, model: Model, levels: ArrayLike, softness: ArrayLike = 0.0
@@ -198,7 +207,7 @@ class Stability(Mechanism):
 
     def _candidates(self, model: Model) -> Checked:
         self._check_model(model)
-        return checked_candidates(self.dike, self._read, model._now(), _CANDIDATES)
+        return checked_candidates(self._dike, self._read, model._now(), _CANDIDATES)
 
     def _read(self, x: Variables) -> dict[str, Array]:
         values = self.read(x) | self._numbers
@@ -212,7 +221,7 @@ class Stability(Mechanism):
     def _check(self, x: Variables) -> None:
         """Refuses values that can be seen to be wrong. Traced ones give NaN instead."""
         seen = {name: value for name, value in x.items() if not is_traced(value)}
-        for key, name in (*((n, n) for n in (*_SECTION, *_DEFAULTS)), *self.dike.named):
+        for key, name in (*((n, n) for n in (*_SECTION, *_DEFAULTS)), *self._dike.named):
             if name in seen:
                 checked("Stability" if key == name else f"Stability ('{name}')", key, seen[name])
         if "height" in seen and np.asarray(seen.get("berm_height", 0)) > np.asarray(seen["height"]):
@@ -256,7 +265,7 @@ class Reduced(Mechanism):
 
     def __call__(self, x: Variables) -> Array:
         values = self.stability._read(x)
-        each = jax.vmap(lambda place: margin_on(self.stability.dike, values, place))(self.places)
+        each = jax.vmap(lambda place: margin_on(self.stability._dike, values, place))(self.places)
         return each.min() - self.bias
 
 
@@ -270,7 +279,7 @@ class _Searched(eqx.Module):
 
     def __call__(self, x: Variables) -> Array:
         values = self.stability._read(x)
-        margin, _ = least_margin(self.stability.dike, values, exact=False, hints=self.hints)
+        margin, _ = least_margin(self.stability._dike, values, exact=False, hints=self.hints)
         return margin - self.bias
 
 
@@ -280,7 +289,7 @@ def _betas(
 ) -> tuple[Array, Array]:
     def at(level: Array) -> tuple[Array, Array]:
         given = model.replace({"water_level": level})
-        candidates = find_candidates(stability.dike, stability._read, given, 3)
+        candidates = find_candidates(stability._dike, stability._read, given, 3)
         width = jnp.maximum(_SOFTEST * softness, 1e-6)
         least = candidates.beta[0]
         rounding = width * jax.nn.logsumexp((least - candidates.beta) / width)

@@ -131,3 +131,17 @@ def test_bad_values_are_refused_by_name(change, words):
 def test_bad_settings_are_refused(settings, words):
     with pytest.raises(jd.InputError, match=words):
         Stability(dike=clay("dike"), **settings)
+
+
+def test_it_gives_its_soils_back_and_is_told_from_one_with_other_numbers():
+    def on_cover(thickness, dike):
+        cover = Soil(thickness=thickness, unit_weight=14.0, cohesion="c", friction_angle=20.0)
+        return Stability(dike=dike, subsoil=[cover])
+
+    clay = Soil(unit_weight=16.0, cohesion=5.0, friction_angle=22.0)
+    thin, thick = on_cover(3.0, clay), on_cover(4.0, clay)
+    assert thin.dike.soils[1] == clay
+    assert dict(thin.dike.settings)["inner_drop"] == 1.5
+    assert {thin: "thin", thick: "thick"}[on_cover(4.0, thin.dike.soils[1])] == "thick"
+    thickness = jax.jit(lambda own: own.dike.soils[2].thickness, static_argnums=0)
+    assert [thickness(thin), thickness(thick)] == [3, 4]

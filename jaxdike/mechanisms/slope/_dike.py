@@ -86,7 +86,7 @@ _STRENGTH = {"cohesion", "friction_angle", "pore_pressure_error", "model_factor"
 class Dike(eqx.Module):
     """The soils (berm, dike, subsoil) and settings that turn variables into a slope.
 
-    It holds no number, so that a new one compiles nothing: see `of`.
+    One from `of` holds no number, so that a new one compiles nothing.
     """
 
     soils: tuple[Soil, ...] = eqx.field(static=True)
@@ -108,6 +108,19 @@ class Dike(eqx.Module):
         soils = tuple(replace(soil, **named(soil.settings)) for soil in soils)
         return cls(soils, tuple(named(settings).items())), {_NUMBERS: np.array(numbers, float)}
 
+    def with_numbers(self, numbers: Mapping[str, np.ndarray]) -> "Dike":
+        """The reverse of `of`."""
+
+        def filled(given: Mapping[str, Setting]) -> dict[str, Any]:
+            places = {key: name for key, name in given.items() if not _is_variable(name)}
+            return {
+                **given,
+                **{key: float(_look_up(name, numbers)) for key, name in places.items()},
+            }
+
+        soils = tuple(replace(soil, **filled(soil.settings)) for soil in self.soils)
+        return Dike(soils, tuple(filled(dict(self.settings)).items()))
+
     @property
     def subsoils(self) -> int:
         return len(self.soils) - 2
@@ -116,8 +129,7 @@ class Dike(eqx.Module):
     def named(self) -> list[tuple[str, str]]:
         """Each property that a variable gives, with the name of that variable."""
         of_soils = (pair for soil in self.soils for pair in soil.settings.items())
-        pairs = ((key, str(name)) for key, name in (*of_soils, *self.settings))
-        return [(key, name) for key, name in pairs if not name.startswith(_NUMBERS)]
+        return [(key, str(name)) for key, name in (*of_soils, *self.settings) if _is_variable(name)]
 
     def shapes(self, name: str) -> bool:
         """Whether a variable that is read bears on the slices, and not on the strength alone."""
@@ -155,9 +167,14 @@ class Dike(eqx.Module):
         )
 
 
+def _is_variable(setting: Setting) -> bool:
+    return isinstance(setting, str) and not setting.startswith(_NUMBERS)
+
+
 def _look_up(setting: Setting, values: Quantities) -> Any:
-    name = str(setting)
-    return values[_NUMBERS][int(name[1:])] if name.startswith(_NUMBERS) else values[name]
+    if not isinstance(setting, str):
+        return setting
+    return values[setting] if _is_variable(setting) else values[_NUMBERS][int(setting[1:])]
 
 
 def _array(nested: list[Any]) -> Array:
