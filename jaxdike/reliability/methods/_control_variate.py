@@ -47,7 +47,7 @@ def sample_costly(
     target_cov: float,
     seed: Seed,
 ) -> Result:
-    """`samples` of the result counts those that are put to the costly limit state."""
+    """`samples` of the result counts those on which the two limit states are compared."""
     keys = [key_number(as_key(seed), number) for number in range(2)]
     first = importance_sampling(
         cheap, model, centres=centres, target_cov=target_cov / 2, max_samples=2**21, seed=keys[0]
