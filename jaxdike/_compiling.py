@@ -1,18 +1,20 @@
-"""XLA's older CPU code generator, which compiles a third faster and runs as fast.
-
-Later versions than 0.10 have none, and abort on the option.
-"""
+"""Options for XLA on a CPU. Later versions than 0.10 need neither, and abort on the first."""
 
 import os
 
 import jaxlib.version
 
-_OPTION = "xla_cpu_use_fusion_emitters"
-COMPILER_OPTIONS = {_OPTION: False} if jaxlib.version.__version__.startswith("0.10.") else {}
+_OPTIONS = {
+    # The older code generator compiles a third faster, and runs as fast.
+    "xla_cpu_use_fusion_emitters": False,
+    # Its own loops sum a few tens of slices twice as fast as calls of the YNN library.
+    "xla_cpu_experimental_ynn_fusion_type": "",
+}
+COMPILER_OPTIONS = _OPTIONS if jaxlib.version.__version__.startswith("0.10.") else {}
 
 
 def compile_faster() -> None:
-    """Chooses it for all that a process compiles. It acts only before the first computation."""
-    flags = os.environ.get("XLA_FLAGS", "")
-    if COMPILER_OPTIONS and _OPTION not in flags:
-        os.environ["XLA_FLAGS"] = f"{flags} --{_OPTION}=false".strip()
+    """Chooses them for all that a process compiles. It acts only before the first computation."""
+    for option, value in COMPILER_OPTIONS.items():
+        if option not in (flags := os.environ.get("XLA_FLAGS", "")):
+            os.environ["XLA_FLAGS"] = f"{flags} --{option}={str(value).lower()}".strip()

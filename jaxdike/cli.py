@@ -100,6 +100,8 @@ def _engine() -> tuple[Any, Any]:
     from ._compiling import compile_faster
 
     compile_faster()
+    # Between NumPy's small products its threads would spin, on cores that have other work.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and no garbage, so searching them for it only takes time.
     gc.disable()
     try:

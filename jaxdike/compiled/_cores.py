@@ -1,13 +1,16 @@
 """Runs independent calls on all of a CPU's cores. XLA keeps a loop of small steps on one."""
 
+import contextlib
 import contextvars
 import os
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 import jax
+from jax.extend.core import get_opaque_trace_state
 
 T = TypeVar("T")
 
@@ -15,41 +18,72 @@ _OURS = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os
 # Python steers each call, so more threads would mostly wait for one another.
 CORES = min(_OURS or 1, 8)
 
-_abandoned: contextvars.ContextVar[threading.Event] = contextvars.ContextVar("abandoned")
+# This module may be imported on first use, inside a user's `jit`.
+with jax.core.eval_context():
+    _TOP_LEVEL = get_opaque_trace_state()
+
+# Two threads that trace at once can trip over the rules that JAX keeps with a shared trace.
+TRACING = threading.RLock()
 
 
-def on_cores(function: Callable[[Any], T], items: Iterable[Any], compiled: bool = False) -> list[T]:
-    """`function` of each item, none of which may depend on another or on the order.
+class _Worker(NamedTuple):
+    """A thread's task: the events that end it, and whether its fellows fill the cores."""
 
-    JAX cannot trace in two threads, so all must need the same programs. The first call makes those,
-    unless they are `compiled` already.
-    """
-    rest = list(items)
-    found = [] if compiled or not rest else [function(rest.pop(0))]
-    is_alone = jax.default_backend() == "cpu" and jax.device_count() == 1
-    if not (rest and CORES > 1 and is_alone) or _abandoned.get(None) is not None:
-        return found + [function(item) for item in rest]
-    abandoned = threading.Event()
+    abandoned: tuple[threading.Event, ...] = ()
+    is_crowded: bool = False
 
-    def call(item: Any) -> T:
-        _abandoned.set(abandoned)
-        return jax.block_until_ready(function(item))
+
+_worker = contextvars.ContextVar("worker", default=_Worker())  # noqa: B039
+
+
+def on_cores(function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
+    """`function` of each item, none of which may depend on another or on the order."""
+    items = list(items)
+    if len(items) < 2:
+        return [function(item) for item in items]
+    with _threads(crowded=True) as start:
+        return [result() for result in [start(partial(function, item)) for item in items]]
+
+
+@contextlib.contextmanager
+def meanwhile(work: Callable[[], T]) -> Iterator[Callable[[], T]]:
+    """Starts `work` beside the caller's own, and gives a function that waits for its result."""
+    with _threads(crowded=False) as start:
+        yield start(work)
+
+
+@contextlib.contextmanager
+def _threads(crowded: bool) -> Iterator[Callable[[Callable[[], T]], Callable[[], T]]]:
+    """Gives a function that starts work. Where threads do not serve, it is done when asked for."""
+    outer, is_alone = _worker.get(), jax.default_backend() == "cpu" and jax.device_count() == 1
+    if CORES == 1 or outer.is_crowded or not is_alone or not is_top_level():
+        yield lambda work: work
+        return
+    worker = _Worker((*outer.abandoned, threading.Event()), crowded)
+
+    def call(work: Callable[[], T]) -> T:
+        _worker.set(worker)
+        return jax.block_until_ready(work())
 
     pool = ThreadPoolExecutor(CORES, "jaxdike-core")
     try:
         # A setting such as `with jax.enable_x64(False)` holds in the caller's thread alone.
-        if pool.submit(_settings).result() != _settings():
-            return found + [function(item) for item in rest]
-        return found + list(pool.map(call, rest))
+        is_alike = pool.submit(_settings).result() == _settings()
+        yield lambda work: pool.submit(call, work).result if is_alike else work
     finally:
-        abandoned.set()
+        worker.abandoned[-1].set()
         pool.shutdown(wait=False, cancel_futures=True)
 
 
 def stop_if_abandoned() -> None:
-    """Ends a call of `on_cores` that nobody waits for, as after Ctrl-C."""
-    if (abandoned := _abandoned.get(None)) and abandoned.is_set():
+    """Ends work that nobody waits for, as after Ctrl-C."""
+    if any(event.is_set() for event in _worker.get().abandoned):
         raise CancelledError
+
+
+def is_top_level() -> bool:
+    """Whether the caller is under no `jit`, `vmap`, `grad` or the like."""
+    return get_opaque_trace_state() == _TOP_LEVEL
 
 
 def _settings() -> dict[str, Any]:

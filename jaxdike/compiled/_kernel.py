@@ -4,19 +4,17 @@ import contextlib
 import contextvars
 import dataclasses
 import functools
-import itertools
 import time
 from collections.abc import Callable, Hashable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
 
 import jax
 import numpy as np
-from jax.extend.core import get_opaque_trace_state
 
 from .._compiling import COMPILER_OPTIONS
-from ._cores import CORES, stop_if_abandoned
+from ._cores import CORES, TRACING, is_top_level, stop_if_abandoned
 from ._store import Store
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -28,14 +26,6 @@ _store: Store | None = None
 _run: contextvars.ContextVar["_Run"] = contextvars.ContextVar("run")
 # So many calls in NumPy take about as long as compiling what they would need.
 _LONG_RUN = 1500
-# This module may be imported on first use, inside a user's `jit`.
-with jax.core.eval_context():
-    _TOP_LEVEL = get_opaque_trace_state()
-
-
-def is_top_level() -> bool:
-    """Whether the caller is under no `jit`, `vmap`, `grad` or the like."""
-    return get_opaque_trace_state() == _TOP_LEVEL
 
 
 def keep_in(folder: Path | None, least_seconds: float = 0.0) -> None:
@@ -94,48 +84,74 @@ class Kernel:
         packed.__name__ = packed.__qualname__ = function.__name__
         self._function, self._inline = function, jax.jit(packed)
         self._alone = jax.jit(packed, compiler_options=COMPILER_OPTIONS or None)
-        self._coming: dict[Hashable, Future[Program]] = {}
-        self._loaded: dict[Hashable, Program] = {}
 
     def __call__(self, *args: Any, **named: Any) -> Any:
         given = _Packed.of((args, named))
         if not is_top_level():
             return self._inline(given).unpacked()
         stop_if_abandoned()
-        coming = self._coming.pop(given.signature, None) if self._coming else None
-        if _store is None:
-            if coming:
-                wait([coming])
+        if _store is None and (jax.device_count() > 1 or jax.config.jax_disable_jit):
             return self._alone(given).unpacked()
-        signature = given.signature
-        if known := self._loaded.get(signature):
-            return known(given).unpacked()
-        program = coming.result() if coming else self._begin(given)()
+        slot = _slot(self, _store, given.signature)
+        if slot.is_proven:
+            return (slot.program or self._alone)(given).unpacked()
+        if finish := self._claim(slot, given):
+            finish()
+        slot.made.result()
         try:
-            found = jax.block_until_ready(program(given))
+            found = jax.block_until_ready((slot.program or self._alone)(given))
         except jax.errors.JaxRuntimeError:
+            if not slot.program:
+                raise
             # Some faults of a stored program show only when it runs.
-            program = self._begin(given, afresh=True)()
+            slot.program = program = self._begin(given, afresh=True)[0]()
             found = program(given)
-        self._loaded[signature] = program
+        slot.is_proven = True
         return found.unpacked()
 
-    def prepare(self, *args: Any) -> None:
-        """Traces for arguments like these, and compiles while the caller goes on."""
-        if is_top_level() and jax.device_count() == 1 and not jax.config.values["jax_disable_jit"]:
-            given = _Packed.of((args, {}))
-            signature = given.signature
-            if signature not in self._loaded and next(_times_prepared(self, signature)) == 0:
-                self._coming[signature] = _compilers.submit(self._begin(given))
+    def prepare(self, *args: Any) -> Any:
+        """Traces for arguments like these, and compiles while the caller goes on.
 
-    def _begin(self, given: _Packed, afresh: bool = False) -> Callable[[], Program]:
-        """Loads or traces, and gives what is left to do. JAX cannot trace in two threads."""
+        It gives zeros like the result, to prepare the next kernel with, or None if it did nothing.
+        """
+        if not is_top_level() or jax.device_count() > 1 or jax.config.values["jax_disable_jit"]:
+            return None
+        stop_if_abandoned()
+        given = _Packed.of((args, {}))
+        slot = _slot(self, _store, given.signature)
+        if finish := self._claim(slot, given):
+            _compilers.submit(finish)
+        return slot.gives and jax.tree.map(_zeros, slot.gives).unpacked()
+
+    def _claim(self, slot: "_Slot", given: _Packed) -> Callable[[], None] | None:
+        """What is left to do for the slot, unless another call sees to that."""
+        if slot.gives:
+            return None
+        with TRACING:
+            if slot.gives:
+                return None
+            make, slot.gives = self._begin(given)
+        is_kept, made = _store is not None, slot.made
+
+        def finish() -> None:
+            try:
+                program = make()
+                # JAX has kept it too, and without a store its own call follows its settings.
+                slot.program = program if is_kept else None
+            finally:
+                made.set_result(None)
+
+        return finish
+
+    def _begin(self, given: _Packed, afresh: bool = False) -> tuple[Callable[[], Program], Any]:
+        """Loads or traces. It gives what is left to do, and the shapes of the result."""
         store, start = _store, time.perf_counter()
         name = store and store.name(self._function, *given.signature)
         takes = jax.tree.structure(((given,), {}))
         if store and name and not afresh and (stored := store.load(name, takes)):
-            return lambda: stored
-        lowered = self._alone.lower(given)
+            return lambda: stored, stored.out_info
+        with TRACING:
+            lowered = self._alone.lower(given)
 
         def finish() -> Program:
             program = lowered.compile()
@@ -143,12 +159,31 @@ class Kernel:
                 store.save(name, program, time.perf_counter() - start)
             return program
 
-        return finish
+        return finish, lowered.out_info
+
+
+@dataclasses.dataclass
+class _Slot:
+    """A kernel's program for one signature, which all threads share.
+
+    Attributes:
+        gives: The shapes of its result, once it is being made.
+        program: None where JAX's own call is used, which also raises what went wrong in making it.
+    """
+
+    gives: Any = None
+    made: Future[None] = dataclasses.field(default_factory=Future)
+    program: Program | None = None
+    is_proven: bool = False
 
 
 @functools.lru_cache(maxsize=1024)
-def _times_prepared(*key: Hashable) -> Iterator[int]:
-    return itertools.count()
+def _slot(*key: Hashable) -> _Slot:
+    return _Slot()
+
+
+def _zeros(like: Any) -> Any:
+    return np.zeros(like.shape, like.dtype)
 
 
 def kernel(function: Function) -> Function:
@@ -156,9 +191,9 @@ def kernel(function: Function) -> Function:
     return Kernel(function)  # type: ignore[return-value]
 
 
-def prepare(compiled: Any, *args: Any) -> None:
+def prepare(compiled: Any, *args: Any) -> Any:
     """`Kernel.prepare`, for a function that is typed as what it wraps."""
-    compiled.prepare(*args)
+    return compiled.prepare(*args)
 
 
 def bookkeeping(function: Function) -> Function:

@@ -134,7 +134,7 @@ def run_years(
     if not contributions:
         return result
     held = {name: dataclasses.replace(whole, ageing=a) for name, a in _held(ageing)}
-    without = dict(zip(held, on_cores(_Run.estimate, held.values(), compiled=True), strict=True))
+    without = dict(zip(held, on_cores(_Run.estimate, held.values()), strict=True))
     more = [f"Without {name!r}: {text}" for name, r in without.items() for text in r.warnings]
     return dataclasses.replace(
         result,
@@ -206,7 +206,7 @@ class _Run:
         for round_ in range(_ROUNDS):
             proposal = Proposal(lasting.mixture(), annual.mixture())
             pilot = functools.partial(self._chunk, proposal, divisions, count=size)
-            pilots = on_cores(pilot, range(index, index + count), compiled=True)
+            pilots = on_cores(pilot, range(index, index + count))
             index, count = index + count, max(_PILOT_PATHS // size, 1)
             terms = np.concatenate([p.weight[:, None] * p.pf for p in pilots]).astype(float)
             terms /= np.where(terms.any(axis=0), terms.sum(axis=0), 1)

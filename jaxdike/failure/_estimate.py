@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import listed
+from ..compiled import on_cores
 from ..dike import Ring
 from ..loads import LOAD
 from ..mechanisms import missed_share
@@ -14,7 +15,7 @@ from ..reliability import Flag
 from ..reliability.sampling import Budget, Tally
 from ._breakdown import Breakdown, RingPart, ranked
 from ._floods import RingSampler, RingTally
-from ._margins import Member
+from ._margins import Member, prepare_members
 from ._section import sample_section
 
 # The surrogates are checked in the sections that fail most by them, if they matter to the ring.
@@ -22,6 +23,7 @@ _CHECKED_SECTIONS, _MATTERS = 5, 1e-3
 # The share of the ring's probability that may go unseen, to a surrogate or between points.
 _MOST_MISSED = 0.05
 _ROUGH = 0.2
+_PREPARED_AT_ONCE = 8
 
 
 def estimate(
@@ -49,10 +51,11 @@ def estimate(
 def _sample_floods(
     ring: Ring, budget: Budget, seed: int, progress: Callable[[str], None]
 ) -> Breakdown:
-    members = []
-    for case in ring.sections:
-        progress(f"preparing {case.name}")
-        members.append(Member.of(case))
+    prepare_members(ring.sections)
+    members: list[Member] = []
+    for start in range(0, len(ring.sections), _PREPARED_AT_ONCE):
+        progress(f"preparing {ring.sections[start].name}")
+        members += on_cores(Member.of, ring.sections[start : start + _PREPARED_AT_ONCE])
     progress("finding the failure modes")
     sampler = RingSampler(members, (LOAD, *ring.shared), seed)
     tally, flags = sampler.run(budget, progress)

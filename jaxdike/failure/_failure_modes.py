@@ -120,7 +120,7 @@ def find_modes(
 
 
 def _margin(margins: Margins, section: int, mechanism: int, z: np.ndarray) -> np.ndarray:
-    return next(margins([(section, z, None)]))[0][:, mechanism]
+    return next(margins([(section, z, None)], costly=False))[0][:, mechanism]
 
 
 def _run(
@@ -142,7 +142,7 @@ def _run(
                 yield index, u if factor is None else u @ np.transpose(factor), (active, u)
 
     for _ in range(_LEVELS):
-        for values, (active, u) in margins(jobs()):
+        for values, (active, u) in margins(jobs(), costly=False):
             for search, points, value in zip(active, u, values, strict=True):
                 search.advance(points, value[:, search.mechanism])
 

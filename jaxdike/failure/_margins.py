@@ -11,31 +11,35 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..compiled import on_cores
+from ..compiled import on_cores, prepare
 from ..dike import Case
-from ..mechanisms import Surrogate
+from ..mechanisms import Surrogate, beside_exact
 from ..probability import Model
-from ..reliability import Split, map_over, sharded
+from ..reliability import Split, as_margin, map_over, sharded
 from ..spatial import Field
 from ._groups import Group, group_alike
 
-_ROWS, _BUFFER = 1024, 2**17
+_ROWS, _BATCH, _BUFFER = 1024, 128, 2**17
 
 T = TypeVar("T")
 
 
 class _Tiling(NamedTuple):
-    """One call takes `tiles` of `_ROWS` points, each from one section, and `batch` at a time."""
+    """One call takes `tiles` of `_ROWS` points, each from one section.
+
+    Attributes:
+        costly: For each limit state, whether it is a surrogate.
+    """
 
     tiles: int
-    batch: int
+    costly: tuple[bool, ...]
 
     @classmethod
     def of(cls, member: "Member") -> "_Tiling":
-        """For a costly limit state on a CPU, little padding and a batch that fits the cache."""
-        if member.surrogates and jax.default_backend() == "cpu":
-            return cls(jax.device_count(), 16)
-        return cls(8, 128)
+        """For a costly limit state on a CPU, little padding."""
+        is_lean = member.surrogates and jax.default_backend() == "cpu"
+        costly = tuple(name in member.surrogates for name in member.limit_states)
+        return cls(jax.device_count() if is_lean else 8, costly)
 
 
 @dataclass(frozen=True)
@@ -55,8 +59,8 @@ class Member:
     surrogates: Mapping[str, Surrogate] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, case: Case) -> "Member":
-        each = {name: m.surrogate(case.model) for name, m in case.mechanisms.items()}
+    def of(cls, case: Case, drafts: Mapping[str, Surrogate] | None = None) -> "Member":
+        each = drafts or {name: m.surrogate(case.model) for name, m in case.mechanisms.items()}
         along = case.length, case.correlation_lengths, case.residual_correlations
         costly = {name: s for name, s in each.items() if s.exact is not None}
         return cls(case.model, {name: s.limit_state for name, s in each.items()}, *along, costly)
@@ -73,6 +77,19 @@ class Member:
         return sum(surrogate.cost for surrogate in self.surrogates.values()) or 1.0
 
 
+def prepare_members(cases: Sequence[Case]) -> None:
+    """Starts to compile what costly mechanisms need, so that it is done side by side."""
+    costly = [case for case in cases if any(m._costly for m in case.mechanisms.values())]
+    for group in group_alike([(case.model, tuple(case.mechanisms.values())) for case in costly]):
+        case = costly[group.indices[0]]
+        drafts = {name: m._draft(case.model) for name, m in case.mechanisms.items()}
+        if len(known := {name: own for name, own in drafts.items() if own}) == len(drafts):
+            member = Member.of(case, known)
+            Margins([member]).prepare()
+            for surrogate in member.surrogates.values():
+                beside_exact(surrogate, case.model).prepare()
+
+
 class Margins:
     """Evaluates any number of points in any sections, in chunks of one shape."""
 
@@ -86,35 +103,46 @@ class Margins:
         self.order = list(self._places)
         self._tilings = [_Tiling.of(members[group.indices[0]]) for group in self.groups]
 
-    def __call__(self, jobs: Iterable[tuple[int, np.ndarray, T]]) -> Iterator[tuple[np.ndarray, T]]:
+    def __call__(
+        self, jobs: Iterable[tuple[int, np.ndarray, T]], costly: bool = True
+    ) -> Iterator[tuple[np.ndarray, T]]:
         """For each (section, z, tag): the margins, with mechanisms on the last axis, and the tag.
 
         z holds correlated standard normals on its last axis. Jobs in `order` waste the least.
+        Without `costly`, the surrogates are left out, and their margins are NaN.
         """
         waiting, rows = [], 0
         for job in jobs:
             waiting.append(job)
             rows += job[1][..., 0].size
             if rows >= _BUFFER:
-                yield from self._flush(waiting)
+                yield from self._flush(waiting, costly)
                 waiting, rows = [], 0
-        yield from self._flush(waiting)
+        yield from self._flush(waiting, costly)
 
-    def _flush(self, jobs: list[tuple[int, np.ndarray, T]]) -> Iterator[tuple[np.ndarray, T]]:
+    def prepare(self) -> None:
+        for group, tiling in zip(self.groups, self._tilings, strict=True):
+            sections = group.take(np.zeros(tiling.tiles, int))
+            z = np.zeros((tiling.tiles, _ROWS, sections[0].dimension))
+            prepare(_chunk, sections, z, tiling, np.asarray(True))
+
+    def _flush(
+        self, jobs: list[tuple[int, np.ndarray, T]], costly: bool
+    ) -> Iterator[tuple[np.ndarray, T]]:
         by_group = defaultdict(list)
         for index, z, tag in jobs:
             number, row = self._places[index]
             by_group[number].append((row, z, tag))
         for number, own in by_group.items():
             rows, points, tags = zip(*own, strict=True)
-            found = _in_tiles(self.groups[number], self._tilings[number], rows, points)
+            found = _in_tiles(self.groups[number], self._tilings[number], rows, points, costly)
             yield from zip(found, tags, strict=True)
 
 
 def _in_tiles(
-    group: Group, tiling: _Tiling, rows: Sequence[int], points: Sequence[np.ndarray]
+    group: Group, tiling: _Tiling, rows: Sequence[int], points: Sequence[np.ndarray], costly: bool
 ) -> list[np.ndarray]:
-    dimension, (tiles, batch) = points[0].shape[-1], tiling
+    dimension, tiles, wanted = points[0].shape[-1], tiling.tiles, np.asarray(costly)
     sizes = np.array([z.size // dimension for z in points])
     counts = -(-sizes // _ROWS)
     starts = (np.cumsum(counts) - counts) * _ROWS
@@ -123,7 +151,7 @@ def _in_tiles(
     for start, size, z in zip(starts, sizes, points, strict=True):
         flat[start : start + size] = z.reshape(-1, dimension)
     chunks = zip(owners.reshape(-1, tiles), flat.reshape(-1, tiles, _ROWS, dimension), strict=True)
-    running = on_cores(lambda chunk: _chunk(group.take(chunk[0]), chunk[1], batch), chunks)
+    running = on_cores(lambda chunk: _chunk(group.take(chunk[0]), chunk[1], tiling, wanted), chunks)
     margins = np.concatenate([np.asarray(part) for part in running]).reshape(len(flat), -1)
     return [
         margins[start : start + size].reshape(*z.shape[:-1], -1)
@@ -139,9 +167,14 @@ def section_margins(section: Any, z: Array) -> Array:
 
 
 @sharded
-def _chunk(split: Split, sections: Any, z: Any, batch: int) -> Array:
+def _chunk(split: Split, sections: Any, z: Any, tiling: _Tiling, costly: Array) -> Array:
+    def if_wanted(limit_state: Callable[..., Array], x: Any) -> Array:
+        return jax.lax.cond(costly, lambda: as_margin(limit_state(x)).astype(float), lambda: np.nan)
+
     def tile(item: Any) -> Array:
-        section, z = item
-        return jax.lax.map(lambda point: section_margins(section, point), z, batch_size=batch)
+        (model, limit_states), z = item
+        pairs = zip(limit_states, tiling.costly, strict=True)
+        own = model, [functools.partial(if_wanted, f) if is_costly else f for f, is_costly in pairs]
+        return jax.lax.map(lambda point: section_margins(own, point), z, batch_size=_BATCH)
 
     return map_over(split, tile, (sections, z))

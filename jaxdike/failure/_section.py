@@ -8,10 +8,21 @@ import jax
 import numpy as np
 
 from ..dike import Case
-from ..mechanisms import margins_at, sample_surrogate
+from ..mechanisms import beside_exact, sample_surrogate
 from ..probability import Model
 from ..reliability import Flag, LimitState, Result, Summary, make_result, series
-from ..reliability.sampling import Budget, Estimate, Mixture, Tally, Turn, generator, merged, run
+from ..reliability.sampling import (
+    Budget,
+    Effort,
+    Estimate,
+    Evaluator,
+    Mixture,
+    Tally,
+    Turn,
+    generator,
+    merged,
+    run,
+)
 from ..spatial import Failures, Section, simulate_along, without_effect
 from ._breakdown import Breakdown, Part
 
@@ -26,11 +37,14 @@ def sample_section(
     """With a c.o.v. for each mechanism."""
     # With a length, the errors of the cross-section and of the length effect add up.
     covs = [cov if case.length is None else cov / math.sqrt(2) for cov in covs]
-    parts, costly = {}, False
+    for mechanism in case.mechanisms.values():
+        if (draft := mechanism._draft(case.model)) and draft.exact:
+            beside_exact(draft, case.model).prepare()
+    parts, efforts = {}, []
     for index, (name, mechanism) in enumerate(case.mechanisms.items()):
         progress(f"sampling {name}")
         surrogate = mechanism.surrogate(case.model)
-        costly |= surrogate.exact is not None
+        efforts.append(Effort.FORMULA if surrogate.exact is None else Effort.STAND_IN)
         found = sample_surrogate(surrogate, case.model, covs[index], seed + index)
         part = Part(*found, surrogate.limit_state)
         parts[name] = _along(case, part, mechanism._sides()[:1], covs[index], seed)
@@ -40,10 +54,10 @@ def sample_section(
         system = series({name: part.limit_state for name, part in parts.items()})
         # A mechanism that is negligible at one point need not be so along the whole section.
         centres = [centre for part in each for centre in _centres(part)]
-        point = _any_part(each, case.model, min(covs), seed)
+        point = _any_part(each, efforts, case.model, min(covs), seed)
         whole = _along(case, Part(point, centres, system), (), min(covs), seed)
     # A surrogate need not read all that its mechanism does.
-    if whole.direct and not costly:
+    if whole.direct and Effort.STAND_IN not in efforts:
         unread = [set(part.failures.section.unread()) for part in each if part.failures]
         notes = without_effect(sorted(set.intersection(*unread)))
         whole = whole._replace(direct=replace(whole.direct, warnings=whole.direct.warnings + notes))
@@ -84,7 +98,9 @@ def _along(case: Case, part: Part, others: Sequence[LimitState], cov: float, see
     )
 
 
-def _any_part(parts: Sequence[Part], model: Model, target_cov: float, seed: int) -> Result:
+def _any_part(
+    parts: Sequence[Part], efforts: Sequence[Effort], model: Model, target_cov: float, seed: int
+) -> Result:
     """The probability that any of the parts fails, without assuming that they are independent.
 
         pf = sum of P_i E[1 / N | part i fails]
@@ -97,8 +113,9 @@ def _any_part(parts: Sequence[Part], model: Model, target_cov: float, seed: int)
     each = np.array([result.pf for result in results])
     # A lesser part needs less, and all of them together add half the target to the c.o.v.
     covs = target_cov / 2 * np.sqrt(each.sum() / np.maximum(each, 1e-300))
+    margins = [Evaluator.of(p.limit_state, model, e) for p, e in zip(parts, efforts, strict=True)]
     own, errors = np.transpose(
-        [_own_share(parts, i, model, covs[i], rng) for i in range(len(parts))]
+        [_own_share(part.centres, margins, i, covs[i], rng) for i, part in enumerate(parts)]
     )
     pf = float(np.clip(each @ own, each.max(), 1))
     covs = np.hypot([result.cov if result.pf else 0.0 for result in results], errors / own)
@@ -125,19 +142,23 @@ def _any_part(parts: Sequence[Part], model: Model, target_cov: float, seed: int)
 
 
 def _own_share(
-    parts: Sequence[Part], index: int, model: Model, target_cov: float, rng: np.random.Generator
+    centres: Sequence[np.ndarray],
+    margins: Sequence[Evaluator],
+    index: int,
+    target_cov: float,
+    rng: np.random.Generator,
 ) -> tuple[float, float]:
     """E[1 / N | that part fails] and its standard error. Without failures, 1 is the safe side."""
-    proposal = Mixture.on(np.array(parts[index].centres or [np.zeros(model.dimension)]))
-    limit_states = [part.limit_state for part in parts]
+    proposal = Mixture.on(np.array(centres or [np.zeros(margins[0].dimension)]))
 
     def advance(tally: Tally | None, turn: Turn) -> tuple[Tally | None, Estimate]:
         u, log_weights = proposal.draw(rng, _OVERLAP_CHUNK)
-        fails = np.asarray(margins_at(limit_states, model, u)) < 0
-        if tally is None and fails[:, index].sum() < _OVERLAP_FAILURES:
+        fails, others = margins[index](u.T) < 0, [m for i, m in enumerate(margins) if i != index]
+        if tally is None and fails.sum() < _OVERLAP_FAILURES:
             return None, Estimate(len(u), 1.0, 0.0, halt=True)
-        weights = fails[:, index] * np.exp(log_weights)
-        total = merged(tally, Tally.weighted(1 / np.maximum(fails.sum(axis=1), 1), weights))
+        number = np.ones(len(u))
+        number[fails] += sum(other(u[fails].T) < 0 for other in others)
+        total = merged(tally, Tally.weighted(1 / number, fails * np.exp(log_weights)))
         share, error = total.ratio
         return total, Estimate(total.count, share or 1.0, error / share if share else 0.0)
 

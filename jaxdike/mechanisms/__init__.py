@@ -11,7 +11,7 @@ from ._piping import CONDITIONS, FROM_LEAKY, LEVELS, Piping
 from ._plain import as_mechanism, class_revision, sources, trace
 from ._sellmeijer import GRAVITY, sellmeijer_1988, sellmeijer_2011
 from ._stability import Stability
-from ._surrogate import Surrogate, margins_at, missed_share, sample_surrogate
+from ._surrogate import Surrogate, beside_exact, missed_share, sample_surrogate
 from ._tabulated import Tabulated
 from .slope import (
     BishopResult,

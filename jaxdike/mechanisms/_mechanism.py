@@ -99,6 +99,10 @@ class Mechanism(eqx.Module):
     def _costly(self) -> bool:
         return type(self).surrogate is not Mechanism.surrogate
 
+    def _draft(self, model: Model) -> Surrogate | None:
+        """Starts to compile for `surrogate`, and gives one of the same structure to compile for."""
+        return None if self._costly else Surrogate(self)
+
     def _among(self, variables: Collection[str]) -> "Mechanism":
         """The mechanism for a model with these variables, if its `inputs` depend on which."""
         return self

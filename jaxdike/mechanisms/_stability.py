@@ -38,6 +38,7 @@ from .slope import (
     find_candidates,
     least_margin,
     margin_on,
+    prepare_check,
 )
 
 _SECTION = ("height", "inner_slope", "crest_width", "outer_width", "water_level")
@@ -183,9 +184,9 @@ class Stability(Mechanism):
         # A family of circles that the dike lacks, or that no variable weakens, stays at the origin.
         real = (beta <= 0) | u.any(axis=1) | (np.arange(len(u)) == 0)
         centres = centres[real & np.isfinite(u).all(axis=1)]
-        cheap, converged = Reduced(self, found.places, bias), bool(found.converged)
-        searched = _Searched(self, jax.device_put(np.asarray(found.places)[:_HINTS]), bias)
-        return Surrogate(cheap, searched, centres, converged, _COST, _NOTE)
+        return Surrogate(
+            *self._on(found.places, bias), centres, bool(found.converged), _COST, _NOTE
+        )
 
     def curve(
         self, model: Model, scores: ArrayLike | None = None, softness: ArrayLike = 0.0
@@ -204,6 +205,15 @@ class Stability(Mechanism):
 
     def _sketches(self) -> tuple[Callable[[Variables], tuple[Slope, Circle]], ...]:
         return (lambda x: (self.slope(x), self.circle(x)),)
+
+    def _draft(self, model: Model) -> Surrogate:
+        self._check_model(model)
+        prepare_check(self._dike, self._read, model._now(), _CANDIDATES)
+        return Surrogate(*self._on(np.zeros((_CANDIDATES, 3)), np.zeros(())))
+
+    def _on(self, places: Any, bias: Any) -> tuple["Reduced", "_Searched"]:
+        hints = jax.device_put(np.asarray(places)[:_HINTS])
+        return Reduced(self, places, bias), _Searched(self, hints, bias)
 
     def _candidates(self, model: Model) -> Checked:
         self._check_model(model)

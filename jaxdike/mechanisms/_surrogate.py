@@ -4,17 +4,14 @@ import dataclasses
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from ..compiled import kernel
 from ..probability import Model
 from ..reliability import (
+    BesideCheap,
     Flag,
     LimitState,
     Result,
-    beside_cheap,
     raised,
     sample_costly,
     with_failure_modes,
@@ -59,22 +56,15 @@ def sample_surrogate(
 def missed_share(surrogate: Surrogate, model: Model, rng: np.random.Generator) -> float:
     """The share of the mechanism's failures that the cheap limit state does not see."""
     u, log_weights = Mixture.on(_centres(surrogate, model)).draw(rng, _EXACT_SAMPLES)
-    assert surrogate.exact is not None
-    fails, seen = np.array(beside_cheap(surrogate.exact, surrogate.limit_state, model)(u.T)) < 0
+    fails, seen = np.array(beside_exact(surrogate, model)(u.T)) < 0
     return Tally.weighted(~seen, (seen | fails) * np.exp(log_weights)).ratio[0]
+
+
+def beside_exact(surrogate: Surrogate, model: Model) -> BesideCheap:
+    assert surrogate.exact is not None
+    return BesideCheap.of(surrogate.exact, surrogate.limit_state, model)
 
 
 def _centres(surrogate: Surrogate, model: Model) -> np.ndarray:
     rows = np.reshape(surrogate.centres, (-1, model.dimension))
     return rows if len(rows) else np.zeros((1, model.dimension))
-
-
-@kernel
-def margins_at(limit_states: list[Any], model: Model, u: Any) -> Array:
-    """Each limit state, along the last axis, at each row of u."""
-
-    def one(point: Array) -> Array:
-        x = model.from_normal(point)
-        return jnp.stack([limit_state(x) for limit_state in limit_states])
-
-    return jax.lax.map(one, u, batch_size=512)

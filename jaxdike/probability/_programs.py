@@ -23,7 +23,7 @@ import numpy as np
 from jax import Array
 
 from .._errors import InputError
-from ..compiled import is_top_level, kernel
+from ..compiled import TRACING, is_top_level, kernel
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -173,7 +173,9 @@ class Program(eqx.Module):
 
         def trace() -> tuple[Any, Any, tuple[bytes, ...]]:
             # The lambda is new, so JAX has no trace of it to reuse.
-            closed, shapes = jax.make_jaxpr(lambda *a: flat(*a), return_shape=True)(leaves, free)
+            with TRACING:
+                traced = jax.make_jaxpr(lambda *a: flat(*a), return_shape=True)
+                closed, shapes = traced(leaves, free)
             return closed, shapes, (_digest(closed.jaxpr).numbers, *map(_bytes, closed.consts))
 
         closed, shapes, numbers = trace()
@@ -221,7 +223,8 @@ def _derivative(closed: Any) -> Hashable:
         return sum((r.sum() for r in results if eqx.is_inexact_array(r)), jax.numpy.zeros(()))
 
     try:
-        slope = jax.make_jaxpr(eqx.filter_grad(total))(zeros)
+        with TRACING:
+            slope = jax.make_jaxpr(eqx.filter_grad(total))(zeros)
     except (TypeError, ValueError, NotImplementedError):
         return object()
     return _digest(slope.jaxpr).key, *map(_bytes, slope.consts)

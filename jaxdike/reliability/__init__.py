@@ -11,9 +11,9 @@ from ._result import CONFIDENCE, Result, Summary, in_model, make_result, plain_v
 from ._states import FAIL, NAN, SAFE, state_of
 from ._system import System, parallel, series
 from .methods import (
+    BesideCheap,
     Comparison,
     FaultTree,
-    beside_cheap,
     compare,
     directional,
     disagreement,

@@ -50,7 +50,7 @@ def test_an_interruption_stops_the_other_calls():
         stopped.set()
 
     with pytest.raises(KeyboardInterrupt):
-        on_cores(call, range(2), compiled=True)
+        on_cores(call, range(2))
     assert stopped.wait(30)
 
 

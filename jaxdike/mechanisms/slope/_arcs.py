@@ -10,7 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ._slices import Arc, Profile, Segments, root
+from ._lines import Lines, Segments
+from ._slices import Arc, Profile, root
 
 # The flattest arc, as sag over half chord. Its factor is within 0.1% of a plane's.
 FLATTEST = 0.01
@@ -27,15 +28,15 @@ def point_at(line: Array, index: Array) -> Array:
     return line[0] + jnp.sum(along[:, None] * (line[1:] - line[:-1]), axis=0)
 
 
-def _bulges(lines: Segments, ends: Array) -> Array:
-    """Sag over half chord of the arc between the ends that just meets each segment.
+def _bulges(lines: Lines, ends: Array) -> Array:
+    """Sag over half chord of the arc between the ends that just meets each line.
 
     The first line is the ground, which the arc must clear at each corner. Its bulges are negated,
     so that the least counts for every line.
     """
     (left_x, left_z), (right_x, right_z) = ends
     run, rise = right_x - left_x, right_z - left_z
-    x0, x1, z0, gradient = lines
+    x0, x1, z0, gradient = Segments.of(lines.points)
     cosine = jax.lax.rsqrt(1 + gradient**2)
     above_left = jnp.maximum(left_z - z0 - gradient * (left_x - x0), 0) * cosine
     above_right = jnp.maximum(right_z - z0 - gradient * (right_x - x0), 0) * cosine
@@ -46,15 +47,17 @@ def _bulges(lines: Segments, ends: Array) -> Array:
     # The bulge is stationary in the point of contact, so that point needs no derivative.
     contact = jax.lax.stop_gradient(left_x + (reach + above_left * gradient) * cosine)
 
-    ground = np.arange(x0.shape[1]) == 0
+    ground = np.arange(len(x0)) < lines.spans[0].stop
     low, high = jnp.maximum(x0, left_x + 1e-4 * run), jnp.minimum(x1, right_x - 1e-4 * run)
-    tried = contact + np.array([-np.inf, 0, np.inf])[:, None, None]
+    tried = contact + np.array([-np.inf, 0, np.inf])[:, None]
     x = jnp.where(tried <= low, low, jnp.where(tried >= high, high, tried))
     ax, az = x - left_x, z0 + gradient * (x - x0) - left_z
     bx, bz = run - ax, rise - az
     lengths = root((ax**2 + az**2) * (bx**2 + bz**2))
     bulge = (ax * bz - az * bx) / jnp.maximum(lengths + ax * bx + az * bz, 1e-12)
-    return jnp.where(low < high, jnp.where(ground, -bulge, bulge), 1)
+    each = jnp.where(low < high, jnp.where(ground, -bulge, bulge), 1).min(axis=0)
+    own = [np.resize(np.arange(len(x0))[span], max(lines.counts) - 1) for span in lines.spans]
+    return each[np.array(own)].min(axis=1)
 
 
 def arc_between(profile: Profile, ends: Array, depth: Array) -> Arc:
@@ -66,7 +69,7 @@ def arc_between(profile: Profile, ends: Array, depth: Array) -> Arc:
     layers = profile.layers
     run, rise = ends[1] - ends[0]
     chord = jnp.sqrt(run**2 + rise**2 + 1e-18)
-    bulges = _bulges(Segments.of(profile.points).lines(0, layers + 1), ends).min(axis=(0, 1))
+    bulges = _bulges(profile.tops, ends)
     flattest = jnp.maximum(-bulges[0] * (1 + 1e-4), FLATTEST)
     deepest, bulge = run / (chord + jnp.abs(rise)), flattest
     inward = 1 - 100 * tolerance(chord)

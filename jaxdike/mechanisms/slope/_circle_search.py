@@ -68,11 +68,17 @@ def _nodes(profile: Profile) -> Array:
     density = jnp.sum((jnp.sqrt(rises) + 1e-9) * (gaps + scale) ** -1.5, axis=1)
     mass = jnp.cumsum(density) - density[0]
 
-    tops = profile.points[:, : profile.layers]
+    index = np.arange(max(profile.tops.counts))[:, None]
+    starts, stops = np.transpose([(span.start, span.stop) for span in profile.tops.spans[:-1]])
+    tops = profile.tops.points[np.minimum(starts + index, stops)]
     steps = jnp.diff(tops, axis=0)
     angles = jnp.arctan2(steps[..., 1], steps[..., 0])
     turns = jnp.abs(jnp.diff(angles, axis=0)) * np.append(4, np.ones(profile.layers - 1))
-    at = jnp.interp(tops[1:-1, :, 0], x, along).at[:, 0].set(along[1:-1])
+    at = (
+        jnp.interp(tops[1:-1, :, 0], x, along)
+        .at[:, 0]
+        .set(along[np.minimum(index[1:-1, 0], len(along) - 1)])
+    )
     turns, at = (jnp.append(a.T.ravel(), jnp.zeros(_CORNERS)) for a in (turns, at))
     turns, sharpest = jax.lax.top_k(turns, min(len(turns), 4 * _CORNERS))
     at = at[sharpest]

@@ -16,6 +16,7 @@ from jax import Array
 
 from ..._errors import InputError
 from ...probability import namespace
+from ._lines import Lines
 from ._slices import Profile, Strength
 from ._slope import Layer, Slope, checked, strength_of
 
@@ -147,8 +148,13 @@ class Dike(eqx.Module):
     def slope(self, values: Quantities) -> Slope:
         profile, (strength, _) = self.shape(values).profile, self.strength(values)
         xp, layers = namespace(values), profile.layers
-        points, (dry, wet, ru) = xp.asarray(profile.points), xp.asarray(profile.soil)
-        lines = points.swapaxes(0, 1) + xp.array([0, values["ground_level"]])
+        (dry, wet, ru), (tops, water) = xp.asarray(profile.soil), (profile.tops, profile.water)
+        assert water is not None
+        spans = [(xp.asarray(own.points), span) for own in (tops, water) for span in own.spans]
+        # All equally long, as `bishop` would pad them.
+        index = np.arange(max(tops.counts))
+        lines = xp.stack([points[np.minimum(s.start + index, s.stop)] for points, s in spans])
+        lines = lines + xp.array([0, values["ground_level"]])
         if xp is np:
             # Without a berm its corners coincide, but for rounding.
             lines = np.round(lines, 9)
@@ -183,6 +189,10 @@ def _array(nested: list[Any]) -> Array:
     distinct = {id(leaf): leaf for leaf in jax.tree.leaves(nested)}
     position = np.vectorize(list(distinct).index)(leaves)
     return jnp.stack([jnp.asarray(leaf, float) for leaf in distinct.values()])[position]
+
+
+def _lines(lines: list[Any]) -> Lines:
+    return Lines(_array([point for line in lines for point in line]), tuple(map(len, lines)))
 
 
 def _properties(soils: tuple[Soil, ...], names: tuple[str, ...], values: Quantities) -> Array:
@@ -225,14 +235,15 @@ def _shape(soils: tuple[Soil, ...], settings: Mapping[str, Setting], values: Qua
         [*body, (corner, berm), (edge, berm), (toe, 0.0), (end, 0.0)],
         [*body, (foot, 0.0), (end, 0.0)],
         *([(start, z), (end, z)] for z in (0.0, *(-depth for depth in depths))),
-        [(start, river), *through, (end, 0.0)],
     ]
+    water = [[(start, river), *through, (end, 0.0)]]
     aquifer = next((i for i, soil in enumerate(soils) if soil.aquifer), None)
     if aquifer:
         head = v["aquifer_response"] * jnp.maximum(rise, 0)
-        lines.append([(start, head), (end, head)])
+        water.append([(start, head), (end, head)])
     profile = Profile(
-        points=_array([[line[min(i, len(line) - 1)] for line in lines] for i in range(8)]),
+        tops=_lines(lines),
+        water=_lines(water),
         soil=_properties(soils, ("unit_weight", "saturated_weight", "ru"), values),
         water_weight=v["water_weight"],
         wet=True,

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...compiled import kernel
+from ...compiled import kernel, prepare
 from ...probability import Model, is_traced, namespace
 from ._batches import in_batches
 from ._circle_search import SLICES, arc_at, search
@@ -19,6 +19,7 @@ from ._slices import Strength, equilibrium
 
 # How often a circle that the quick search missed is given to it, before the check gives up.
 _CORRECTIONS = 2
+_NO_HINTS = np.full((_CORRECTIONS, 3), np.nan)
 # The quick factor is corrected above the first ratio to the full one, and flagged above the second.
 _CORRECTED, _FLAGGED = 1.004, 1.01
 # The least ratio that is evened out. Other circles share no more of the error of the few slices.
@@ -43,7 +44,7 @@ def checked_candidates(
 
     The steps are compiled apart, so that all dikes with the same layers share the full search.
     """
-    hints: Any = np.full((_CORRECTIONS, 3), np.nan)
+    hints: Any = _NO_HINTS
     for attempt in range(_CORRECTIONS + 1):
         found, shape, strength, needed = _at_design_point(dike, read, model, count, hints)
         compared = _compared(found, shape, strength, needed)
@@ -55,6 +56,14 @@ def checked_candidates(
         hints = xp.where(is_new, place, hints)
     found = found._replace(converged=xp.asarray(found.converged) & (excess <= _FLAGGED))
     return Checked(found, xp.log(xp.fmax(excess, _LEAST_EVENED)))
+
+
+def prepare_check(
+    dike: Dike, read: Callable[[Quantities], Quantities], model: Model, count: int
+) -> None:
+    """Starts to compile what `checked_candidates` will need."""
+    if found := prepare(_at_design_point, dike, read, model, count, _NO_HINTS):
+        prepare(_compared, *found)
 
 
 @kernel

@@ -20,7 +20,8 @@ from jax import Array
 from ._arcs import arc_between
 from ._circle_search import SHORTEST
 from ._dike import Shape
-from ._slices import Arc, Profile, Segments, Slices, cut
+from ._lines import Segments
+from ._slices import Arc, Profile, Slices, cut
 
 # Sixteen would overrate the factor at a design point by 0.3%, and beta by 0.02.
 _QUICK_SLICES = 24
@@ -186,9 +187,7 @@ def unpinned(shape: Shape, place: Array) -> Array:
 def dike_arc(shape: Shape, circle: Array) -> Arc:
     profile, outline, _ = shape
     x = jnp.minimum(circle[:2], circle[1] - outline[0] * np.array([SHORTEST, 0.0]))
-    x0, x1, _, gradient = Segments.of(profile.points).lines(0, 1)
-    rises = jnp.diff(profile.ground[:, 1:], axis=0)
-    z = jnp.where(x >= x1, rises, gradient * jnp.where(x >= x0, x - x0, 0)).sum(axis=0)
+    z = Segments.of(profile.tops.points).part(profile.tops.spans[0]).height(x, x)
     return arc_between(profile, jnp.stack([x, z], axis=1), circle[2])
 
 

@@ -3,6 +3,7 @@
 Nothing in `cut` depends on strength, so a circle is cut once and weighed for many strengths.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import equinox as eqx
@@ -10,6 +11,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+
+from ._lines import Lines, Segments, total
 
 # The error in pore pressure fades out below this pressure (kPa), so that it sets in without a jump.
 _FADE = 2.0
@@ -21,39 +24,20 @@ _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(6)
 _BESIDE = 1e-4
 
 
-class Segments(NamedTuple):
-    """Straight pieces z = z0 + gradient (x - x0) up to x1. Each has shape (segments, lines)."""
-
-    x0: Array
-    x1: Array
-    z0: Array
-    gradient: Array
-
-    @classmethod
-    def of(cls, lines: Array) -> "Segments":
-        """From points of shape (points, lines, 2). A vertical piece covers no x, and drops out."""
-        x, z = lines[..., 0], lines[..., 1]
-        run = x[1:] - x[:-1]
-        gradient = jnp.where(run > 0, (z[1:] - z[:-1]) / jnp.where(run > 0, run, 1), 0)
-        return cls(x[:-1], x[1:], z[:-1], gradient)
-
-    def lines(self, start: int | None, stop: int | None) -> "Segments":
-        return Segments(*(column[:, start:stop] for column in self))
-
-
 class Profile(eqx.Module):
     """A slope without its strength, unchecked.
 
-    All lines are in one array, because XLA compiles a kernel for each step on each array.
+    The water is apart from the soil, so that under `vmap` floods share all that is dry.
 
     Attributes:
-        points: shape (points, lines, 2), padded by repeating points. The lines are the top of each
-            layer, the base, the phreatic line if `wet`, and the head if there is an `aquifer`.
+        tops: the top of each layer, and the base.
+        water: the phreatic line if `wet`, and the head if there is an `aquifer`.
         soil: a row each for the unit weight above and below water and for ru, a column per layer.
         aquifer: the first layer in which the head holds. It fades out up to the top of `cover`.
     """
 
-    points: Array
+    tops: Lines
+    water: Lines | None
     soil: Array
     water_weight: Array
     wet: bool = eqx.field(static=True)
@@ -66,11 +50,11 @@ class Profile(eqx.Module):
 
     @property
     def ground(self) -> Array:
-        return self.points[:, 0]
+        return self.tops.line(0)
 
     @property
     def base(self) -> Array:
-        return self.points[0, self.layers, 1]
+        return self.tops.points[-1, 1]
 
 
 class Strength(NamedTuple):
@@ -103,7 +87,7 @@ class Slices(NamedTuple):
     width: Array
     sine: Array
     cosine: Array
-    reached: Array
+    reached: tuple[Array, ...]
     effective: Array
     wet_width: Array
     driving: Array
@@ -115,10 +99,10 @@ def root(value: Array) -> Array:
 
 
 def _crossings(tops: Segments, arc: Arc) -> Array:
-    """The w between which the arc is below each segment: shape (segments, 2, lines)."""
-    x0, x1 = ((x[:, None] - arc.centre[0]) / arc.radius for x in (tops.x0, tops.x1))
-    gradient, side = tops.gradient[:, None], np.array([[-1.0], [1.0]])
-    level = (tops.z0[:, None] - arc.centre[1]) / arc.radius - gradient * x0
+    """The w between which the arc is below each segment: shape (2, segments)."""
+    x0, x1 = ((x - arc.centre[0]) / arc.radius for x in (tops.x0, tops.x1))
+    gradient, side = tops.gradient, np.array([[-1.0], [1.0]])
+    level = (tops.z0 - arc.centre[1]) / arc.radius - gradient * x0
     norm = 1 + gradient**2
     at = (side * root(norm - level**2) - gradient * level) / norm
     at = _between(jnp.where(level + gradient * at > 0, side, at), x0, x1)
@@ -129,48 +113,66 @@ def _between(value: Array, low: Array, high: Array) -> Array:
     return jnp.minimum(jnp.maximum(value, low), high)
 
 
-def _integrate(profile: Profile, arc: Arc, x: Array, w: Array) -> tuple[Array, Array, Array]:
-    """Over each slice: the area below each line, the phreatic line's rise, the w below each top.
+# Means over a slice and exact crossings keep the factor smooth as a corner or a layer boundary
+# passes from one slice to the next.
+@jax.jit
+def _mean_height(line: Segments, a: Array, b: Array) -> Array:
+    """Of a line, over the slices from a to b."""
 
-    The rise leaves out steps. Means over a slice and exact crossings keep the factor smooth as a
-    corner or a layer boundary passes from one slice to the next.
-    """
-    segments, layers = Segments.of(profile.points), profile.layers
-    crossings = _crossings(segments.lines(1, layers), arc)
-    kept = np.delete(np.arange(profile.points.shape[1]), layers)
-    table = jnp.stack(segments, axis=1)[..., kept, None]
+    def area(piece: Segments) -> Array:
+        low, high = jnp.maximum(piece.x0, a), jnp.minimum(piece.x1, b)
+        middle = piece.z0 + piece.gradient * ((low + high) / 2 - piece.x0)
+        return jnp.maximum(high - low, 0) * middle
 
-    def add(sums: tuple[Array, ...], row: tuple[Array, Array]) -> tuple[tuple[Array, ...], None]:
-        (x0, x1, z0, gradient), (enter, leave) = row
-        area, rise, below = sums
-        low, high = jnp.maximum(x0, x[0]), jnp.minimum(x1, x[1])
-        width = jnp.maximum(high - low, 0)
-        area += width * (z0 + gradient * ((low + high) / 2 - x0))
-        if profile.wet:
-            gentle = jnp.abs(gradient[layers]) <= _STEP_GRADIENT
-            rise += jnp.where(gentle, gradient[layers], 0) * width[layers]
-        below += jnp.maximum(jnp.minimum(leave, w[1]) - jnp.maximum(enter, w[0]), 0)
-        return (area, rise, below), None
-
-    count = x.shape[1]
-    zeros = tuple(jnp.zeros((*rows, count)) for rows in ((len(kept),), (), (layers - 1,)))
-    area, rise, below = jax.lax.scan(add, zeros, (table, crossings[..., None]))[0]
-    return area, rise, below
+    return total(area, line, a) / jnp.maximum(b - a, 1e-12)
 
 
-def _moment_at_steps(profile: Profile, arc: Arc) -> Array:
+@jax.jit
+def _covered(starts: Array, ends: Array, weights: Array, a: Array, b: Array) -> Array:
+    """The weighted length of these stretches within each slice from a to b."""
+
+    def overlap(row: tuple[Array, Array, Array]) -> Array:
+        return row[2] * jnp.maximum(jnp.minimum(row[1], b) - jnp.maximum(row[0], a), 0)
+
+    return total(overlap, (starts, ends, weights), a)
+
+
+def _mean_heights(lines: Lines | None, a: Array, b: Array) -> list[Array]:
+    if lines is None:
+        return []
+    segments = Segments.of(lines.points)
+    return [_mean_height(segments.part(span), a, b) for span in lines.spans]
+
+
+def _reached(profile: Profile, arc: Arc, wa: Array, wb: Array) -> tuple[Array, ...]:
+    spans = profile.tops.spans[1:-1]
+    if not spans:
+        return ()
+    first = spans[0].start
+    inner = Segments.of(profile.tops.points).part(slice(first, spans[-1].stop))
+    enter, leave = _crossings(inner, arc)
+    own = (slice(span.start - first, span.stop - first) for span in spans)
+    ones = np.ones(len(enter))
+    return tuple(_covered(enter[i], leave[i], ones[i], wa, wb) / (wb - wa) for i in own)
+
+
+def _gentle_rise(phreatic: Segments, a: Array, b: Array) -> Array:
+    """The rise of the phreatic line over each slice, but for its steps."""
+    gentle = jnp.where(jnp.abs(phreatic.gradient) <= _STEP_GRADIENT, phreatic.gradient, 0)
+    return _covered(phreatic.x0, phreatic.x1, gentle, a, b)
+
+
+def _moment_at_steps(profile: Profile, phreatic: Array, arc: Arc) -> Array:
     """The moment of the seepage force where the phreatic line steps, by quadrature up each step."""
-    line = profile.points[:, profile.layers + 1]
-    run, rise = jnp.diff(line, axis=0).T[..., None]
+    run, rise = jnp.diff(phreatic, axis=0).T[..., None]
     share = (1 + _GAUSS_POINTS) / 2
-    x, water = line[:-1, :1] + share * run, line[:-1, 1:] + share * rise
+    x, water = ((phreatic[:-1, i, None] + share * d).ravel() for i, d in enumerate((run, rise)))
     steep = jnp.abs(rise) > _STEP_GRADIENT * run
-    weights = jnp.where(steep, rise, 0) * _GAUSS_WEIGHTS / 2
+    weights = (jnp.where(steep, rise, 0) * _GAUSS_WEIGHTS / 2).ravel()
 
     # Where the ground steps too, the water does so in the soil on the higher side.
-    beside = x + _BESIDE * np.array([-1.0, 1.0])[:, None, None]
-    x0, x1, z0, gradient = (c[..., None, None] for c in Segments.of(profile.points).lines(0, 1))
-    ground = jnp.where((x0 <= beside) & (beside < x1), z0 + gradient * (x - x0), 0).sum(axis=0)
+    beside = x + _BESIDE * np.array([[-1.0], [1.0]])
+    ground = Segments.of(profile.tops.points).part(profile.tops.spans[0]).height(x, beside)
     down = root(arc.radius**2 - (x - arc.centre[0]) ** 2)
     within = (beside > arc.ends[0, 0]) & (beside < arc.ends[1, 0])
     wet = jnp.where(within, jnp.minimum(ground, water) - arc.centre[1] + down, 0)
@@ -200,25 +202,24 @@ def cut(profile: Profile, arc: Arc, count: int) -> Slices:
     width = chord * cosine
     bottom = zc - radius * (ka + kb - 1) - chord**2 / (12 * radius * cosine)
 
-    area, rise, below = _integrate(profile, arc, x, w)
-    tops = area / jnp.maximum(b - a, 1e-12)
-    heights = jnp.maximum(tops[:layers] - bottom, 0)
-    reached = below * (1 / step)
+    tops, levels = _mean_heights(profile.tops, a, b), _mean_heights(profile.water, a, b)
+    heights = [jnp.maximum(top - bottom, 0) for top in tops[:layers]]
+    reached = _reached(profile, arc, wa, wb)
     dry_weight, wet_weight, ru = profile.soil
     stress = _weigh(dry_weight, heights)
     lever = xc - (a + b) / 2
-    if not profile.wet:
+    if profile.water is None or not profile.wet:
         water = bottom
         moment, free_water = jnp.sum(stress * width * lever), jnp.zeros(())
     else:
-        water = tops[layers]
+        water, phreatic = levels[0], profile.water.line(0)
         depth = jnp.maximum(water - bottom, 0)
-        wet = jnp.minimum(heights, depth)
+        wet = [jnp.minimum(height, depth) for height in heights]
         stress += _weigh(wet_weight - dry_weight, wet)
         buoyancy = profile.water_weight * wet[0]
-        seepage = -buoyancy * rise
+        seepage = -buoyancy * _gentle_rise(Segments.of(phreatic), a, b)
         moments = (stress - buoyancy) * width * lever + seepage * (zc - bottom - wet[0] / 2)
-        moment = moments.sum() + _moment_at_steps(profile, arc)
+        moment = moments.sum() + _moment_at_steps(profile, phreatic, arc)
         free_water = profile.water_weight * (depth - wet[0])
 
     pressure_head = jnp.maximum(water - bottom, 0)
@@ -227,7 +228,7 @@ def cut(profile: Profile, arc: Arc, count: int) -> Slices:
         ceiling = tops[profile.cover]
         if profile.wet:
             ceiling = _between(water, floor, ceiling)
-        head = tops[-1]
+        head = levels[-1]
         at_ceiling = jnp.maximum(water - ceiling, 0) if profile.wet else 0.0
         down = (ceiling - bottom) / jnp.maximum(ceiling - floor, 1e-6)
         in_cover = (1 - down) * at_ceiling + down * jnp.maximum(head - floor, 0)
@@ -245,14 +246,14 @@ def cut(profile: Profile, arc: Arc, count: int) -> Slices:
     )
 
 
-def _weigh(weights: Array, heights: Array) -> Array:
+def _weigh(weights: Array, heights: Sequence[Array]) -> Array:
     stress = weights[0] * heights[0]
     for i in range(1, len(heights)):
         stress += (weights[i] - weights[i - 1]) * heights[i]
     return stress
 
 
-def _at_base(values: Array, reached: Array) -> Array:
+def _at_base(values: Array, reached: Sequence[Array]) -> Array:
     """A property of the layers, averaged along the base of each slice."""
     mean = values[0]
     for i, share in enumerate(reached):
@@ -306,8 +307,7 @@ def equilibrium(slices: Slices, strength: Strength) -> Equilibrium:
     Newton's method on it needs few steps, and cannot end on a root with a negative m_alpha.
     """
     capacity, tilt = _terms(slices, strength, jnp.where(slices.driving < 0, -1.0, 1.0))
-    total = jnp.sum(capacity)
-    capacity = jnp.where(total > 0, capacity, 1e-12)
+    capacity = jnp.where(jnp.sum(capacity) > 0, capacity, 1e-12)
     driving = jnp.maximum(jnp.abs(slices.driving), 1e-12)
 
     def residual(factor: Array) -> Array:

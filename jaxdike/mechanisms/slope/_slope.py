@@ -13,6 +13,7 @@ from ..._errors import InputError
 from ...probability import Numeric, as_numbers, is_traced, namespace
 from .._sellmeijer import WATER_WEIGHT
 from ._arcs import tolerance
+from ._lines import Lines
 from ._slices import Profile, Strength
 
 # Lines that coincide may cross by this much (m), as their points are rounded.
@@ -283,11 +284,10 @@ def unpack(slope: Slope, origin: Array) -> tuple[Profile, Strength]:
 
     lines = [layer.top for layer in slope.layers]
     lines.append(jnp.asarray(lines[0])[np.array([0, -1])].at[:, 1].set(slope.base))
-    lines += [line for line in (slope.phreatic, slope.head) if line is not None]
-    most = max(map(len, lines))
-    padded = [line[np.minimum(np.arange(most), len(line) - 1)] for line in lines]
+    water = [line - origin for line in (slope.phreatic, slope.head) if line is not None]
     profile = Profile(
-        points=jnp.stack(padded, axis=1) - origin,
+        tops=Lines.of([line - origin for line in lines]),
+        water=Lines.of(water) if water else None,
         soil=jnp.stack([each("unit_weight"), each("saturated_weight"), each("ru")]),
         water_weight=slope.water_weight,
         wet=slope.phreatic is not None,

@@ -2,7 +2,7 @@
 
 from ._automatic import failure_probability, with_failure_modes
 from ._compare import Comparison, compare, disagreement
-from ._control_variate import beside_cheap, sample_costly
+from ._control_variate import BesideCheap, sample_costly
 from ._directional import directional
 from ._fault_tree import FaultTree, fault_tree
 from ._form import form

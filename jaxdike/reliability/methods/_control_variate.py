@@ -7,20 +7,19 @@ the estimate is unbiased for the costly one however poor the cheap one is.
 """
 
 import math
-from collections.abc import Callable
+from typing import NamedTuple
 
-import jax
 import numpy as np
 
-from ...compiled import on_cores
 from ...probability import Model
 from .._flags import Flag
-from .._kernels import Margin, values
 from .._problem import LimitState, prepare
 from .._result import CONFIDENCE, Result, Summary, make_result
 from ..sampling import (
     Budget,
+    Effort,
     Estimate,
+    Evaluator,
     Importance,
     Mixture,
     Seed,
@@ -32,10 +31,15 @@ from ..sampling import (
     merged,
     relative,
     run,
+    sample,
+    sobol_net,
+    spreading_pays,
 )
-from ._importance import importance_sampling
 
-_CHUNK, _TILE = 512, 32
+_CHUNK = 512
+_LONG = Budget(np.asarray(2**21), np.asarray(0.0), np.asarray(2**17))
+# The mixture has room for so many centres, so that their number compiles nothing.
+_ROOM = 8
 _LEAST, _MOST = 1024, 32_768
 
 
@@ -49,13 +53,15 @@ def sample_costly(
 ) -> Result:
     """`samples` of the result counts those on which the two limit states are compared."""
     keys = [key_number(as_key(seed), number) for number in range(2)]
-    first = importance_sampling(
-        cheap, model, centres=centres, target_cov=target_cov / 2, max_samples=2**21, seed=keys[0]
-    )
+    count, mixture = model.dimension, Mixture.around(centres, room=max(len(centres), _ROOM))
+    long = _LONG._replace(target_cov=np.asarray(target_cov / 2))
+    net = sobol_net(count + 1) if spreading_pays(count, long) else None
+    spread = Importance(Effort.STAND_IN.points(count), net, mixture)
+    first = sample(prepare(cheap, model, ()), spread, long, keys[0])
     base = float(first.pf)
     base_error = base * float(first.cov) if base else 0.0
-    sampler = Importance(_CHUNK, None, Mixture.around(centres))
-    both = beside_cheap(costly, cheap, model)
+    sampler = Importance(_CHUNK, None, mixture)
+    both = BesideCheap.of(costly, cheap, model)
 
     def advance(tally: Tally | None, turn: Turn) -> tuple[Tally, Estimate]:
         u, weight = draw_points(sampler, turn)
@@ -89,24 +95,31 @@ def sample_costly(
     )
 
 
-def beside_cheap(
-    costly: LimitState, cheap: LimitState, model: Model
-) -> Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]:
-    """A function from columns of normal space to values with the signs of the two limit states."""
-    margins = [Margin.of(prepare(limit_state, model, ())) for limit_state in (costly, cheap)]
-    # Where one of a few slip circles fails, no search for the worst is needed.
-    is_bounded = getattr(costly, "_is_at_most_its_surrogate", False)
-    size = _TILE if jax.default_backend() == "cpu" else _CHUNK
+class BesideCheap(NamedTuple):
+    """Gives values with the signs of both limit states, at each column of normal space.
 
-    def at(margin: Margin, u: np.ndarray, wanted: np.ndarray, z: np.ndarray) -> np.ndarray:
-        tiles = np.resize(wanted, (-(-len(wanted) // size), size))
-        if len(tiles):
-            z[tiles] = on_cores(lambda tile: values(margin, u[:, tile]), tiles)
-        return z
+    Attributes:
+        is_bounded: Whether the costly one fails wherever the cheap one does, and so can be spared.
+    """
 
-    def both(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        count = u.shape[1]
-        z = at(margins[1], u, np.arange(count), np.empty(count))
-        return at(margins[0], u, np.flatnonzero(~((z < 0) & is_bounded)), z.copy()), z
+    costly: Evaluator
+    cheap: Evaluator
+    is_bounded: bool
 
-    return both
+    @classmethod
+    def of(cls, costly: LimitState, cheap: LimitState, model: Model) -> "BesideCheap":
+        each = (
+            Evaluator.of(costly, model, Effort.SEARCH),
+            Evaluator.of(cheap, model, Effort.STAND_IN),
+        )
+        return cls(*each, getattr(costly, "_is_at_most_its_surrogate", False))
+
+    def __call__(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        z_cheap = self.cheap(u)
+        z, wanted = z_cheap.copy(), ~((z_cheap < 0) & self.is_bounded)
+        z[wanted] = self.costly(u[:, wanted])
+        return z, z_cheap
+
+    def prepare(self) -> None:
+        self.cheap.prepare()
+        self.costly.prepare()

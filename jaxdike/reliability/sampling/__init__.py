@@ -10,6 +10,7 @@ from ._budget import (
     make_budget,
     whole_number,
 )
+from ._evaluator import Effort, Evaluator
 from ._loop import LARGEST_COV, STEADY, Estimate, Turn, run
 from ._mixture import DEFENSIVE_SHARE, Mixture, component_at, facing, root_shares
 from ._sample import sample
