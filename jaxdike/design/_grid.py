@@ -3,12 +3,13 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..failure import designs_per_chunk
 from ..reliability import CONFIDENCE
+from ._axes import points, spread
 from ._candidate import Candidate
 from ._correction import Annual, Correction
 from ._problem import SectionProblem
@@ -38,17 +39,6 @@ class DesignGrid:
     @property
     def count(self) -> int:
         return self.cost.size
-
-
-def points(axes: Mapping[str, np.ndarray], index: Any) -> dict[str, Any]:
-    """The dimensions of the sections at `index` in the flattened grid."""
-    places = np.unravel_index(index, [len(values) for values in axes.values()])
-    return {name: values[i] for (name, values), i in zip(axes.items(), places, strict=True)}
-
-
-def spread(axes: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Each dimension along its own axis, so that a formula of them broadcasts to the grid."""
-    return dict(zip(axes, np.meshgrid(*axes.values(), indexing="ij", sparse=True), strict=True))
 
 
 class GridSearch(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..dike import Ring, Task
-from ..failure import Curves, curves, estimate
+from ..failure import Breakdown, Curves, curves, estimate, prepare_section
 from ..mechanisms import GEOMETRY, CrossSection
 from ..reliability.sampling import make_budget
 from ._aim import Aim
@@ -15,6 +15,7 @@ from ._candidate import Candidate
 from ._correction import Annual, Correction
 from ._cost import costs_of
 from ._lifelong import worst_year
+from ._semi_probabilistic import semi_probabilistic
 from .optimiser import Bounds, Kernel, Optimizer, Starts
 
 _ROUGH_COV, _LARGEST_COV = 0.05, 0.1
@@ -38,6 +39,7 @@ class SectionProblem:
         [self.case] = self.states = ring.sections
         self.ring, self.task, self.progress = ring, task, progress
         self.aim, self._seeds = Aim(task.target, target_cov), np.random.default_rng(seed)
+        self._spare_seed = int(self._seeds.spawn(1)[0].integers(2**30))
         if self.case.life is not None:
             years = self.case.life.peaks(self.case._damage)
             self.states = tuple(ring.in_year(year).sections[0] for year in years)
@@ -89,21 +91,43 @@ class SectionProblem:
         with np.errstate(all="ignore"):
             shares = np.nan_to_num(seen.shares + 0 * seen.pf, nan=1.0)
             covs = np.minimum(cov / np.sqrt(shares), max(_LARGEST_COV, cov))
+        candidate, run = self._sampled(design, covs, int(self._seeds.integers(2**30)), rough)
+        self.aim.learn(run, seen.pf, rough)
+        sampled = Annual(run.pf, np.array([part.pf for part in run.mechanisms]))
+        return candidate, Correction.fit(first_order, sampled) if seen.converged else correction
+
+    def by_factors(self) -> tuple[Candidate | None, list[str]]:
+        """The semi-probabilistic design, sampled, and the mechanisms that have no factor.
+
+        It shares nothing with the searches, and can run beside them.
+        """
+        prepare_section(self.case)
+        design, unfactored = semi_probabilistic(self.states[-1], self.task, self.cost)
+        covs = np.full(len(self.case.mechanisms), self.aim.target_cov)
+        return self._sampled(design, covs, self._spare_seed, True)[
+            0
+        ] if design else None, unfactored
+
+    def _sampled(
+        self, design: Mapping[str, float], each: np.ndarray, seed: int, rough: bool
+    ) -> tuple[Candidate, Breakdown]:
         spared = [rough and mechanism._costly for mechanism in self.case.mechanisms.values()]
-        covs = np.where(spared, np.maximum(covs, _ROUGH_COV), covs).tolist()
-        ring = self.ring.with_shapes([self.shape({n: float(v) for n, v in design.items()})])
-        seed, year = int(self._seeds.integers(2**30)), None
+        covs, cov = (
+            np.where(spared, np.maximum(each, _ROUGH_COV), each).tolist(),
+            self.aim.target_cov,
+        )
+        ring, year = (
+            self.ring.with_shapes([self.shape({n: float(v) for n, v in design.items()})]),
+            None,
+        )
         if self.case.life is None:
             run = estimate(ring, make_budget(None, cov, None), seed, covs=covs)
         else:
             run, year = worst_year(ring, self.task.target, cov, covs, seed)
-        self.aim.learn(run, seen.pf, rough)
-        sampled = Annual(run.pf, np.array([part.pf for part in run.mechanisms]))
+        parts = [part.pf for part in run.mechanisms]
         verdict = {"meets_target": self.aim.is_met(run), "converged": run.converged}
-        candidate = self.describe(
-            design, *sampled, cov=run.cov, warnings=run.warnings, year=year, **verdict
-        )
-        return candidate, Correction.fit(first_order, sampled) if seen.converged else correction
+        more = {"cov": run.cov, "warnings": run.warnings, "year": year, **verdict}
+        return self.describe(design, run.pf, parts, **more), run
 
 
 class _Prepared(Kernel):

@@ -20,7 +20,7 @@ from ..failure import designs_per_chunk
 from ..loads import LOAD
 from ..mechanisms import Mechanism
 from ..probability import Model
-from ._grid import points, spread
+from ._axes import points, spread
 
 _REFINEMENTS = 5
 _AROUND = np.array([-2, -1, 0, 1, 2])

@@ -3,5 +3,6 @@
 from ._breakdown import Breakdown, Part, RingPart, figures, ranked
 from ._curves import Curves, Fragilities, as_beta, curves, designs_per_chunk
 from ._estimate import estimate
+from ._section import prepare_section
 from ._whole_ring import whole_ring
 from ._years import over_years

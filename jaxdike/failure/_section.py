@@ -31,15 +31,20 @@ _IMPRECISE = int(Flag.NO_FAILURE | Flag.FEW_FAILURES | Flag.BUDGET | Flag.RAY_LI
 _NEGLIGIBLE = 1e-3
 
 
+def prepare_section(case: Case) -> None:
+    """Starts to compile what its costly mechanisms need, so that it is done side by side."""
+    for mechanism in case.mechanisms.values():
+        if (draft := mechanism._draft(case.model)) and draft.exact:
+            beside_exact(draft, case.model).prepare()
+
+
 def sample_section(
     case: Case, covs: Sequence[float], seed: int, progress: Callable[[str], None]
 ) -> Breakdown:
     """With a c.o.v. for each mechanism."""
     # With a length, the errors of the cross-section and of the length effect add up.
     covs = [cov if case.length is None else cov / math.sqrt(2) for cov in covs]
-    for mechanism in case.mechanisms.values():
-        if (draft := mechanism._draft(case.model)) and draft.exact:
-            beside_exact(draft, case.model).prepare()
+    prepare_section(case)
     parts, efforts = {}, []
     for index, (name, mechanism) in enumerate(case.mechanisms.items()):
         progress(f"sampling {name}")

@@ -6,13 +6,13 @@ from functools import partial
 from typing import Unpack, overload
 
 from .._errors import InputError, listed
+from ..compiled import meanwhile
 from ..design import (
     RingDesigner,
     SectionProblem,
     cost_of_safety,
     find_optimum,
     search_grid,
-    semi_probabilistic,
     unchecked,
 )
 from ..dike import DESIGN, RING_DESIGN, Case, Ring, Task, as_ring, said
@@ -67,7 +67,11 @@ def _design_section(
     warnings = [*case.warnings, *remarks, *_lifetime_warnings(case, task)]
     task = task if case.life is None else replace(task, damage=None, discount_rate=None)
     problem = SectionProblem(ring, task, target_cov, seed, progress)
-    found = search_grid(problem)
+    # It needs no curves, so its programs are compiled beside theirs.
+    with meanwhile(problem.by_factors) as wait_for_factors:
+        found = search_grid(problem)
+        progress("Semi-probabilistic design")
+        by_factors, unfactored = wait_for_factors()
     solution = find_optimum(problem, found)
     optimum, curve, risk, risk_search = solution.candidate, None, None, None
     if optimum.meets_target:
@@ -86,17 +90,10 @@ def _design_section(
             risk_search.design, solution.correction, "Risk-based optimum", rough=True
         )
 
-    progress("Semi-probabilistic design: searching")
-    by_factors = None
-    shape, unfactored = semi_probabilistic(problem.states[-1], task, problem.cost)
     if unfactored:
         warnings.append(
             f"The semi-probabilistic design has no partial factor for {' or '.join(unfactored)}, "
             "which it checks at characteristic values only."
-        )
-    if shape:
-        by_factors, _ = problem.sample(
-            shape, solution.correction, "Semi-probabilistic design", rough=True
         )
     return Design(
         name=case.name,

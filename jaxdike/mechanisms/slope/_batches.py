@@ -11,6 +11,8 @@ from jax import Array
 def _over(one: Callable[[Array], Any], count: int, size: int) -> Any:
     """`one` of each index, `size` at a time; 64 times that off the CPU."""
     size = max(min(count, size if jax.default_backend() == "cpu" else 64 * size), 1)
+    if size == 1:
+        return jax.lax.map(one, jnp.arange(count))
     # Padded to whole batches, as a remainder would be compiled separately.
     indices = jnp.minimum(jnp.arange(-(-count // size) * size), count - 1)
     results = jax.lax.map(jax.vmap(one), indices.reshape(-1, size))

@@ -8,6 +8,7 @@ A circle is (x of its entry, x of its exit, the depth of `arc_between`). A place
 its ends pinned to the corners, so that it follows the geometry.
 """
 
+import functools
 import itertools
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -191,6 +192,7 @@ def dike_arc(shape: Shape, circle: Array) -> Arc:
     return arc_between(profile, jnp.stack([x, z], axis=1), circle[2])
 
 
+@functools.partial(jax.jit, static_argnums=2)
 def slices_at(shape: Shape, circle: Array, count: int = _QUICK_SLICES) -> Slices:
     """A mass that would slide towards the river, or is no mass, gets next to no load."""
     arc = dike_arc(shape, circle)
