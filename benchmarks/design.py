@@ -12,8 +12,9 @@ import numpy as np
 from scipy import special
 
 from benchmarks.timing import describe_machine, in_new_process, seconds
+from jaxdike.design._axes import points, spread
 from jaxdike.design._correction import Correction
-from jaxdike.design._grid import points, spread, sweep
+from jaxdike.design._grid import sweep
 from jaxdike.design._problem import SectionProblem
 from jaxdike.dike._ring import as_ring
 from jaxdike.study import design, load_case

@@ -6,9 +6,10 @@ import numpy as np
 from scipy import special
 
 from ._aim import Trial
+from ._axes import points
 from ._candidate import Candidate
 from ._correction import Correction, scale
-from ._grid import DesignGrid, GridSearch, points
+from ._grid import DesignGrid, GridSearch
 from ._problem import SectionProblem
 from .optimiser import CostOfSafety, Optimizer, Optimum
 

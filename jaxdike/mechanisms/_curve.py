@@ -63,7 +63,7 @@ def form_curve(states: Sequence[LimitState], model: Model, given: ArrayLike | No
     fixed, fixed_states = eqx.combine(jax.lax.stop_gradient(numbers), rest)
 
     def solve(index: Array, peak: Array, step: Any) -> tuple[Array, tuple[Array, ...]]:
-        (free, offset), axis = step, _load_axis(fixed)
+        (free, offset), axis = step, load_axis(fixed)
         cosine = axis @ peak / jnp.maximum(jnp.linalg.norm(peak), 1e-9)
         score = axis @ peak + offset * jnp.sqrt(jnp.maximum(1 - cosine**2, BLUR**2))
         score = score if given is None else offset
@@ -98,15 +98,15 @@ def _margin(model: Model, state: Callable[..., Array], u: Array) -> Array:
     return as_margin(state(model.from_normal(u))).astype(float)
 
 
-def _load_axis(model: Model) -> Array:
+def load_axis(model: Model) -> Any:
     """The unit vector in u along which the load's score lies, also if the load is correlated."""
     factor = np.eye(model.dimension) if model.cholesky is None else model.cholesky
-    return jnp.asarray(factor[model.names.index(LOAD)])
+    return factor[model.names.index(LOAD)]
 
 
 def _loaded(model: Model, u: Array, score: Array) -> Array:
     """The point u, with the load held at `score` but for the blur."""
-    axis = _load_axis(model)
+    axis = load_axis(model)
     return u + axis * (math.sqrt(1 - BLUR**2) * score + (BLUR - 1) * (axis @ u))
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from ..loads import LOAD
 from ..probability import Model
 from ..reliability import (
     BesideCheap,
@@ -17,8 +18,11 @@ from ..reliability import (
     with_failure_modes,
 )
 from ..reliability.sampling import Mixture, Seed, Tally
+from ._curve import load_axis
 
 _EXACT_SAMPLES = 1024
+# The share of its angle with the water level that a centre keeps as it is turned.
+_TOWARDS_FLOOD = 0.6
 
 
 class Surrogate(NamedTuple):
@@ -48,7 +52,8 @@ def sample_surrogate(
     cheap, exact = surrogate.limit_state, surrogate.exact
     if exact is None:
         return with_failure_modes(cheap, model, (), target_cov, seed)
-    result = sample_costly(exact, cheap, model, _centres(surrogate, model), target_cov, seed)
+    centres = _with_flood(_centres(surrogate, model), model)
+    result = sample_costly(exact, cheap, model, centres, target_cov, seed)
     flags = np.asarray(result._flags) | raised({Flag.MODES_UNFINISHED: not surrogate.converged})
     return dataclasses.replace(result, _flags=jax.device_put(flags)), [np.asarray(result.u)]
 
@@ -63,6 +68,22 @@ def missed_share(surrogate: Surrogate, model: Model, rng: np.random.Generator) -
 def beside_exact(surrogate: Surrogate, model: Model) -> BesideCheap:
     assert surrogate.exact is not None
     return BesideCheap.of(surrogate.exact, surrogate.limit_state, model)
+
+
+def _with_flood(centres: np.ndarray, model: Model) -> np.ndarray:
+    """With one more: the first, turned towards a higher water level.
+
+    From a design point in weak soil, a ridge of failure often runs on to high floods. Sampled from
+    that point alone, it shows as rare and heavy weights, and the estimate tends to be too low.
+    """
+    beta = np.linalg.norm(first := centres[0])
+    if LOAD not in model.names or not beta:
+        return centres
+    axis = np.asarray(load_axis(model))
+    rest = first - (first @ axis) * axis
+    angle = _TOWARDS_FLOOD * np.arctan2(np.linalg.norm(rest), first @ axis)
+    turned = np.cos(angle) * axis + np.sin(angle) * rest / (np.linalg.norm(rest) or 1.0)
+    return np.vstack([centres, beta * turned])
 
 
 def _centres(surrogate: Surrogate, model: Model) -> np.ndarray:

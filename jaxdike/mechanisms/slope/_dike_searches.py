@@ -9,6 +9,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.custom_derivatives import SymbolicZero
+from jax.flatten_util import ravel_pytree
 
 from ...compiled import kernel
 from ...probability import Model
@@ -67,11 +69,29 @@ def _change(dike: Dike, exact: bool, values: Quantities, place: Array) -> Array:
     return 0 * sum(map(jnp.sum, values.values()), place[0])
 
 
-@_change.defjvp
+@functools.partial(_change.defjvp, symbolic_zeros=True)
 def _change_jvp(dike: Dike, exact: bool, primals: Any, tangents: Any) -> tuple[Array, Array]:
     values, place = primals
-    change = jax.jvp(lambda v: margin_on(dike, v, place, exact), (values,), (tangents[0],))[1]
-    return _change(dike, exact, values, place), change
+    zero = _change(dike, exact, values, place)
+    changes = {name: t for name, t in tangents[0].items() if not isinstance(t, SymbolicZero)}
+    if not changes:
+        return zero, jnp.zeros_like(zero)
+    moving, named = ravel_pytree({name: values[name] for name in changes})
+
+    def slope(given: tuple[Quantities, Array, Array], direction: Array) -> Array:
+        values, place, moving = given
+        return jax.jvp(
+            lambda moving: margin_on(dike, {**values, **named(moving)}, place, exact),
+            (moving,),
+            (direction,),
+        )[1]
+
+    # With its own copy of the slices for each direction, XLA makes half as many loops.
+    copies = jax.tree.map(
+        lambda a: jnp.broadcast_to(a, (len(moving), *jnp.shape(a))), (values, place, moving)
+    )
+    slopes = jax.vmap(slope)(copies, jnp.eye(len(moving)))
+    return zero, jnp.sum(slopes * ravel_pytree(changes)[0])
 
 
 @kernel
