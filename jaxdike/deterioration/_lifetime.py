@@ -11,7 +11,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .._errors import InputError, suggest
-from ..compiled import on_cores
+from ..compiled import on_cores, prepare
 from ..probability import Model
 from ..reliability import LimitState, as_levels, declare, is_tracing
 from ..reliability.sampling import Budget, Estimate, Seed, Turn, as_key, make_budget, run
@@ -21,7 +21,7 @@ from ._lifetime_kernel import PILOT, Chunk, Plan, Proposal, run_chunk
 from ._lifetime_problem import Ageing
 from ._lifetime_result import Lifetime, summarise
 from ._lifetime_tally import Totals
-from ._proposal import AdaptiveProposal, design_points
+from ._proposal import AdaptiveProposal, design_points, search, starting
 from ._storms import storm_variables
 from .processes import Process
 
@@ -130,11 +130,13 @@ def run_years(
         )
     plan = Plan(_chunk_size(ageing), counting)
     whole = _Run(ageing, plan, heights, as_key(seed), budget)
-    result = whole.estimate(keep_paths)
     if not contributions:
-        return result
+        return whole.estimate(keep_paths)
     held = {name: dataclasses.replace(whole, ageing=a) for name, a in _held(ageing)}
-    without = dict(zip(held, on_cores(_Run.estimate, held.values()), strict=True))
+    result, *others = on_cores(
+        lambda one: one.estimate(keep_paths and one is whole), [whole, *held.values()]
+    )
+    without = dict(zip(held, others, strict=True))
     more = [f"Without {name!r}: {text}" for name, r in without.items() for text in r.warnings]
     return dataclasses.replace(
         result,
@@ -178,9 +180,10 @@ class _Run:
         return summarise(self.ageing, totals, self.levels, self.budget)
 
     def _chunk(self, proposal: Proposal, divisions: int, index: int, count: int) -> Chunk:
-        numbers = (np.asarray(number) for number in (divisions, index, count))
-        chunk = run_chunk(self.ageing, self.plan, proposal, self.levels, self.key, *numbers)
-        return jax.tree.map(np.asarray, chunk)
+        return jax.tree.map(np.asarray, run_chunk(*self._given(proposal, divisions, index, count)))
+
+    def _given(self, proposal: Proposal, *numbers: int) -> tuple[Any, ...]:
+        return self.ageing, self.plan, proposal, self.levels, self.key, *map(np.asarray, numbers)
 
     def _fit_proposal(self, driving: np.ndarray, divisions: int) -> Proposal:
         ageing, size = self.ageing, self.plan.size
@@ -198,6 +201,8 @@ class _Run:
         proposal = Proposal(lasting.mixture(), annual.mixture())
         if not ageing.lasting and not ageing.annual:
             return proposal
+        if blank := prepare(run_chunk, *self._given(proposal, divisions, PILOT, size)):
+            prepare(search, *starting(ageing, blank))
         stages = design_points(ageing, self._chunk(proposal, divisions, PILOT, size))
         lasting, annual = proposals(stages, axes)
         # The search does not see through a process, so what drives one is always fitted.

@@ -1,5 +1,6 @@
 """One chunk of paths, compiled: draws them, and gives each year's weighted probability."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -7,11 +8,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ..compiled import hoisted
 from ..probability import Values, ndtri
 from ..reliability import FAIL, NAN, SAFE, Split, select, sharded, state_of
 from ..reliability.sampling import GROUP, Mixture, sobol_net
 from ._critical_load import GivenPath, YearLoad, conditional_pf
-from ._lifetime_problem import Ageing, Year, choose
+from ._lifetime_problem import Ageing, Year
 from .processes import fold, uniform
 
 _MOST_SPREAD = 32
@@ -93,62 +95,76 @@ def run_chunk(
 
     constants, states = split(jax.vmap(path), lasting, _keys(keys[2], size))
 
-    def every_year(function: Any, draws: Any = None) -> Any:
-        """Map function(year, draw) over paths and years, with the constants left unrepeated."""
+    parts, counts = [ageing.problem.limit_state, *ageing.mechanisms.values()], index < PILOT
 
-        def one(x: Values, u: Array, state: Values, annual: Array, shift: Array, draw: Any) -> Any:
-            return function(ageing.year(x, state, jnp.append(u, annual), shift), draw)
+    def one(x: Values, u: Array, state: Values, annual: Array, shift: Array, draw: Array) -> Any:
+        year = ageing.year(x, state, jnp.append(u, annual), jnp.zeros(()))
+        # Most of a formula does not read the load, which is tried some tens of times.
+        margins = [hoisted(partial(ageing.margin, part, year), jnp.zeros(())) for part in parts]
+        found = _each_part(ageing, plan, margins, year, shift, divisions, draw, counts)
+        return *found, _states_at(margins[0], levels, counts)
 
-        def along(x: Values, u: Array, state: Values, annual: Array, draw: Any) -> Any:
-            return jax.vmap(one, (None, None, 0, 0, 0, 0))(x, u, state, annual, ageing.trend, draw)
+    def along(x: Values, u: Array, state: Values, annual: Array, draw: Array) -> Any:
+        """Over the years, with the constants left unrepeated."""
+        return jax.vmap(one, (None, None, 0, 0, 0, 0))(x, u, state, annual, ageing.trend, draw)
 
-        return split(jax.vmap(along), constants, lasting, states, annual, draws)
-
-    def total(values: Array) -> Array:
-        return jnp.sum(weight[:, None] * fresh * values, axis=0)
-
-    parts = [ageing.problem.limit_state, *ageing.mechanisms.values()]
     draws = _uniforms(keys[3], size, years)
+    found, by_part, at = split(jax.vmap(along), constants, lasting, states, annual, draws)
+    both = weight[:, None] * fresh
 
-    def assess(part: Array, so_far: tuple[GivenPath, Array]) -> tuple[GivenPath, Array]:
-        def one(year: Year, draw: Array) -> GivenPath:
-            def margin(level: Array) -> Array:
-                return choose(ageing, parts, part, year, level)
+    def total(values: Array, weights: Array = both) -> Array:
+        """Over the paths, with the years last."""
+        return jnp.sum(weights[..., None] * values.reshape(size, years, -1), axis=0).T
 
-            if plan.counting:
-                z = margin(ageing.level(year, ndtri(draw)))
-                return GivenPath((z < 0).astype(float), jnp.zeros(()), jnp.isnan(z).astype(float))
-            level, tails = partial(ageing.level, year), partial(ageing.tails, year)
-            load = YearLoad(level, tails, ageing.load_is_shared)
-            return conditional_pf(margin, load, divisions, draw)
+    def sums() -> Array:
+        sides = [total(at == side, w) for side in (FAIL, SAFE) for w in (both, both**2)]
+        return jnp.stack([*sides, total(at == NAN)], axis=1)
 
-        found = every_year(one, draws)
-        return select(part == 0, found, so_far[0]), so_far[1].at[part].set(total(found.pf))
-
-    counts = index < PILOT
-    nothing = GivenPath(*jnp.zeros((3, size, years))), jnp.zeros((len(parts), years))
-    found, by_part = jax.lax.fori_loop(0, jnp.where(counts, len(parts), 1), assess, nothing)
-
-    def state_at(row: Array, states: Array) -> Array:
-        level = levels[row]
-        z = every_year(
-            lambda year, _: ageing.margin(parts[0], year._replace(shift=0 * level), level)
-        )
-        return states.at[row].set(state_of(z).astype(jnp.int8))
-
-    def sums(state: Array) -> Array:
-        both = weight[:, None] * fresh
-        sides = [total((state == side) * w) for side in (FAIL, SAFE) for w in (1, both)]
-        return jnp.stack([*sides, total(state == NAN)])
-
-    # In two loops, or the limit state would be computed again for each of the sums.
     fragility = jnp.zeros((len(levels), 5, years))
     if len(levels):
-        rows = len(levels) * counts
-        at = jax.lax.fori_loop(0, rows, state_at, jnp.zeros((len(levels), size, years), jnp.int8))
-        fragility = jax.lax.fori_loop(0, rows, lambda i, f: f.at[i].set(sums(at[i])), fragility)
-    checks = total(found.missed), total(found.nan)
-    return Chunk(weight, fresh * found.pf, *checks, by_part[1:], fragility, lasting, annual, states)
+        fragility = jax.lax.cond(counts, sums, partial(jnp.zeros_like, fragility))
+    checks = total(found.missed)[0], total(found.nan)[0], total(by_part)[1:]
+    return Chunk(weight, fresh * found.pf, *checks, fragility, lasting, annual, states)
+
+
+def _each_part(
+    ageing: Ageing,
+    plan: Plan,
+    margins: list[Callable[[Array], Array]],
+    year: Year,
+    shift: Array,
+    divisions: Array,
+    draw: Array,
+    counts: Array,
+) -> tuple[GivenPath, Array]:
+    """One year of one path by the first margin, and if it `counts` the probability by each."""
+
+    def assess(part: Array, so_far: tuple[GivenPath, Array]) -> tuple[GivenPath, Array]:
+        def margin(level: Array) -> Array:
+            return jax.lax.switch(part, margins, level + shift)
+
+        if plan.counting:
+            z = margin(ageing.level(year, ndtri(draw)))
+            found = GivenPath((z < 0).astype(float), jnp.zeros(()), jnp.isnan(z).astype(float))
+        else:
+            level, tails = partial(ageing.level, year), partial(ageing.tails, year)
+            load = YearLoad(level, tails, ageing.load_is_shared)
+            found = conditional_pf(margin, load, divisions, draw)
+        each = jnp.where(jnp.arange(len(margins)) == part, found.pf, so_far[1])
+        return select(part == 0, found, so_far[0]), each
+
+    nothing = GivenPath(*jnp.zeros(3)), jnp.zeros(len(margins))
+    return jax.lax.fori_loop(0, jnp.where(counts, len(margins), 1), assess, nothing)
+
+
+def _states_at(margin: Callable[[Array], Array], levels: Array, counts: Array) -> Array:
+    """In a loop of its own, or the limit state would be computed again for each sum over it."""
+    none = jnp.zeros(len(levels), jnp.int8)
+
+    def visit(row: Array, states: Array) -> Array:
+        return states.at[row].set(state_of(margin(levels[row])).astype(jnp.int8))
+
+    return jax.lax.fori_loop(0, len(levels) * counts, visit, none) if len(levels) else none
 
 
 def _keys(key: Array, count: int) -> Array:

@@ -72,8 +72,8 @@ def search(ageing: Ageing, states: Values, years: Any, starts: Any) -> Array:
     )
 
 
-def design_points(ageing: Ageing, pilot: Chunk) -> list[Centres]:
-    """For each stage of the life, the points that matter and their probabilities over the best."""
+def starting(ageing: Ageing, pilot: Chunk) -> tuple[Ageing, Values, np.ndarray, np.ndarray]:
+    """The arguments of `search`."""
     rng = np.random.default_rng(0)
     years = np.round(np.linspace(0, 1, _STAGES) ** 1.5 * (ageing.years - 1)).astype(int)
     # With repairs or a trend of any shape, the safest and the worst year can lie anywhere.
@@ -93,9 +93,14 @@ def design_points(ageing: Ageing, pilot: Chunk) -> list[Centres]:
     # Under an ordinary load, a mechanism that the load drives hides no other.
     starts[:, :, 1::2, -1] = 0
     starts /= np.maximum(np.linalg.norm(starts, axis=-1, keepdims=True) / 30, 1)
-    found = np.asarray(search(ageing, states, years, starts)).astype(float)
+    return ageing, states, years, starts
+
+
+def design_points(ageing: Ageing, pilot: Chunk) -> list[Centres]:
+    """For each stage of the life, the points that matter and their probabilities over the best."""
+    found = np.asarray(search(*starting(ageing, pilot))).astype(float)
     stages = []
-    for points in found.swapaxes(0, 1).reshape(_STAGES, -1, dimension):
+    for points in found.swapaxes(0, 1).reshape(_STAGES, -1, found.shape[-1]):
         points = points[np.isfinite(points).all(axis=1)]
         if len(points):
             logs = log_ndtr(-np.linalg.norm(points, axis=1))

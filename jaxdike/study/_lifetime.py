@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._errors import listed
+from ..compiled import meanwhile
 from ..deterioration import MOST_PATHS
 from ..dike import LIFETIME, Case, Ring, as_ring, said
 from ..failure import over_years
@@ -31,8 +32,12 @@ def lifetime(
     budget, ring = make_budget(None, target_cov, None, MOST_PATHS), as_ring(case)
     if progress:
         progress("Every year of the life")
-    result = over_years(ring, budget, seed, explain=isinstance(case, Case))
     first, lives = ring.sections[0], [s.life for s in ring.sections if s.life is not None]
+    is_single = isinstance(case, Case)
+    with meanwhile(
+        lambda: lives[0].paths(first.model, seed) if is_single and lives else None
+    ) as drawn:
+        result, paths = over_years(ring, budget, seed, explain=is_single), drawn()
     threshold = next((life.threshold for life in lives if life.threshold), None)
     warnings, notes = said(ring._remarks, LIFETIME)
     outlook = Outlook(
@@ -41,7 +46,7 @@ def lifetime(
         threshold=threshold or (ring.design.target if ring.design else None),
         result=result,
         shares=result.shares,
-        paths=lives[0].paths(first.model, seed) if isinstance(case, Case) else None,
+        paths=paths,
         input_warnings=(*ring.warnings, *warnings, *_warnings(case)),
         notes=notes,
     )
