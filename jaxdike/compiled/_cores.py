@@ -34,6 +34,7 @@ class _Worker(NamedTuple):
 
 
 _worker = contextvars.ContextVar("worker", default=_Worker())  # noqa: B039
+_pools: set[ThreadPoolExecutor] = set()
 
 
 def on_cores(function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
@@ -66,13 +67,20 @@ def _threads(crowded: bool) -> Iterator[Callable[[Callable[[], T]], Callable[[],
         return jax.block_until_ready(work())
 
     pool = ThreadPoolExecutor(CORES, "jaxdike-core")
+    _pools.add(pool)
     try:
         # A setting such as `with jax.enable_x64(False)` holds in the caller's thread alone.
         is_alike = pool.submit(_settings).result() == _settings()
         yield lambda work: pool.submit(call, work).result if is_alike else work
     finally:
         worker.abandoned[-1].set()
+        _pools.discard(pool)
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def has_company() -> bool:
+    """Whether another thread of ours may be at work."""
+    return bool(_pools or _worker.get().abandoned)
 
 
 def stop_if_abandoned() -> None:

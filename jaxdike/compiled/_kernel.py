@@ -14,7 +14,7 @@ import jax
 import numpy as np
 
 from .._compiling import COMPILER_OPTIONS
-from ._cores import CORES, TRACING, is_top_level, stop_if_abandoned
+from ._cores import CORES, TRACING, has_company, is_top_level, stop_if_abandoned
 from ._store import Store
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -61,12 +61,9 @@ class _Packed:
 Program = Callable[[_Packed], _Packed]
 
 
-def _canonical(dtype: Any) -> Any:
-    return jax.dtypes.canonicalize_dtype(dtype, allow_extended_dtype=True)
-
-
 def _kind(array: Any) -> Hashable:
-    return array.shape, _canonical(array.dtype), getattr(array, "weak_type", False)
+    dtype = jax.dtypes.canonicalize_dtype(array.dtype, allow_extended_dtype=True)
+    return array.shape, dtype, getattr(array, "weak_type", False)
 
 
 class Kernel:
@@ -84,13 +81,14 @@ class Kernel:
         packed.__name__ = packed.__qualname__ = function.__name__
         self._function, self._inline = function, jax.jit(packed)
         self._alone = jax.jit(packed, compiler_options=COMPILER_OPTIONS or None)
+        self._coming: set[Future[None]] = set()
 
     def __call__(self, *args: Any, **named: Any) -> Any:
         given = _Packed.of((args, named))
         if not is_top_level():
             return self._inline(given).unpacked()
         stop_if_abandoned()
-        if _store is None and (jax.device_count() > 1 or jax.config.jax_disable_jit):
+        if _store is None and not (self._coming or has_company()):
             return self._alone(given).unpacked()
         slot = _slot(self, _store, given.signature)
         if slot.is_proven:
@@ -132,6 +130,8 @@ class Kernel:
                 return None
             make, slot.gives = self._begin(given)
         is_kept, made = _store is not None, slot.made
+        self._coming.add(made)
+        made.add_done_callback(self._coming.discard)
 
         def finish() -> None:
             try:

@@ -13,6 +13,7 @@ import io
 import os
 import pickle
 import platform
+import re
 import sys
 import tempfile
 from collections.abc import Callable, Hashable
@@ -28,7 +29,7 @@ import scipy
 
 _PACKAGE = __name__.partition(".")[0]
 _SUFFIX, _DIGEST_BYTES = ".program", 32
-_OWN = f"*-{'[0-9a-f]' * 64}{_SUFFIX}"
+_OWN = re.compile(rf".*-[0-9a-f]{{64}}\{_SUFFIX}")
 _MOST_BYTES = 2**29
 _PLAIN = (type(None), bool, int, float, str, bytes)
 _CONTAINERS = (tuple, list, dict)
@@ -90,7 +91,7 @@ class Store:
 
     def _prune(self) -> None:
         """Drops the entries that were used longest ago."""
-        entries = [(path.stat(), path) for path in self._folder.glob(_OWN)]
+        entries = [(path.stat(), path) for path in self._folder.iterdir() if _OWN.fullmatch(path.name)]
         total = 0
         for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
             if (total := total + status.st_size) > _MOST_BYTES:

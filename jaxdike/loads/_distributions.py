@@ -53,14 +53,11 @@ class QuantileTable(Distribution):
     cubics: np.ndarray
 
     def __init__(self, u: np.ndarray, levels: np.ndarray) -> None:
-        from scipy import interpolate
-
         knots, step = np.linspace(u[0], u[-1], _CELLS + 1, retstep=True)
-        with np.errstate(over="ignore"):  # PCHIP divides by slopes, which can be all but zero
-            fine = interpolate.PchipInterpolator(u, levels)(knots)
-            cubics = interpolate.PchipInterpolator(knots, fine).c.T
+        cell = np.clip(np.searchsorted(u, knots, side="right") - 1, 0, len(u) - 2)
+        fine = np.polyval(_rising_cubics(u, levels)[cell].T, (knots - u[cell]) / np.diff(u)[cell])
         self.start, self.step = np.asarray(u[0]), np.asarray(step)
-        self.cubics = cubics * step ** np.arange(3, -1, -1)
+        self.cubics = _rising_cubics(knots, fine)
 
     def log_tails(self, x: Array) -> tuple[Array, Array]:
         u = self._to_normal(x)
@@ -99,3 +96,18 @@ class QuantileTable(Distribution):
 
     def _shown(self) -> dict[str, Any]:
         return {"median": self.from_normal(0.0)}
+
+
+def _rising_cubics(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """SciPy's PCHIP, which takes long to import: a row for each cell, in t from 0 to 1."""
+    widths, rises = np.diff(x), np.diff(y)
+    secants = np.maximum(rises / widths, 1e-300)
+    slopes = np.full(len(x), secants[0])
+    if len(x) > 2:
+        first, second = 2 * widths[1:] + widths[:-1], widths[1:] + 2 * widths[:-1]
+        slopes[1:-1] = (first + second) / (first / secants[:-1] + second / secants[1:])
+        end, beside = [0, -1], [1, -2]
+        share = widths[end] / (widths[end] + widths[beside])
+        slopes[end] = np.maximum(secants[end] + share * (secants[end] - secants[beside]), 0)
+    left, right = slopes[:-1] * widths, slopes[1:] * widths
+    return np.column_stack([left + right - 2 * rises, 3 * rises - 2 * left - right, left, y[:-1]])

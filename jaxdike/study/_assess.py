@@ -6,6 +6,7 @@ from functools import partial
 from typing import Unpack, overload
 
 from ..casefile import DAYS_IN_A_YEAR
+from ..compiled import meanwhile
 from ..dike import ASSESS, Case, Ring, as_ring, said
 from ..failure import estimate
 from ..loads import LOAD, RIVER, SEA
@@ -59,12 +60,15 @@ def assess(
         return beside_ring(ring, answer, target_cov, progress)
 
     def per(period: str, model: Model, loaded: Model | None, *loads: str) -> Outcome:
+        # A block is computed beside the year, and one line can show only one of them.
+        tell = progress if period == "year" else lambda step: None
+
         def step(text: str) -> None:
-            progress(f"Per {period}: {text}")
+            tell(f"Per {period}: {text}")
 
         section = replace(ring.sections[0], model=model)
         found = estimate(replace(ring, sections=(section,)), budget, seed, step)
-        progress(so_far(found, period))
+        tell(so_far(found, period))
         return Beside(section, period, seed, target_cov, step).outcome(found, loaded, loads)
 
     model, load = ring.sections[0].model, case.load
@@ -79,11 +83,12 @@ def assess(
     )
     if load.block is None or load.per_block is None:
         return titled(per("year", model, model, LOAD), None)
-    year, days = per("year", model, None), DAYS_IN_A_YEAR / load.blocks
+    days = DAYS_IN_A_YEAR / load.blocks
     period, block = "day" if days == 1 else f"{days:g} days", model.replace({LOAD: load.per_block})
-    if any(LOAD in pair for pair in model.correlation):
-        # A level that is derived from sea and river has no normal score of its own to correlate.
-        per_block = per(period, block, block, LOAD)
-    else:
-        per_block = per(period, block, model.replace(load.block), RIVER, SEA)
-    return titled(year, per_block)
+    # A level that is derived from sea and river has no normal score of its own to correlate.
+    is_correlated = any(LOAD in pair for pair in model.correlation)
+    loaded = (block, LOAD) if is_correlated else (model.replace(load.block), RIVER, SEA)
+    with meanwhile(lambda: per(period, block, *loaded)) as per_block:
+        year = per("year", model, None)
+        progress(f"Per {period}")
+        return titled(year, per_block())

@@ -13,6 +13,9 @@ from ..rays import RaySampler, Space, with_sides
 from ..sampling import Seed, chunk_size, make_budget, sample, sobol_net, spreading_pays
 from ..search import locate, starts_for
 
+# Each chunk waits for its few slowest rays, so a long run takes larger ones, if they fit the cache.
+_MANY_RAYS, _LARGE_CHUNK, _FEW_VARIABLES = 2**18, 2**14, 32
+
 
 def _radial_indices(model: Model, radial: Sequence[str] | None) -> tuple[int, ...]:
     names = model.names if radial is None else [radial] if isinstance(radial, str) else radial
@@ -76,5 +79,8 @@ def directional(
     if low_discrepancy is None:
         low_discrepancy = space == "normal" and spreading_pays(model.dimension, budget)
     net = sobol_net(model.dimension + 1) if low_discrepancy else None
-    sampler = RaySampler.make(chunk_size(model.dimension, budget), net, geometry, proposal, limit)
+    size = chunk_size(model.dimension, budget)
+    is_long = samples is not None and not is_traced(samples) and samples >= _MANY_RAYS
+    size = max(size, _LARGE_CHUNK) if is_long and model.dimension <= _FEW_VARIABLES else size
+    sampler = RaySampler.make(size, net, geometry, proposal, limit)
     return sample(problem, sampler, budget, seed)

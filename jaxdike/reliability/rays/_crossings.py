@@ -15,14 +15,14 @@ import numpy as np
 from jax import Array
 
 from ...compiled import bookkeeping, prepare
-from ...probability import namespace
+from ...probability import is_traced, namespace
 from .._devices import Split, sharded
 from .._kernels import Margin, loop, repeat, single_precision
 from .._states import NAN, state_of
 from ._rays import Rays, Space
 
 INTERVALS_PER_PASS = 4
-_RAYS_PER_LANE = 4
+_RAYS_PER_LANE, _CPU_LANES = 4, 256
 _MOST_STEPS = 80
 _MOST_SPLITS = 12
 _GOLDEN = 0.6180339887498949
@@ -88,13 +88,9 @@ def find_crossings(
 
         def one_block(number: Array, total: Total) -> Total:
             block = _pack(scan, rank, number)
-            own_rays = _take(rays, block.ray)
-
-            def step(block: _Block) -> _Block:
-                return _narrow(block, _probe(margin, space, own_rays, block.aim))
 
             def one_crossing(carry: tuple[_Block, Total]) -> tuple[_Block, Total]:
-                found, block = _harvest(loop(lambda block: block.going, step, carry[0]))
+                found, block = _harvest(_narrowed(margin, space, rays, carry[0]))
                 return block, collect(carry[1], found)
 
             return loop(lambda carry: carry[0].going, one_crossing, (block, total))[1]
@@ -105,6 +101,29 @@ def find_crossings(
     return repeat(passes, one_pass, (unknown, total))
 
 
+def _narrowed(margin: Margin, space: Space, rays: Rays, block: _Block) -> _Block:
+    """Once no lane is busy. Most are done in two steps, so on a CPU the others go on alone."""
+    if is_traced(block) or jax.default_backend() != "cpu":
+        own = _take(rays, block.ray)
+        return loop(lambda b: b.going, lambda b: _step(b, _probe(margin, space, own, b.aim)), block)
+    rays, block = Rays(*map(np.asarray, rays)), _Block(*map(np.array, block))
+    size = min(len(block.ray), _CPU_LANES)
+    lanes, part = np.arange(len(block.ray)), block
+    while part.going:
+        lanes, part = lanes[part.busy], _Block(*(a[..., part.busy] if a.ndim else a for a in part))
+        tiles = np.resize(np.arange(len(lanes)), (-(-len(lanes) // size), size))
+        running = [
+            _probe(margin, space, Rays(*(a[:, part.ray[i]] for a in rays)), part.aim[:, i])
+            for i in tiles
+        ]
+        probed = np.hstack([[*map(np.asarray, pair)] for pair in running])[:, : len(lanes)]
+        with np.errstate(all="ignore"):
+            part = _narrow(part, tuple(probed))
+        for whole, own in zip(block, part, strict=True):
+            whole[(..., lanes) if whole.ndim else ...] = own
+    return block
+
+
 def prepare_crossings(margin: Margin, space: Space, size: int) -> None:
     """Starts to compile the two kernels that hold the limit state, for so many rays."""
 
@@ -112,6 +131,7 @@ def prepare_crossings(margin: Margin, space: Space, size: int) -> None:
         return Rays(*(np.zeros((len(part), count)) for part in (space.radial, space.others)))  # type: ignore[arg-type]
 
     lanes, whole = size // _RAYS_PER_LANE, np.asarray(0)
+    lanes = min(lanes, _CPU_LANES) if jax.default_backend() == "cpu" else lanes
     prepare(_scan, margin, space, zeros(size), whole, np.zeros(()), whole)
     prepare(_probe, margin, space, zeros(lanes), np.zeros((2, lanes)))
 
@@ -138,7 +158,9 @@ def _scan(
     # Just off the origin, a slope is one-sided and exponential space is finite.
     radii = jnp.maximum(radii, 1e-5 if single_precision() else 1e-8)
     at = jax.vmap(lambda ray, radius: _along(margin, space, ray, radius), in_axes=(-1, 0))
-    return Probe(radii, *split(jax.vmap(at, in_axes=(None, 0)), rays, radii, axis=-1))
+    z, slope = split(jax.vmap(at, in_axes=(None, 0)), rays, radii, axis=-1)
+    # At the origin of exponential space every slope is all but infinite, and points to no dip.
+    return Probe(radii, z, slope if space.sides is None else jnp.where(node > 0, slope, 0))
 
 
 @sharded
@@ -194,7 +216,6 @@ def _harvest(block: _Block) -> tuple[Crossings, _Block]:
     )
 
 
-@bookkeeping
 def _narrow(block: _Block, probed: tuple[Array, Array]) -> _Block:
     xp = namespace(probed)
     tolerance, narrowest = (1e-3, 1e-5) if single_precision() else (1e-4, 1e-11)
@@ -229,6 +250,9 @@ def _narrow(block: _Block, probed: tuple[Array, Array]) -> _Block:
         going=busy.any(),
         steps=block.steps + 1,
     )
+
+
+_step = bookkeeping(_narrow)
 
 
 def _next_radius(low: Probe, high: Probe, last_step: Any) -> Array:
