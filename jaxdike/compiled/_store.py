@@ -91,7 +91,9 @@ class Store:
 
     def _prune(self) -> None:
         """Drops the entries that were used longest ago."""
-        entries = [(path.stat(), path) for path in self._folder.iterdir() if _OWN.fullmatch(path.name)]
+        entries = [
+            (path.stat(), path) for path in self._folder.iterdir() if _OWN.fullmatch(path.name)
+        ]
         total = 0
         for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
             if (total := total + status.st_size) > _MOST_BYTES:

@@ -23,7 +23,7 @@ import numpy as np
 from jax import Array
 
 from .._errors import InputError
-from ..compiled import TRACING, is_top_level, kernel
+from ..compiled import TRACING, is_top_level, kernel, prepare
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -253,4 +253,9 @@ def current_jit(function: Function) -> Function:
         given = as_arrays((args, named), float)
         return Program.of(lambda given: function(*given[0], **given[1]), given)()
 
+    def prepare_own(*args: Any) -> None:
+        if is_own(args):
+            prepare(compiled, *as_arrays(args, int | float))
+
+    vars(call)["prepare"] = prepare_own
     return call  # type: ignore[return-value]

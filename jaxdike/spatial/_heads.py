@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array
 from scipy import special
 
+from ..compiled import on_cores
 from ..probability import Lognormal, Model
 from ..reliability import LimitState, Result, directional
 from ._markov import markov_probability
@@ -89,16 +90,16 @@ def fitted_heads(
     if not all(np.all(np.isfinite(h) & (h > 0)) and np.ptp(h) > 0 for h in heads.values()):
         return None
     fits = {name: fit_lognormal(samples) for name, samples in heads.items()}
-    p1, p2 = (
-        directional(
+    p1, p2 = on_cores(
+        lambda fit: directional(
             _Margin(head),
             model.replace({_HEAD: Lognormal(mean=fit.mean, std=fit.std)}),
             space="exponential",
             radial=(*loads, _HEAD),
             samples=RAYS,
             seed=seed,
-        )
-        for fit in (fits["H_up1"], fits["H_up12"])
+        ),
+        (fits["H_up1"], fits["H_up12"]),
     )
     ordered = float(p1.pf) <= float(p2.pf)
     pf = float(markov_probability(p1.pf, p2.pf, subsections)) if ordered else math.nan

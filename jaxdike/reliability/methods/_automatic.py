@@ -9,9 +9,10 @@ import numpy as np
 from jax import Array
 
 from ..._errors import InputError
+from ...compiled import prepare as prepare_kernel
 from ...probability import Model
 from .._flags import Flag
-from .._kernels import Margin, check_hosts, is_eager
+from .._kernels import Margin, check_hosts, is_eager, values_and_gradients
 from .._problem import LimitState, Problem, prepare
 from .._result import Result
 from ..rays import RaySampler, Space
@@ -22,17 +23,18 @@ from ..sampling import (
     Mixture,
     Sampler,
     Seed,
-    Turn,
     as_key,
     chunk_size,
     key_number,
     make_budget,
+    prepare_sampling,
     sample,
     sobol_net,
     spreading_pays,
 )
 from ..search import (
     ROUNDS,
+    STARTS,
     Survey,
     adapt,
     cloud_within,
@@ -169,8 +171,11 @@ class _Plan:
 
     def explore(self) -> Survey:
         plain = self.rays(padded_mixture(np.zeros((0, self.problem.dimension)), 1.0))
-        for sampler in (plain, self.weighted(plain.proposal)):
-            sampler.prepare(self.margin, Turn(self.key, np.asarray(0), self.budget.samples))
+        origins = np.zeros((STARTS, self.problem.dimension))
+        prepare_kernel(values_and_gradients, self.margin, origins)
+        prepare_sampling(
+            self.problem, (plain, self.weighted(plain.proposal)), self.budget, self.key
+        )
         survey = explore(self.margin, starts_for(self.problem), plain, self.next_key())
         count = len(survey.centres)
         self.steps.append(

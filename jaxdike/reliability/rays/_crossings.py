@@ -106,7 +106,7 @@ def _narrowed(margin: Margin, space: Space, rays: Rays, block: _Block) -> _Block
     if is_traced(block) or jax.default_backend() != "cpu":
         own = _take(rays, block.ray)
         return loop(lambda b: b.going, lambda b: _step(b, _probe(margin, space, own, b.aim)), block)
-    rays, block = Rays(*map(np.asarray, rays)), _Block(*map(np.array, block))
+    rays, block = jax.tree.map(np.asarray, rays), jax.tree.map(np.array, block)
     size = min(len(block.ray), _CPU_LANES)
     lanes, part = np.arange(len(block.ray)), block
     while part.going:
@@ -119,8 +119,8 @@ def _narrowed(margin: Margin, space: Space, rays: Rays, block: _Block) -> _Block
         probed = np.hstack([[*map(np.asarray, pair)] for pair in running])[:, : len(lanes)]
         with np.errstate(all="ignore"):
             part = _narrow(part, tuple(probed))
-        for whole, own in zip(block, part, strict=True):
-            whole[(..., lanes) if whole.ndim else ...] = own
+        for whole, new in zip(block, part, strict=True):
+            whole[(..., lanes) if whole.ndim else ...] = new
     return block
 
 

@@ -13,7 +13,7 @@ from ._budget import (
 from ._evaluator import Effort, Evaluator
 from ._loop import LARGEST_COV, STEADY, Estimate, Turn, run
 from ._mixture import DEFENSIVE_SHARE, Mixture, component_at, facing, root_shares
-from ._sample import sample
+from ._sample import prepare_sampling, sample
 from ._samplers import Draws, Importance, PointSampler, Sampler, SpreadSampler, draw_points
 from ._tally import Tally, merged, relative
 from ._variates import GROUP, as_normal, as_uniform, fractions, sobol_net, spreading_pays

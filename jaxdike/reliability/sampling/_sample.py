@@ -1,5 +1,6 @@
 """Takes a sampler of one limit state through the loop, to a `Result` with its history."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -7,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...compiled import bookkeeping, one_run
+from ...compiled import bookkeeping, one_run, prepare
 from ...probability import is_traced, namespace, ndtri, special
 from .._flags import Flag, raised
-from .._kernels import Margin, execute, frozen, select
+from .._kernels import Margin, execute, frozen, is_eager, select
 from .._problem import Problem
-from .._result import CONFIDENCE, History, Result, Summary, make_result, unit
+from .._result import CONFIDENCE, History, Result, Summary, in_model, make_result, unit
 from .._states import FAIL, NAN, SAFE
 from ._budget import MOST_SAMPLES, Budget, Seed, as_key
 from ._loop import Estimate, Turn, run
@@ -38,8 +39,19 @@ def sample(problem: Problem, sampler: Sampler, budget: Budget, seed: Seed) -> Re
     count = len(_CHECKPOINTS)
     empty = Tally(np.zeros(count, int), np.zeros((3, 1)), np.zeros((4, 3, count)))
     totals = _Totals(empty, np.zeros((3, problem.dimension)), sampler.first_tuning())
-    summary = execute(_run, problem, sampler, budget, as_key(seed), totals)
+    if is_eager(problem, sampler, budget, key := as_key(seed)):
+        prepare_sampling(problem, [sampler], budget, key)
+    summary = execute(_run, problem, sampler, budget, key, totals)
     return make_result(sampler.method, problem.model, summary)
+
+
+def prepare_sampling(
+    problem: Problem, samplers: Sequence[Sampler], budget: Budget, key: Array
+) -> None:
+    """Starts to compile what `sample` will need, so that it is done side by side."""
+    for sampler in samplers:
+        sampler.prepare(Margin.of(problem), Turn(key, np.asarray(0), budget.samples))
+    prepare(in_model, problem.model, np.zeros(()), np.zeros(problem.dimension))
 
 
 def _run(margin: Margin, sampler: Sampler, budget: Budget, key: Array, totals: _Totals) -> Summary:
