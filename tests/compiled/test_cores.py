@@ -1,6 +1,7 @@
 """Independent calls on several cores."""
 
 import threading
+import time
 from concurrent.futures import CancelledError
 
 import jax
@@ -8,7 +9,7 @@ import numpy as np
 import pytest
 
 import jaxdike as jd
-from jaxdike.compiled import Kernel, _cores, on_cores
+from jaxdike.compiled import Kernel, _cores, meanwhile, on_cores
 from jaxdike.deterioration import GammaProcess
 
 
@@ -27,6 +28,46 @@ def test_results_keep_their_order_and_one_program_serves_all(compilations):
     assert np.array(on_cores(call, range(40))).tolist() == list(range(0, 80, 2))
     assert len(compilations) == 1
     assert len(threads) > 1
+
+
+def test_threads_that_need_the_same_programs_trace_each_once_and_one_at_a_time(compilations):
+    tracing, traces = threading.Lock(), []
+
+    def scaled(x, factor):
+        assert tracing.acquire(blocking=False)
+        traces.append(factor)
+        time.sleep(0.02)
+        tracing.release()
+        return factor * x
+
+    compiled = Kernel(scaled)
+    found = on_cores(lambda number: compiled(np.ones(()), number % 3), range(12))
+    assert np.array(found).tolist() == [0, 1, 2] * 4
+    assert sorted(traces) == [0, 1, 2] and len(compilations) == 3
+
+
+def test_work_beside_the_callers_own_gives_its_result_or_its_error():
+    started = threading.Event()
+    with meanwhile(lambda: started.set() or on_cores(abs, [-1, -2])) as result:
+        assert started.wait(30)
+        assert result() == [1, 2]
+    with meanwhile(lambda: 1 / 0) as result, pytest.raises(ZeroDivisionError):
+        result()
+
+
+def test_an_error_in_tracing_reaches_every_thread_and_is_not_remembered():
+    faults = [ValueError("first")]
+
+    def once_wrong(x):
+        if faults:
+            raise faults[0]
+        return x + 1
+
+    compiled = Kernel(once_wrong)
+    with pytest.raises(ValueError, match="first"):
+        on_cores(compiled, np.zeros((4, 1)))
+    faults.clear()
+    assert np.array(on_cores(compiled, np.zeros((4, 1)))).tolist() == [[1]] * 4
 
 
 def test_a_setting_of_the_callers_thread_holds_for_every_call():

@@ -92,6 +92,17 @@ def test_partial_submergence_ru_and_two_unit_weights():
     assert float(result.factor) == pytest.approx(expected, rel=2e-3)
 
 
+def test_lines_of_many_points_and_of_unequal_length():
+    x = np.linspace(0, 90, 21)
+    ground = np.column_stack([x, np.interp(x, *np.transpose(GROUND)) + 0.3 * np.sin(x)])
+    lower = np.column_stack([x, np.cos(x) - 3])[::2]
+    layers, water = [soil(ground, 8, 25), soil(lower, 5, 20)], ground * [1, 0.5] - [0, 1]
+    slope = Slope([Layer(**layer) for layer in layers], -20, water)
+    result = bishop(slope, Circle(35, 20, 25))
+    expected = textbook(layers, (35, 20, 25), np.asarray(result.ends)[:, 0], water)
+    assert float(result.factor) == pytest.approx(expected, rel=2e-3)
+
+
 def test_the_head_in_the_aquifer_fades_out_through_the_cover():
     layers = [soil(GROUND, 8, 25), soil(level(0), 5, 20), soil(level(-3), 0, 32)]
     slope = Slope([Layer(**layer) for layer in layers], -20, 0.0, head=2.0, pore_pressure_error=1.0)

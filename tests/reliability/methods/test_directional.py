@@ -80,6 +80,14 @@ def test_each_kind_of_ray_gives_the_same_answer(options):
     assert list(result.alpha.values()) == pytest.approx([-2 / 3, 1 / 3, -2 / 3], abs=0.05)
 
 
+def test_a_band_of_failure_near_the_origin_of_exponential_space():
+    def band(x):
+        return jnp.abs((x["u1"] + x["u2"]) / np.sqrt(2) + 1.5) - 0.2
+
+    result = jd.directional(band, standard_normals(2), space="exponential", samples=8192)
+    assert agrees(result, stats.norm.cdf(-1.3) - stats.norm.cdf(-1.7))
+
+
 def test_steered_rays_reach_a_small_probability_in_ten_dimensions():
     problem = PROBLEMS["RP107"]
     result = jd.directional(*problem[:2], steer=True, samples=8192)
