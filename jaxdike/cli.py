@@ -1,6 +1,5 @@
 """The `jaxdike` command."""
 
-import gc
 import os
 import sys
 import traceback
@@ -27,8 +26,6 @@ _FAILED = 1
 _BAD_INPUT = 2
 _NOT_CONVERGED = 3
 _INTERRUPTED = 130
-# Between searches for garbage. Tracing makes objects by the million, and keeps most.
-_NEW_OBJECTS = 50_000
 
 
 _app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -99,21 +96,10 @@ def _options(
 
 def _engine() -> tuple[Any, Any]:
     """Imports JAX, which takes seconds, and which no other command needs."""
-    from ._compiling import compile_faster
+    from ._process import importing_the_engine
 
-    compile_faster()
-    # Between NumPy's small products its threads would spin, on cores that have other work.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # No error of ours quotes the compiler's record of where each operation came from.
-    os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
-    # Imports make many objects and no garbage, so searching them for it only takes time.
-    gc.disable()
-    try:
+    with importing_the_engine():
         from . import report, study
-    finally:
-        gc.freeze()
-        gc.set_threshold(_NEW_OBJECTS)
-        gc.enable()
     return report, study
 
 

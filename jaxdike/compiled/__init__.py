@@ -2,4 +2,4 @@
 
 from ._cores import TRACING, is_top_level, meanwhile, on_cores
 from ._hoisting import hoisted
-from ._kernel import Kernel, bookkeeping, keep_in, kernel, one_run, prepare
+from ._kernel import Kernel, bookkeeping, brief_kernel, keep_in, kernel, one_run, prepare

@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 from scipy import special
 
-from ..compiled import kernel
+from ..compiled import brief_kernel
 from ..dike import Case, PartialFactors, Task
 from ..failure import designs_per_chunk
 from ..loads import LOAD
@@ -91,7 +91,7 @@ def _characteristic(model: Model, mechanism: Mechanism, task: Task) -> tuple[np.
     return scores, factored[0]
 
 
-@kernel
+@brief_kernel
 def _evaluate(
     model: Model, mechanism: Mechanism, factors: PartialFactors, designs: dict, scores: Any
 ) -> tuple[Array, Array, bool]:

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 from scipy.special import log_ndtr
 
-from ..compiled import kernel
+from ..compiled import brief_kernel
 from ..probability import Values
 from ..reliability import refit
 from ..reliability.sampling import Mixture
@@ -32,7 +32,7 @@ _ANNUAL_COMPONENTS = 12
 Centres = tuple[np.ndarray, np.ndarray]
 
 
-@kernel
+@brief_kernel
 def search(ageing: Ageing, states: Values, years: Any, starts: Any) -> Array:
     """The failing point nearest the origin that each start leads to, or NaN.
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -111,14 +112,21 @@ def _parts(
 def _missed(sampler: RingSampler, tally: RingTally) -> Iterator[tuple[str, float]]:
     """The probability that each costly mechanism would add to that of its surrogates."""
     for name, own, whole in zip(sampler.names, tally.parts, tally.mechanisms.mean, strict=True):
-        pairs = zip(own.mean, sampler.members, strict=True)
         matter = [
-            (p, m) for p, m in pairs if name in m.surrogates and p > _MATTERS * tally.ring.mean
+            index
+            for index, member in enumerate(sampler.members)
+            if name in member.surrogates and own.mean[index] > _MATTERS * tally.ring.mean
         ]
-        if worst := sorted(matter, key=lambda pair: pair[0])[-_CHECKED_SECTIONS:]:
-            shares = [missed_share(m.surrogates[name], m.model, sampler.rng) for _, m in worst]
-            share = min(float(np.average(shares, weights=[pf for pf, _ in worst])), 0.99)
+        if worst := sorted(matter, key=own.mean.__getitem__)[-_CHECKED_SECTIONS:]:
+            shares = [_missed_in(sampler, index, name) for index in worst]
+            share = min(float(np.average(shares, weights=own.mean[worst])), 0.99)
             yield name, share / (1 - share) * float(whole)
+
+
+def _missed_in(sampler: RingSampler, index: int, name: str) -> float:
+    member = sampler.members[index]
+    cheap = partial(sampler.margins.of_one, index, list(member.limit_states).index(name))
+    return missed_share(member.surrogates[name], member.model, cheap, sampler.rng)
 
 
 def _sampling_faults(tally: RingTally, flags: Flag, loss: float) -> Iterator[str]:

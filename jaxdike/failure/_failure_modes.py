@@ -108,8 +108,10 @@ def find_modes(
             done = bool(own or (searches and np.linalg.norm(searches[0].centre) >= HORIZON / 1.5))
             if member.length and member.along.varying.size:
                 # A surrogate brings its own modes, and is too costly to search for more.
-                at = functools.partial(_margin, margins, index, number) if searches else None
-                own, finished = modes_along(own, at, member.along, member.length, rng)
+                at = functools.partial(margins.of_one, index, number, costly=False)
+                own, finished = modes_along(
+                    own, at if searches else None, member.along, member.length, rng
+                )
                 found, done = found + own, done and finished
             else:
                 found += _distinct(own)
@@ -117,10 +119,6 @@ def find_modes(
                 stalled.append((index, name))
         modes.append(found)
     return modes, stalled
-
-
-def _margin(margins: Margins, section: int, mechanism: int, z: np.ndarray) -> np.ndarray:
-    return next(margins([(section, z, None)], costly=False))[0][:, mechanism]
 
 
 def _run(

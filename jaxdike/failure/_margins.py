@@ -87,7 +87,7 @@ def prepare_members(cases: Sequence[Case]) -> None:
             member = Member.of(case, known)
             Margins([member]).prepare()
             for surrogate in member.surrogates.values():
-                beside_exact(surrogate, case.model).prepare()
+                beside_exact(surrogate, case.model).costly.prepare()
 
 
 class Margins:
@@ -119,6 +119,10 @@ class Margins:
                 yield from self._flush(waiting, costly)
                 waiting, rows = [], 0
         yield from self._flush(waiting, costly)
+
+    def of_one(self, section: int, number: int, z: np.ndarray, costly: bool = True) -> np.ndarray:
+        """The margin of one mechanism in one section."""
+        return next(self([(section, z, None)], costly))[0][:, number]
 
     def prepare(self) -> None:
         for group, tiling in zip(self.groups, self._tilings, strict=True):

@@ -1,6 +1,7 @@
 """A cheap stand-in for a costly limit state, and what the costly one says about it."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -58,10 +59,19 @@ def sample_surrogate(
     return dataclasses.replace(result, _flags=jax.device_put(flags)), [np.asarray(result.u)]
 
 
-def missed_share(surrogate: Surrogate, model: Model, rng: np.random.Generator) -> float:
-    """The share of the mechanism's failures that the cheap limit state does not see."""
+def missed_share(
+    surrogate: Surrogate,
+    model: Model,
+    cheap: Callable[[np.ndarray], np.ndarray],
+    rng: np.random.Generator,
+) -> float:
+    """The share of the mechanism's failures that the cheap limit state does not see.
+
+    `cheap` gives that at rows of correlated normal scores, from a kernel that the caller has.
+    """
     u, log_weights = Mixture.on(_centres(surrogate, model)).draw(rng, _EXACT_SAMPLES)
-    fails, seen = np.array(beside_exact(surrogate, model)(u.T)) < 0
+    z_cheap = cheap(u if model.cholesky is None else u @ np.transpose(model.cholesky))
+    fails, seen = beside_exact(surrogate, model).given(u.T, z_cheap) < 0, z_cheap < 0
     return Tally.weighted(~seen, (seen | fails) * np.exp(log_weights)).ratio[0]
 
 

@@ -23,7 +23,7 @@ import numpy as np
 from jax import Array
 
 from .._errors import InputError
-from ..compiled import TRACING, is_top_level, kernel, prepare
+from ..compiled import TRACING, brief_kernel, is_top_level, kernel, prepare
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -237,7 +237,7 @@ def revision(function: Callable[[Any], Any], bound: Any) -> Hashable:
 
 def current_jit(function: Function) -> Function:
     """`jax.jit` for a function of pytrees that may hold a user's code."""
-    jitted, compiled = jax.jit(function), kernel(function)
+    jitted, compiled = jax.jit(function), brief_kernel(function)
 
     def as_arrays(tree: Any, numbers: Any) -> Any:
         return jax.tree.map(lambda a: np.asarray(a) if isinstance(a, numbers) else a, tree)

@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..compiled import kernel
+from ..compiled import brief_kernel, kernel
 from ..probability import is_traced, log_ndtr, namespace, special
 from ._devices import Split, is_tracing, require_same_on_all_hosts, sharded
 from ._problem import Problem
@@ -126,7 +126,7 @@ def values(split: Split, margin: Margin, u: Array) -> Array:
     return split(jax.vmap(margin, in_axes=1), u, axis=-1)
 
 
-@kernel
+@brief_kernel
 def values_and_gradients(margin: Margin, u: Array) -> tuple[Array, Array]:
     """The limit state and its gradient at each row of u."""
     return jax.vmap(jax.value_and_grad(margin))(u)

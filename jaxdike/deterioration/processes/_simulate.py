@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from ..._errors import InputError
-from ...compiled import kernel
+from ...compiled import brief_kernel
 from ...probability import Model, Program, Values, is_own
 from ...reliability.sampling import as_key, whole_number
 from ._paths import Processes, check_processes, first_year, repair_shares, trajectories
@@ -76,4 +76,4 @@ def _simulate(
     return jax.vmap(path)(jnp.arange(samples), x)
 
 
-_compiled = kernel(_simulate)
+_compiled = brief_kernel(_simulate)

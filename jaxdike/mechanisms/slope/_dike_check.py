@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...compiled import kernel, prepare
+from ...compiled import brief_kernel, prepare
 from ...probability import Model, is_traced, namespace
 from ._batches import in_batches
 from ._circle_search import SLICES, arc_at, search
@@ -66,7 +66,7 @@ def prepare_check(
         prepare(_compared, *found)
 
 
-@kernel
+@brief_kernel
 def _at_design_point(
     dike: Dike, read: Callable[[Quantities], Quantities], model: Model, count: int, hints: Array
 ) -> tuple[Candidates, Shape, Strength, Array]:
@@ -76,7 +76,7 @@ def _at_design_point(
     return found, dike.shape(values), strength, needed
 
 
-@kernel
+@brief_kernel
 def _compared(
     found: Candidates, shape: Shape, strength: Strength, needed: Array
 ) -> tuple[Array, Array]:

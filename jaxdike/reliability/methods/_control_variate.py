@@ -116,9 +116,13 @@ class BesideCheap(NamedTuple):
 
     def __call__(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         z_cheap = self.cheap(u)
+        return self.given(u, z_cheap), z_cheap
+
+    def given(self, u: np.ndarray, z_cheap: np.ndarray) -> np.ndarray:
+        """The first of the two, where the second is known."""
         z, wanted = z_cheap.copy(), ~((z_cheap < 0) & self.is_bounded)
         z[wanted] = self.costly(u[:, wanted])
-        return z, z_cheap
+        return z
 
     def prepare(self) -> None:
         self.cheap.prepare()
