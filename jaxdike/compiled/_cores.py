@@ -37,18 +37,24 @@ _worker = contextvars.ContextVar("worker", default=_Worker())  # noqa: B039
 _pools: set[ThreadPoolExecutor] = set()
 
 
-def on_cores(function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
-    """`function` of each item, none of which may depend on another or on the order."""
+def on_cores(function: Callable[[Any], T], items: Iterable[Any], is_safe: bool = True) -> list[T]:
+    """`function` of each item, none of which may depend on another or on the order.
+
+    Work that calls a user's code outside a kernel is not safe in a thread, and is done in turn.
+    """
     items = list(items)
-    if len(items) < 2:
+    if len(items) < 2 or not is_safe:
         return [function(item) for item in items]
     with _threads(crowded=True) as start:
         return [result() for result in [start(partial(function, item)) for item in items]]
 
 
 @contextlib.contextmanager
-def meanwhile(work: Callable[[], T]) -> Iterator[Callable[[], T]]:
+def meanwhile(work: Callable[[], T], is_safe: bool = True) -> Iterator[Callable[[], T]]:
     """Starts `work` beside the caller's own, and gives a function that waits for its result."""
+    if not is_safe:
+        yield work
+        return
     with _threads(crowded=False) as start:
         yield start(work)
 

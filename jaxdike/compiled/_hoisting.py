@@ -26,7 +26,11 @@ def hoisted(function: Callable[[Array], Array], like: Array) -> Callable[[Array]
 
         for step in jaxpr.eqns:
             given = read(step.invars)
-            if not any(isinstance(value, _Later) for value in given):
+            # What has an effect, or makes a reference to be written to, keeps its turn.
+            is_pure = not step.effects and not any(
+                hasattr(v.aval, "inner_aval") for v in step.outvars
+            )
+            if is_pure and not any(isinstance(value, _Later) for value in given):
                 found = _apply(step, given)
             elif step.primitive.name == "jit":
                 found = walk(step.params["jaxpr"], given)

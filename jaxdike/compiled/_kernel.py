@@ -93,8 +93,8 @@ class Kernel:
         slot = _slot(self, _store, given.signature)
         if slot.is_proven:
             return (slot.program or self._alone)(given).unpacked()
-        if finish := self._claim(slot, given):
-            finish()
+        self._claim(slot, given)
+        slot.finish()
         slot.made.result()
         try:
             found = jax.block_until_ready((slot.program or self._alone)(given))
@@ -117,31 +117,28 @@ class Kernel:
         stop_if_abandoned()
         given = _Packed.of((args, {}))
         slot = _slot(self, _store, given.signature)
-        if finish := self._claim(slot, given):
-            _compilers.submit(finish)
+        if self._claim(slot, given):
+            _compilers.submit(slot.finish)
         return slot.gives and jax.tree.map(_zeros, slot.gives).unpacked()
 
-    def _claim(self, slot: "_Slot", given: _Packed) -> Callable[[], None] | None:
-        """What is left to do for the slot, unless another call sees to that."""
+    def _claim(self, slot: "_Slot", given: _Packed) -> bool:
+        """Loads or traces for the slot, unless another call has."""
         if slot.gives:
-            return None
+            return False
         with TRACING:
             if slot.gives:
-                return None
-            make, slot.gives = self._begin(given)
-        is_kept, made = _store is not None, slot.made
-        self._coming.add(made)
-        made.add_done_callback(self._coming.discard)
+                return False
+            (make, gives), is_kept = self._begin(given), _store is not None
 
-        def finish() -> None:
-            try:
+            def kept() -> Program | None:
                 program = make()
                 # JAX has kept it too, and without a store its own call follows its settings.
-                slot.program = program if is_kept else None
-            finally:
-                made.set_result(None)
+                return program if is_kept else None
 
-        return finish
+            self._coming.add(slot.made)
+            slot.made.add_done_callback(self._coming.discard)
+            slot.left, slot.gives = [kept], gives
+        return True
 
     def _begin(self, given: _Packed, afresh: bool = False) -> tuple[Callable[[], Program], Any]:
         """Loads or traces. It gives what is left to do, and the shapes of the result."""
@@ -175,6 +172,18 @@ class _Slot:
     made: Future[None] = dataclasses.field(default_factory=Future)
     program: Program | None = None
     is_proven: bool = False
+    left: list[Callable[[], Program | None]] = dataclasses.field(default_factory=list)
+
+    def finish(self) -> None:
+        """Whoever comes first does what is `left`, so nobody waits for work that never starts."""
+        try:
+            make = self.left.pop()
+        except IndexError:
+            return
+        try:
+            self.program = make()
+        finally:
+            self.made.set_result(None)
 
 
 @functools.lru_cache(maxsize=1024)

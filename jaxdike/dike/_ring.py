@@ -1,5 +1,6 @@
 """A dike ring: sections in series under one flood."""
 
+import functools
 from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -8,7 +9,7 @@ from typing import Any
 from .._errors import InputError, listed
 from ..loads import LOAD, Load
 from ..mechanisms import CrossSection, Mechanism, as_mechanism, class_revision
-from ..probability import Model, padded_line, table_rows
+from ..probability import Model, is_own, padded_line, table_rows
 from ..reliability import LimitState
 from ..reliability.sampling import whole_number
 from ._case import Case
@@ -87,6 +88,16 @@ class Ring:
         sections = tuple(_aged(case, year) for case in self.sections)
         warning = f"Year {year} is approximated, with normal damage. `lifetime` samples it."
         return replace(self, sections=sections, warnings=(*self.warnings, warning))
+
+    @functools.cached_property
+    def _is_own(self) -> bool:
+        """Whether it holds no code of a user's, which may keep state between calls."""
+        return all(
+            is_own(
+                (case.model, dict(case.mechanisms), dict(case.life.processes if case.life else {}))
+            )
+            for case in self.sections
+        )
 
 
 def as_ring(case: Case | Ring) -> Ring:

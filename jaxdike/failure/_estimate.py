@@ -56,7 +56,9 @@ def _sample_floods(
     members: list[Member] = []
     for start in range(0, len(ring.sections), _PREPARED_AT_ONCE):
         progress(f"preparing {ring.sections[start].name}")
-        members += on_cores(Member.of, ring.sections[start : start + _PREPARED_AT_ONCE])
+        members += on_cores(
+            Member.of, ring.sections[start : start + _PREPARED_AT_ONCE], ring._is_own
+        )
     progress("finding the failure modes")
     sampler = RingSampler(members, (LOAD, *ring.shared), seed)
     tally, flags = sampler.run(budget, progress)

@@ -28,18 +28,18 @@ class _Tiling(NamedTuple):
     """One call takes `tiles` of `_ROWS` points, each from one section.
 
     Attributes:
-        costly: For each limit state, whether it is a surrogate.
+        costly: For each limit state, whether it is a surrogate in all sections.
     """
 
     tiles: int
     costly: tuple[bool, ...]
 
     @classmethod
-    def of(cls, member: "Member") -> "_Tiling":
-        """For a costly limit state on a CPU, little padding."""
-        is_lean = member.surrogates and jax.default_backend() == "cpu"
-        costly = tuple(name in member.surrogates for name in member.limit_states)
-        return cls(jax.device_count() if is_lean else 8, costly)
+    def of(cls, members: Sequence["Member"]) -> "_Tiling":
+        """For members of one structure. A costly limit state on a CPU gets little padding."""
+        each = [[name in m.surrogates for name in m.limit_states] for m in members]
+        is_lean = np.any(each) and jax.default_backend() == "cpu"
+        return cls(jax.device_count() if is_lean else 8, tuple(np.all(each, axis=0).tolist()))
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ class Margins:
             for row, index in enumerate(group.indices)
         }
         self.order = list(self._places)
-        self._tilings = [_Tiling.of(members[group.indices[0]]) for group in self.groups]
+        self._tilings = [_Tiling.of([members[i] for i in group.indices]) for group in self.groups]
 
     def __call__(
         self, jobs: Iterable[tuple[int, np.ndarray, T]], costly: bool = True

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from .._errors import InputError
 from ..loads import LOAD
 from ..probability import Model
 from ..reliability import (
@@ -98,4 +99,6 @@ def _with_flood(centres: np.ndarray, model: Model) -> np.ndarray:
 
 def _centres(surrogate: Surrogate, model: Model) -> np.ndarray:
     rows = np.reshape(surrogate.centres, (-1, model.dimension))
+    if not np.isfinite(rows).all():
+        raise InputError("centres holds NaN or infinity. Give finite points of normal space.")
     return rows if len(rows) else np.zeros((1, model.dimension))

@@ -7,7 +7,7 @@ uplifting and piping", 1999, Eq. 13 and Section 4.
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
 import numpy as np
@@ -66,6 +66,7 @@ class FittedHeads:
 
 class _Margin(eqx.Module):
     head: LimitState
+    _is_monotone: ClassVar[bool] = True
 
     def __call__(self, x: Mapping[str, Any]) -> Array:
         return x[_HEAD] - self.head(x)

@@ -88,7 +88,7 @@ def assess(
     # A level that is derived from sea and river has no normal score of its own to correlate.
     is_correlated = any(LOAD in pair for pair in model.correlation)
     loaded = (block, LOAD) if is_correlated else (model.replace(load.block), RIVER, SEA)
-    with meanwhile(lambda: per(period, block, *loaded)) as per_block:
+    with meanwhile(lambda: per(period, block, *loaded), ring._is_own) as per_block:
         year = per("year", model, None)
         progress(f"Per {period}")
         return titled(year, per_block())

@@ -68,7 +68,7 @@ def _design_section(
     task = task if case.life is None else replace(task, damage=None, discount_rate=None)
     problem = SectionProblem(ring, task, target_cov, seed, progress)
     # It needs no curves, so its programs are compiled beside theirs.
-    with meanwhile(problem.by_factors) as wait_for_factors:
+    with meanwhile(problem.by_factors, ring._is_own) as wait_for_factors:
         found = search_grid(problem)
         progress("Semi-probabilistic design")
         by_factors, unfactored = wait_for_factors()

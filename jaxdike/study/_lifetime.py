@@ -7,7 +7,7 @@ import numpy as np
 
 from .._errors import listed
 from ..compiled import meanwhile
-from ..deterioration import MOST_PATHS
+from ..deterioration import MOST_PATHS, Paths
 from ..dike import LIFETIME, Case, Ring, as_ring, said
 from ..failure import over_years
 from ..reliability.sampling import make_budget
@@ -34,9 +34,11 @@ def lifetime(
         progress("Every year of the life")
     first, lives = ring.sections[0], [s.life for s in ring.sections if s.life is not None]
     is_single = isinstance(case, Case)
-    with meanwhile(
-        lambda: lives[0].paths(first.model, seed) if is_single and lives else None
-    ) as drawn:
+
+    def draw_paths() -> Paths | None:
+        return lives[0].paths(first.model, seed) if is_single and lives else None
+
+    with meanwhile(draw_paths, ring._is_own) as drawn:
         result, paths = over_years(ring, budget, seed, explain=is_single), drawn()
     threshold = next((life.threshold for life in lives if life.threshold), None)
     warnings, notes = said(ring._remarks, LIFETIME)

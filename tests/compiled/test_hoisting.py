@@ -41,3 +41,17 @@ def test_only_what_reads_the_argument_is_left():
 def test_a_function_that_ignores_its_argument_or_returns_it():
     assert hoisted(lambda x: jnp.exp(0.0), jnp.zeros(()))(5.0) == 1
     assert hoisted(lambda x: x, jnp.zeros(()))(5.0) == 5
+
+
+def test_a_reference_is_made_written_and_read_in_turn_at_every_call():
+    def less(x):
+        kept = jax.new_ref(jnp.asarray(5.0))
+        kept[...] -= x
+        return kept[...]
+
+    @jax.jit
+    def twice(x):
+        rest = hoisted(less, jnp.zeros(()))
+        return rest(x), rest(x)
+
+    assert twice(2.0) == (3, 3)

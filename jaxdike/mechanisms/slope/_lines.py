@@ -1,5 +1,6 @@
 """Lines through a slope, as the straight pieces that its kernels work on."""
 
+import functools
 import itertools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -34,20 +35,33 @@ class Segments(NamedTuple):
 
     def height(self, x: Array, beside: Array) -> Array:
         """The height at x of the piece that covers `beside`, or 0."""
-
-        def on(piece: Segments) -> Array:
-            covers = (piece.x0 <= beside) & (beside < piece.x1)
-            return jnp.where(covers, piece.z0 + piece.gradient * (x - piece.x0), 0)
-
-        return total(on, self, beside)
+        return total(_height_on, self, beside, x)
 
 
-def total(term: Callable[[Any], Array], pieces: Any, like: Array) -> Array:
-    """The sum of `term` over the first axis of `pieces`. It has the shape of `like`."""
-    zero = jnp.zeros(like.shape)
-    return jax.lax.scan(lambda sum_, row: (sum_ + term(row), None), zero, pieces, unroll=_UNROLLED)[
-        0
-    ]
+def _height_on(piece: Segments, beside: Array, x: Array) -> Array:
+    covers = (piece.x0 <= beside) & (beside < piece.x1)
+    return jnp.where(covers, piece.z0 + piece.gradient * (x - piece.x0), 0)
+
+
+def _sum(
+    term: Callable[..., Array], unroll: int, pieces: Any, first: Array, second: Array
+) -> Array:
+    def add(so_far: Array, piece: Any) -> tuple[Array, None]:
+        return so_far + term(piece, first, second), None
+
+    return jax.lax.scan(add, jnp.zeros(first.shape), pieces, unroll=unroll)[0]
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def total(term: Callable[..., Array], pieces: Any, first: Array, second: Array) -> Array:
+    """The sum of `term(piece, first, second)` over the pieces. It has the shape of `first`."""
+    return _sum(term, _UNROLLED, pieces, first, second)
+
+
+@total.defjvp
+def _total_jvp(term: Callable[..., Array], primals: Any, tangents: Any) -> tuple[Array, Array]:
+    """In a loop: unrolled, a derivative can take minutes to compile."""
+    return jax.jvp(functools.partial(_sum, term, 1), primals, tangents)
 
 
 class Lines(eqx.Module):

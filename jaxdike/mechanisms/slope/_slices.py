@@ -113,28 +113,28 @@ def _between(value: Array, low: Array, high: Array) -> Array:
     return jnp.minimum(jnp.maximum(value, low), high)
 
 
+def _area(piece: Segments, a: Array, b: Array) -> Array:
+    low, high = jnp.maximum(piece.x0, a), jnp.minimum(piece.x1, b)
+    return jnp.maximum(high - low, 0) * (piece.z0 + piece.gradient * ((low + high) / 2 - piece.x0))
+
+
+def _overlap(stretch: tuple[Array, Array, Array], a: Array, b: Array) -> Array:
+    start, end, weight = stretch
+    return weight * jnp.maximum(jnp.minimum(end, b) - jnp.maximum(start, a), 0)
+
+
 # Means over a slice and exact crossings keep the factor smooth as a corner or a layer boundary
 # passes from one slice to the next.
 @jax.jit
 def _mean_height(line: Segments, a: Array, b: Array) -> Array:
     """Of a line, over the slices from a to b."""
-
-    def area(piece: Segments) -> Array:
-        low, high = jnp.maximum(piece.x0, a), jnp.minimum(piece.x1, b)
-        middle = piece.z0 + piece.gradient * ((low + high) / 2 - piece.x0)
-        return jnp.maximum(high - low, 0) * middle
-
-    return total(area, line, a) / jnp.maximum(b - a, 1e-12)
+    return total(_area, line, a, b) / jnp.maximum(b - a, 1e-12)
 
 
 @jax.jit
 def _covered(starts: Array, ends: Array, weights: Array, a: Array, b: Array) -> Array:
     """The weighted length of these stretches within each slice from a to b."""
-
-    def overlap(row: tuple[Array, Array, Array]) -> Array:
-        return row[2] * jnp.maximum(jnp.minimum(row[1], b) - jnp.maximum(row[0], a), 0)
-
-    return total(overlap, (starts, ends, weights), a)
+    return total(_overlap, (starts, ends, weights), a, b)
 
 
 def _mean_heights(lines: Lines | None, a: Array, b: Array) -> list[Array]:

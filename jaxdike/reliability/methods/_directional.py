@@ -71,7 +71,8 @@ def directional(
         raise InputError(f"space is {space!r}. {suggest(space, ('normal', 'exponential'))}")
     if max_radius is not None and not is_traced(max_radius) and not max_radius > 0:
         raise InputError(f"max_radius is {max_radius!r}. Give a radius above 0, or leave it out.")
-    geometry = Space(model.dimension, _radial_indices(model, radial))
+    is_monotone = getattr(limit_state, "_is_monotone", False)
+    geometry = Space(model.dimension, _radial_indices(model, radial), None, is_monotone)
     if space == "exponential":
         geometry = execute(with_sides, problem, geometry)
     proposal = execute(locate, problem, starts_for(problem)).mixture if steer else None

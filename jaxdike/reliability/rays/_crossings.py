@@ -159,8 +159,9 @@ def _scan(
     radii = jnp.maximum(radii, 1e-5 if single_precision() else 1e-8)
     at = jax.vmap(lambda ray, radius: _along(margin, space, ray, radius), in_axes=(-1, 0))
     z, slope = split(jax.vmap(at, in_axes=(None, 0)), rays, radii, axis=-1)
-    # At the origin of exponential space every slope is all but infinite, and points to no dip.
-    return Probe(radii, z, slope if space.sides is None else jnp.where(node > 0, slope, 0))
+    # At the origin of exponential space every slope is all but infinite, and starts a long search
+    # for a dip, through the far tail of the favourable side.
+    return Probe(radii, z, jnp.where(node > 0, slope, 0) if space.is_monotone else slope)
 
 
 @sharded

@@ -1,5 +1,6 @@
 """Random rays through normal or exponential space, plain or steered towards given points."""
 
+import dataclasses
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -36,11 +37,13 @@ class Space(eqx.Module):
 
     Attributes:
         sides: In exponential space, 1 for a load and -1 for a resistance. None in normal space.
+        is_monotone: Whether the limit state is known to rise or fall with each radial variable.
     """
 
     dimension: int = eqx.field(static=True)
     radial: tuple[int, ...] = eqx.field(static=True)
     sides: Array | None = None
+    is_monotone: bool = eqx.field(static=True, default=False)
 
     @property
     def freedom(self) -> int:
@@ -120,4 +123,4 @@ def with_sides(margin: Margin, space: Space) -> Space:
     """
     steps = 3 * np.eye(space.dimension)[:, list(space.radial)]
     high, low = values(frozen(margin), jnp.hstack([steps, -steps])).reshape(2, -1)
-    return Space(space.dimension, space.radial, jnp.where(high > low, -1.0, 1.0).astype(float))
+    return dataclasses.replace(space, sides=jnp.where(high > low, -1.0, 1.0).astype(float))

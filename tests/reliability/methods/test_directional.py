@@ -81,11 +81,12 @@ def test_each_kind_of_ray_gives_the_same_answer(options):
 
 
 def test_a_band_of_failure_near_the_origin_of_exponential_space():
-    def band(x):
-        return jnp.abs((x["u1"] + x["u2"]) / np.sqrt(2) + 1.5) - 0.2
+    def both_sides(x):
+        return jnp.minimum(4 - x["u1"], 10 * (jnp.abs(x["u1"] + 4) - 0.3))
 
-    result = jd.directional(band, standard_normals(2), space="exponential", samples=8192)
-    assert agrees(result, stats.norm.cdf(-1.3) - stats.norm.cdf(-1.7))
+    result = jd.directional(both_sides, LINE, space="exponential", samples=4096)
+    exact = stats.norm.sf(4) + stats.norm.cdf(-3.7) - stats.norm.cdf(-4.3)
+    assert float(result.pf) == pytest.approx(exact, rel=1e-3)
 
 
 def test_steered_rays_reach_a_small_probability_in_ten_dimensions():
