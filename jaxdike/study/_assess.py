@@ -14,7 +14,7 @@ from ..probability import Model
 from ..reliability.sampling import make_budget
 from ._assessment import Assessment, Outcome, RingAssessment
 from ._beside import Beside, beside_ring
-from ._question import Options, so_far
+from ._question import Held, Options, so_far
 
 
 @overload
@@ -59,9 +59,11 @@ def assess(
         progress(so_far(found, "year"))
         return beside_ring(ring, answer, target_cov, progress)
 
+    # A block is computed beside the year, and one line can show only one of them.
+    later = Held(progress)
+
     def per(period: str, model: Model, loaded: Model | None, *loads: str) -> Outcome:
-        # A block is computed beside the year, and one line can show only one of them.
-        tell = progress if period == "year" else lambda step: None
+        tell = progress if period == "year" else later
 
         def step(text: str) -> None:
             tell(f"Per {period}: {text}")
@@ -90,5 +92,5 @@ def assess(
     loaded = (block, LOAD) if is_correlated else (model.replace(load.block), RIVER, SEA)
     with meanwhile(lambda: per(period, block, *loaded), ring._is_own) as per_block:
         year = per("year", model, None)
-        progress(f"Per {period}")
+        later.release()
         return titled(year, per_block())

@@ -1,5 +1,6 @@
-"""What all questions share: their options, and the first keys of their JSON."""
+"""What all questions share: their options, their progress, and the first keys of their JSON."""
 
+import threading
 from collections.abc import Callable
 from typing import Any, TypedDict
 
@@ -13,6 +14,24 @@ class Options(TypedDict, total=False):
     seed: int
     target_cov: Any
     progress: Callable[[str], None] | None
+
+
+class Held:
+    """Keeps the steps of work in another thread from `progress`, until it is released."""
+
+    def __init__(self, progress: Callable[[str], None]) -> None:
+        self._steps: list[str] = []
+        self._progress, self._lock, self._is_free = progress, threading.Lock(), False
+
+    def __call__(self, step: str) -> None:
+        with self._lock:
+            (self._progress if self._is_free else self._steps.append)(step)
+
+    def release(self) -> None:
+        with self._lock:
+            for step in self._steps:
+                self._progress(step)
+            self._is_free = True
 
 
 def heading(answer: Any) -> dict[str, Any]:
