@@ -22,7 +22,7 @@ from .._states import NAN, state_of
 from ._rays import Rays, Space
 
 INTERVALS_PER_PASS = 4
-_RAYS_PER_LANE, _CPU_LANES = 4, 256
+_RAYS_PER_LANE, _CPU_LANES = 4, 512
 _MOST_STEPS = 80
 _MOST_SPLITS = 12
 _GOLDEN = 0.6180339887498949

@@ -1,6 +1,8 @@
 """Takes a sampler of one limit state through the loop, to a `Result` with its history."""
 
-from collections.abc import Sequence
+import functools
+import itertools
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -49,9 +51,17 @@ def prepare_sampling(
     problem: Problem, samplers: Sequence[Sampler], budget: Budget, key: Array
 ) -> None:
     """Starts to compile what `sample` will need, so that it is done side by side."""
-    for sampler in samplers:
-        sampler.prepare(Margin.of(problem), Turn(key, np.asarray(0), budget.samples))
-    prepare(in_model, problem.model, np.zeros(()), np.zeros(problem.dimension))
+    margin = Margin.of(problem)
+    # Finding that nothing is left to compile would add a tenth to a short run.
+    if new := [s for s in samplers if not next(_times_seen(margin.recipe, jax.tree.structure(s)))]:
+        for sampler in new:
+            sampler.prepare(margin, Turn(key, np.asarray(0), budget.samples))
+        prepare(in_model, problem.model, np.zeros(()), np.zeros(problem.dimension))
+
+
+@functools.lru_cache(maxsize=256)
+def _times_seen(*key: Hashable) -> Iterator[int]:
+    return itertools.count()
 
 
 def _run(margin: Margin, sampler: Sampler, budget: Budget, key: Array, totals: _Totals) -> Summary:
