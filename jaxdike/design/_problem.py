@@ -103,23 +103,19 @@ class SectionProblem:
         """
         prepare_section(self.case)
         design, unfactored = semi_probabilistic(self.states[-1], self.task, self.cost)
+        if not design:
+            return None, unfactored
         covs = np.full(len(self.case.mechanisms), self.aim.target_cov)
-        return self._sampled(design, covs, self._spare_seed, True)[
-            0
-        ] if design else None, unfactored
+        candidate, _ = self._sampled(design, covs, self._spare_seed, rough=True)
+        return candidate, unfactored
 
     def _sampled(
         self, design: Mapping[str, float], each: np.ndarray, seed: int, rough: bool
     ) -> tuple[Candidate, Breakdown]:
         spared = [rough and mechanism._costly for mechanism in self.case.mechanisms.values()]
-        covs, cov = (
-            np.where(spared, np.maximum(each, _ROUGH_COV), each).tolist(),
-            self.aim.target_cov,
-        )
-        ring, year = (
-            self.ring.with_shapes([self.shape({n: float(v) for n, v in design.items()})]),
-            None,
-        )
+        covs = np.where(spared, np.maximum(each, _ROUGH_COV), each).tolist()
+        ring = self.ring.with_shapes([self.shape({n: float(v) for n, v in design.items()})])
+        cov, year = self.aim.target_cov, None
         if self.case.life is None:
             run = estimate(ring, make_budget(None, cov, None), seed, covs=covs)
         else:
