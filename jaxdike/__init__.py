@@ -11,6 +11,7 @@ from ._version import __version__
 if TYPE_CHECKING:
     from . import design, deterioration, loads, mechanisms, spatial
     from .deterioration import Lifetime, lifetime
+    from .evidence import Failed, Measured, Survived
     from .probability import (
         Beta,
         Distribution,
@@ -54,6 +55,7 @@ __all__ = [
     "Comparison",
     "Distribution",
     "Exponential",
+    "Failed",
     "FaultTree",
     "Fragility",
     "Gamma",
@@ -64,10 +66,12 @@ __all__ = [
     "Lifetime",
     "Lognormal",
     "Maximum",
+    "Measured",
     "Model",
     "Normal",
     "PiecewiseExponential",
     "Result",
+    "Survived",
     "System",
     "Truncated",
     "Uniform",
@@ -99,7 +103,9 @@ def __getattr__(name: str) -> Any:
     """Each package is imported when it is first used, so that nobody waits for the others."""
     if name.isidentifier() and importlib.util.find_spec(f"{__name__}.{name}"):
         return importlib.import_module(f".{name}", __name__)
-    for home in ("probability", "reliability", "deterioration") if name in __all__ else ():
+    for home in (
+        ("probability", "reliability", "deterioration", "evidence") if name in __all__ else ()
+    ):
         if name in (package := importlib.import_module(f".{home}", __name__)).__all__:
             return globals().setdefault(name, getattr(package, name))
     raise AttributeError(f"module 'jaxdike' has no attribute '{name}'")

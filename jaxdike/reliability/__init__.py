@@ -29,6 +29,7 @@ from .methods import (
     with_failure_modes,
 )
 from .search import only_derivative, refit, smooth_form
+from .updating import Evidence
 
 __all__ = [
     "Comparison",

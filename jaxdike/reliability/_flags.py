@@ -41,6 +41,7 @@ class Flag(enum.IntFlag):
     FURTHER_POINTS = enum.auto()
     OFF = enum.auto()
     SHALLOW = enum.auto()
+    IMPROBABLE = enum.auto()
 
 
 FATAL = int(Flag.NAN_SEEN) - 1
@@ -137,6 +138,10 @@ _MESSAGES = {
     Flag.SHALLOW: (
         "The worst circle is a shallow slide along the surface, as in soil without cohesion. "
         "Deeper circles are safer."
+    ),
+    Flag.IMPROBABLE: (
+        "The evidence is itself improbable under the model, with a chance below 1%. The model or "
+        "the observation may be wrong, and the result rests on the tails of the distributions."
     ),
 }
 

@@ -44,6 +44,9 @@ class Result(Flagged):
             distance `beta` towards the centre of gravity of the failure domain.
         method: The name of the method that gave the estimate.
         steps: What `failure_probability` did, in words.
+        before: If evidence was `given`, the result without it. `u` is then the centre of gravity
+            of the failures that the evidence leaves.
+        evidence: Its probability under the model. With a reading that is a density.
     """
 
     pf: Array
@@ -62,6 +65,8 @@ class Result(Flagged):
     _names: tuple[str, ...] = eqx.field(static=True)
     method: str = eqx.field(static=True)
     steps: tuple[str, ...] = eqx.field(static=True, default=())
+    before: "Result | None" = None
+    evidence: Array | None = None
 
     @property
     def alpha(self) -> dict[str, Array]:
@@ -88,6 +93,9 @@ class Result(Flagged):
     def to_dict(self) -> dict[str, Any]:
         """Plain Python values for JSON. A number that is not finite becomes None."""
         fields = ("pf", "beta", "cov", "samples", "nan_share", "upper_bound", "converged")
+        updated = {}
+        if self.before is not None:
+            updated = {"before": self.before.to_dict(), "evidence": plain_values(self.evidence)}
         return {
             "method": self.method,
             **{field: plain_values(getattr(self, field)) for field in fields},
@@ -97,6 +105,7 @@ class Result(Flagged):
             "design_point": {
                 name: plain_values(value) for name, value in self.design_point.items()
             },
+            **updated,
         }
 
     def _quoted(self, index: tuple[int, ...]) -> dict[str, Any]:
@@ -105,7 +114,10 @@ class Result(Flagged):
         return {"method": self.method.upper(), **figures}
 
     def __repr__(self) -> str:
-        return self._describe(f"{self.method}: ", pf=self.pf, beta=self.beta, cov=self.cov)
+        figures = {"pf": self.pf, "beta": self.beta, "cov": self.cov}
+        if self.before is not None:
+            figures["before"] = self.before.pf
+        return self._describe(f"{self.method}: ", **figures)
 
 
 def plain_values(value: Any) -> Any:

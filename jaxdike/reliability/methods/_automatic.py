@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import jax
@@ -45,7 +46,9 @@ from ..search import (
     padded_mixture,
     starts_for,
 )
+from ..updating import Evidence
 from ._subset import MAX_SAMPLES, Subset
+from ._updated import misfits_of, updated
 
 _PLAIN_RAY_SHARE = 0.25
 _PILOT = 8192
@@ -69,6 +72,7 @@ def failure_probability(
     model: Model,
     *,
     args: tuple[Any, ...] = (),
+    given: Sequence[Evidence] = (),
     samples: int | None = None,
     target_cov: float | None = None,
     max_samples: int | None = None,
@@ -87,6 +91,8 @@ def failure_probability(
         limit_state: `limit_state(x, *args)` of the dict of variables; negative at failure.
         model: The variables.
         args: Further arguments of the limit state. New values compile nothing.
+        given: What has been observed: any of `Survived`, `Failed` and `Measured`. The result is
+            then the probability given all of it, and its `before` that without.
         samples: A fixed number of samples for the final estimate.
         target_cov: Or the c.o.v. to stop at; 0.02 if neither is given.
         max_samples: The limit on the final estimate; 10 million by default.
@@ -102,7 +108,11 @@ def failure_probability(
             "failure_probability decides as it goes, so it cannot run under jit, vmap or grad. "
             "Use form, or directional(..., steer=True)."
         )
-    return _estimate(problem, budget, key)[0]
+    misfits = misfits_of(given, problem)
+    result, survey = _estimate(problem, budget, key)
+    if misfits:
+        return updated(problem, misfits, result, survey.centres, budget, key)
+    return result
 
 
 def with_failure_modes(

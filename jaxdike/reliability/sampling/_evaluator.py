@@ -33,8 +33,10 @@ class Evaluator(NamedTuple):
     size: int
 
     @classmethod
-    def of(cls, limit_state: _problem.LimitState, model: Model, effort: Effort) -> "Evaluator":
-        margin = Margin.of(_problem.prepare(limit_state, model, ()))
+    def of(
+        cls, limit_state: _problem.LimitState, model: Model, effort: Effort, args: tuple = ()
+    ) -> "Evaluator":
+        margin = Margin.of(_problem.prepare(limit_state, model, args))
         return cls(margin, model.dimension, effort.points(model.dimension))
 
     def __call__(self, u: np.ndarray) -> np.ndarray:

@@ -1,0 +1,6 @@
+"""What has been seen of a dike: a flood that it survived or not, and readings."""
+
+from ._event import Event
+from ._kinds import Failed, Measured, Survived
+
+__all__ = ["Failed", "Measured", "Survived"]
