@@ -1,8 +1,10 @@
 """What a dike is: a ring of sections, each with a life. `study` offers the public names."""
 
-from ._case import Case
+from ._assembly import Division, Reach
+from ._case import Case, Scenario, with_scenarios
 from ._life import Life
 from ._losses import Loss
+from ._observation import Observation, renewed
 from ._remarks import ASSESS, DESIGN, LIFETIME, RING_DESIGN, Remark, said
 from ._ring import MOST_SECTIONS, Ring, as_ring
 from ._task import PartialFactors, Range, Task

@@ -1,13 +1,15 @@
 """A dike section as the three questions see it."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from itertools import chain
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._errors import InputError
+from ..evidence import Event
 from ..loads import Load
 from ..mechanisms import ADDED, CrossSection, Mechanism, as_mechanism
 from ..probability import Model
@@ -15,8 +17,30 @@ from ..reliability import LimitState
 from ..spatial import check_lengths
 from ._extension import check_name, unusual_values, variables_read
 from ._life import Life
+from ._observation import Observation, events_of
 from ._remarks import Remark
 from ._task import Task
+
+# What a scenario may change. All else is the section's own.
+_BY_SCENARIO = (
+    "model",
+    "load",
+    "mechanisms",
+    "correlation_lengths",
+    "residual_correlations",
+    "life",
+    "observations",
+    "_as_observed",
+    "_renamed",
+)
+
+
+class Scenario(NamedTuple):
+    """One way that a section may be, with its probability before any observation."""
+
+    name: str
+    weight: float
+    case: "Case"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +61,12 @@ class Case:
         design: what `design` is to find, if it is given.
         life: how the section ages, if that is given. `model` is the section without any damage.
         warnings: warnings about the input, such as a likely slip in a unit.
+        scenarios: the ways that it may be, if there are several. `model`, `mechanisms` and the like
+            are then those of the scenario with the largest weight.
+        observations: what has been seen of it. Every question is answered given these.
+        target: the largest annual probability that is safe enough, if that is given.
+        reach: the name of the reach that it lies in. One scenario holds along a whole reach.
+        coordinates: its place on the map, as x and y, if that is given.
     """
 
     name: str
@@ -53,6 +83,15 @@ class Case:
     warnings: tuple[str, ...] = ()
     # The notes, and the warnings that bear on some questions only.
     _remarks: tuple[Remark, ...] = field(default=(), repr=False)
+    scenarios: tuple[Scenario, ...] = ()
+    observations: tuple[Observation, ...] = ()
+    target: float | None = None
+    reach: str | None = None
+    coordinates: tuple[float, float] | None = None
+    # The section when it was observed, if it has been reshaped or aged since, and the names that
+    # its variables have now.
+    _as_observed: "Case | None" = field(default=None, repr=False)
+    _renamed: Callable[[str], str] | None = field(default=None, repr=False)
 
     def with_mechanism(
         self,
@@ -85,6 +124,10 @@ class Case:
         traced: dict[tuple[str, ...], tuple[Mechanism, set[str]]],
     ) -> tuple["Case", list[str]]:
         """And the warnings about it. `traced` saves tracing the like sections of a ring again."""
+        if self.scenarios:
+            given = name, limit_state, variables, lengths, traced
+            cases, said = zip(*(s.case._extended(*given) for s in self._variants), strict=True)
+            return self._with_variants(cases), list(dict.fromkeys(chain(*said)))
         check_name(name, self.mechanisms)
         if not callable(limit_state) or isinstance(limit_state, type):
             raise InputError(
@@ -140,9 +183,65 @@ class Case:
         )
 
     @functools.cached_property
+    def _variants(self) -> tuple[Scenario, ...]:
+        """The scenarios, or else the section itself as the only one. Each is a whole case."""
+        if not self.scenarios:
+            return (Scenario("", 1.0, self),)
+        for key, value in _own(_heaviest(self.scenarios)).items():
+            if (given := getattr(self, key)) is not value and given != value:
+                raise InputError(
+                    f"'{self.name}' has scenarios, and each has its own `{key}`. Replace it in the "
+                    "cases of `scenarios`, and in this one as in the heaviest."
+                )
+        return tuple(
+            s._replace(case=replace(self, scenarios=(), **_own(s.case))) for s in self.scenarios
+        )
+
+    def _with_variants(self, cases: Iterable["Case"]) -> "Case":
+        """With these in place of the cases of `_variants`."""
+        each = tuple(s._replace(case=case) for s, case in zip(self._variants, cases, strict=True))
+        return with_scenarios(each) if self.scenarios else each[0].case
+
+    def _mapped(self, change: Callable[["Case"], "Case"]) -> "Case":
+        """With the same change in every scenario."""
+        return self._with_variants(change(scenario.case) for scenario in self._variants)
+
+    @property
+    def _is_weighed(self) -> bool:
+        """Whether it has scenarios or observations, and so is more than one model."""
+        return bool(self.scenarios or self.observations)
+
+    @functools.cached_property
+    def _events(self) -> tuple[Event, ...]:
+        """The observations of a case without scenarios, as functions of its normal scores."""
+        if not self.observations:
+            return ()
+        if self._as_observed is None:
+            return events_of(self.observations, self.model, self._as_mechanisms(), self.life)
+        return tuple(event.renamed(self._renamed or str) for event in self._as_observed._events)
+
+    def _changed(self, **changes: Any) -> "Case":
+        """After a change to the dike itself. The observations remain those of the dike before."""
+        before = self._as_observed or self if self.observations else None
+        return replace(self, _as_observed=before, **changes)
+
+    @functools.cached_property
     def _damage(self) -> dict[str, np.ndarray]:
         """Paths of the damage, by variable. They only lead searches, so one seed serves."""
         return self.life.damage(self.life.paths(self.model, 0)) if self.life else {}
 
     def _as_mechanisms(self) -> dict[str, Mechanism]:
         return {name: as_mechanism(z, self.model) for name, z in self.mechanisms.items()}
+
+
+def with_scenarios(scenarios: tuple[Scenario, ...]) -> Case:
+    """The section that these are the scenarios of."""
+    return replace(_heaviest(scenarios), scenarios=scenarios)
+
+
+def _heaviest(scenarios: tuple[Scenario, ...]) -> Case:
+    return max(scenarios, key=lambda scenario: scenario.weight).case
+
+
+def _own(case: Case) -> dict[str, Any]:
+    return {key: getattr(case, key) for key in _BY_SCENARIO}

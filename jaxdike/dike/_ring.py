@@ -2,7 +2,7 @@
 
 import functools
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,6 +12,7 @@ from ..mechanisms import CrossSection, Mechanism, as_mechanism, class_revision
 from ..probability import Model, is_own, padded_line, table_rows
 from ..reliability import LimitState
 from ..reliability.sampling import whole_number
+from ._assembly import Division
 from ._case import Case
 from ._quick_quantiles import with_quick_quantiles
 from ._remarks import Remark
@@ -35,6 +36,9 @@ class Ring:
             own variables with them.
         design: what `design` is to find for the whole ring, if it is given.
         warnings: warnings about the input of all sections.
+        target: the largest annual probability that is safe enough, if that is given.
+        assembly: how Dutch practice assembles its sections, if that is asked for.
+        crs: the system that its sections' coordinates are in, such as "EPSG:28992".
     """
 
     name: str
@@ -43,6 +47,9 @@ class Ring:
     design: Task | None = None
     warnings: tuple[str, ...] = ()
     _remarks: tuple[Remark, ...] = field(default=(), repr=False)
+    target: float | None = None
+    assembly: Division | None = None
+    crs: str | None = None
 
     def with_mechanism(
         self,
@@ -78,16 +85,31 @@ class Ring:
         """
         if len(shapes) != len(self.sections):
             raise InputError(f"Found {len(shapes)} shapes. Give {len(self.sections)}, one each.")
-        return replace(self, sections=tuple(map(_reshaped, self.sections, shapes)))
+        pairs = zip(self.sections, shapes, strict=True)
+        sections = (case._mapped(functools.partial(_reshaped, shape=new)) for case, new in pairs)
+        return replace(self, sections=tuple(sections))
 
     def in_year(self, year: int) -> "Ring":
         """A ring without time that stands in for a year, from 1, with each damage as normal.
 
         All years have one structure. It leads searches; `lifetime` gives the figures of that year.
         """
-        sections = tuple(_aged(case, year) for case in self.sections)
+        aged = self._mapped(functools.partial(_aged, year=year))
         warning = f"Year {year} is approximated, with normal damage. `lifetime` samples it."
-        return replace(self, sections=sections, warnings=(*self.warnings, warning))
+        return replace(aged, warnings=(*self.warnings, warning))
+
+    def _mapped(self, change: Callable[[Case], Case]) -> "Ring":
+        """With the same change in every scenario of every section."""
+        return replace(self, sections=tuple(case._mapped(change) for case in self.sections))
+
+    @functools.cached_property
+    def _cases(self) -> tuple[Case, ...]:
+        """Every scenario of every section, in their order."""
+        return tuple(scenario.case for case in self.sections for scenario in case._variants)
+
+    @property
+    def _is_weighed(self) -> bool:
+        return any(case._is_weighed for case in self.sections)
 
     @functools.cached_property
     def _is_own(self) -> bool:
@@ -96,7 +118,7 @@ class Ring:
             is_own(
                 (case.model, dict(case.mechanisms), dict(case.life.processes if case.life else {}))
             )
-            for case in self.sections
+            for case in self._cases
         )
 
 
@@ -107,10 +129,10 @@ def as_ring(case: Case | Ring) -> Ring:
     """
     ring = case
     if not isinstance(ring, Ring):
-        ring = Ring(name=ring.name, sections=(ring,), design=ring.design)
+        ring = Ring(name=ring.name, sections=(ring,), design=ring.design, target=ring.target)
         ring = replace(ring, warnings=case.warnings, _remarks=case._remarks)
-    line_rows = table_rows([case.model.variables.get(LOAD) for case in ring.sections])
-    curve_rows = table_rows([dict(case.mechanisms) for case in ring.sections])
+    line_rows = table_rows([case.model.variables.get(LOAD) for case in ring._cases])
+    curve_rows = table_rows([dict(case.mechanisms) for case in ring._cases])
     factors = ring.design.factors if ring.design else PartialFactors()
     known: dict[tuple[Any, ...], tuple[Mechanism, Hashable]] = {}
 
@@ -128,7 +150,7 @@ def as_ring(case: Case | Ring) -> Ring:
         model = model._now()._keyed(*(key for _, key in pairs.values()))
         return replace(case, model=model, mechanisms={name: m for name, (m, _) in pairs.items()})
 
-    return replace(ring, sections=tuple(map(prepared, ring.sections)))
+    return ring._mapped(prepared)
 
 
 def _reshaped(case: Case, shape: CrossSection) -> Case:
@@ -136,16 +158,16 @@ def _reshaped(case: Case, shape: CrossSection) -> Case:
         raise InputError(f"'{case.name}' needs a [cross_section] at the new shape's ground_level.")
     life = case.life and case.life.raised(shape.height / case.cross_section.height)
     model = case.model.replace(shape.dimensions())
-    return replace(case, model=model, cross_section=shape, life=life)
+    return case._changed(model=model, cross_section=shape, life=life)
 
 
 def _aged(case: Case, year: int) -> Case:
     if (life := case.life) is None:
         return case
     model = life.frozen(case.model, case._damage, int(whole_number("year", year, 1, life.years)))
-    return replace(
-        case,
+    return case._changed(
         model=model,
+        _renamed=life.renamed,
         load=Load(model.variables[LOAD]) if life.rise.any() else case.load,
         correlation_lengths={life.renamed(n): d for n, d in case.correlation_lengths.items()},
         residual_correlations={life.renamed(n): r for n, r in case.residual_correlations.items()},

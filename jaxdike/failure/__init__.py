@@ -1,6 +1,6 @@
 """How likely a dike is to fail: by fragility curves, by sampling, and over the years."""
 
-from ._breakdown import Breakdown, Part, RingPart, figures, ranked
+from ._breakdown import Breakdown, Part, RingPart, ScenarioPart, figures, ranked
 from ._curves import Curves, Fragilities, as_beta, curves, designs_per_chunk
 from ._estimate import estimate
 from ._section import prepare_section

@@ -13,6 +13,25 @@ from ..reliability import LimitState, Result
 from ..spatial import Failures, Simulation
 
 
+class ScenarioPart(NamedTuple):
+    """One scenario of a section, or of all sections.
+
+    Attributes:
+        weight: Its probability given the observations, and `prior_weight` that before them.
+        pf: The probability of failure per year if it holds, with the c.o.v. `cov`. It is NaN if
+            the observations rule the scenario out.
+    """
+
+    name: str
+    weight: float
+    prior_weight: float
+    pf: float
+    cov: float
+
+    def to_dict(self) -> dict[str, Any]:
+        return self._asdict() | figures(self.pf, self.cov)
+
+
 @dataclass(frozen=True)
 class RingPart:
     """One section, or one mechanism in all sections.
@@ -22,6 +41,7 @@ class RingPart:
         gain: What the ring's probability drops by if this part cannot fail, and `gain_cov`.
         length, chainage: Of a section in m, if it has them.
         mechanisms: Of a section: the (pf, cov) of each mechanism alone.
+        scenarios: Of a section, if it has any.
     """
 
     name: str
@@ -32,6 +52,7 @@ class RingPart:
     length: float | None = None
     mechanisms: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     chainage: float | None = None
+    scenarios: tuple[ScenarioPart, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         return {**figures(self.pf, self.cov), "gain": self.gain, "gain_cov": self.gain_cov}
@@ -78,6 +99,9 @@ class Breakdown:
         mechanisms: By gain.
         spacing_error: The share of pf that twice the spacing of the points along the sections
             loses, or None without a length effect. pf lacks between a third of this and all of it.
+        scenarios: If all sections with scenarios have the same ones. Each has the ring's pf if it
+            held in all of them, and its mean weight.
+        evidence: The probability of the observations, if there are any and none is a reading.
     """
 
     pf: float
@@ -90,6 +114,8 @@ class Breakdown:
     spacing_error: float | None
     converged: bool
     warnings: tuple[str, ...]
+    scenarios: tuple[ScenarioPart, ...] = ()
+    evidence: float | None = None
     # What the surrogates say of themselves.
     _notes: tuple[str, ...] = ()
     # From the estimator of one section: all its mechanisms together, and then each.

@@ -6,23 +6,26 @@ Given the shared variables v, the sections are independent:
 
 v is drawn by importance sampling, and each p_s(v) is estimated from one weighted sample of that
 section. Those estimates are independent and unbiased, so their product is unbiased too.
+`_layout` extends this to scenarios and observations.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
+from ..dike import Ring
+from ..loads import LOAD
 from ..reliability import Flag
 from ..reliability.sampling import Budget, Estimate, Mixture, Tally, Turn, generator, merged, run
-from ._curves import others_hold
 from ._failure_modes import find_modes
-from ._given_flood import SectionSampler
+from ._given_evidence import ObservedSampler
+from ._given_flood import SectionSampler, in_chunks
 from ._margins import Margins, Member
+from ._weighing import Weighing
 
 _BATCH, _LEAST_SAMPLES, _MOST_SAMPLES = 2048, 8192, 2**22
-_MOST_POINTS_AT_ONCE = 2**16
 # In evaluations of cost 1: for the ring's own c.o.v., and for that of its sections.
 _BUDGET, _BUDGET_FOR_SECTIONS = 2e9, 2e7
 # So many take about a second, and a small ring gets them at a target c.o.v. of 1%.
@@ -42,6 +45,8 @@ class RingTally(NamedTuple):
         coarse: `ring`, from every other point along each section.
         undefined: That some limit state is NaN while the ring holds.
         parts: For each mechanism in the sampler's `names`, by section.
+        units: Each scenario of each section, and `alike` the ring in each scenario, both in units
+            that `Weights` has.
     """
 
     ring: Tally
@@ -51,19 +56,37 @@ class RingTally(NamedTuple):
     section_gains: Tally
     mechanisms: Tally
     mechanism_gains: Tally
+    units: Tally
+    alike: Tally
     parts: list[Tally]
 
 
 class RingSampler:
-    """Samples a ring whose members share the normal scores of the variables in `shared`."""
+    """Samples a ring, which has a member for each scenario of each section."""
 
-    def __init__(self, members: Sequence[Member], shared: Sequence[str], seed: int) -> None:
+    def __init__(
+        self,
+        ring: Ring,
+        members: Sequence[Member],
+        seed: int,
+        target: float,
+        progress: Callable[[str], None],
+    ) -> None:
         self.members, self.rng, self.margins = members, generator(seed), Margins(members)
         modes, self.stalled = find_modes(members, self.margins, self.rng)
-        self.samplers = [SectionSampler(m, w, shared) for m, w in zip(members, modes, strict=True)]
+        shared = shared_scores(ring)
+        self.samplers = [
+            ObservedSampler(case, m, own, shared)
+            if case.observations
+            else SectionSampler(m, own, shared)
+            for case, m, own in zip(ring._cases, members, modes, strict=True)
+        ]
         self.names = list(dict.fromkeys(name for m in members for name in m.limit_states))
+        self.weighing = Weighing(ring, self.samplers, self.rng)
+        self.weighing.run(members, self.margins, target, progress)
 
-        logs = [sampler.log_pf for sampler in self.samplers]
+        weights = np.log(np.maximum(self.weighing.weights.scenarios, 1e-300))
+        logs = [s.log_pf + weight for s, weight in zip(self.samplers, weights, strict=True)]
         self._centres = np.vstack([sampler.centres for sampler in self.samplers])
         # Most samples serve the ring, and the rest give each section and mechanism its own figure.
         likely = special.softmax(np.concatenate(logs))
@@ -104,6 +127,10 @@ class RingSampler:
     def _floods(self) -> tuple[np.ndarray, np.ndarray]:
         centres = np.vstack([self._centres, self._moments[:-1] / self._moments[-1]])
         shares = np.append((1 - _ON_THE_CENTRE) * self._shares, _ON_THE_CENTRE)
+        if (posterior := self.weighing.posterior) is not None:
+            proposal = posterior.moved_to(centres, shares)
+            v = proposal.draw(self.rng, _BATCH)
+            return v, np.exp(-proposal.log_ratio(v)) / self.weighing.weights.ring[0]
         v, log_weights = Mixture.on(centres, shares).draw(self.rng, _BATCH)
         return v, np.exp(log_weights)
 
@@ -111,44 +138,65 @@ class RingSampler:
         self, v: np.ndarray
     ) -> Iterator[tuple[int, np.ndarray, tuple[int, slice, np.ndarray]]]:
         for index in self.margins.order:
-            sampler = self.samplers[index]
-            size = max(_MOST_POINTS_AT_ONCE // sampler.points, 1)
-            for start in range(0, _BATCH, size):
-                rows = slice(start, start + size)
+            sampler, dimension = self.samplers[index], self.members[index].model.dimension
+            for rows in in_chunks(_BATCH, sampler.points):
                 z, weights = sampler.draw(v[rows], self.rng)
-                yield index, z, (index, rows, weights)
+                weights *= self.weighing.factor(index, z)
+                yield index, z[..., :dimension], (index, rows, weights)
 
     def _batch(self) -> RingTally:
         v, weights = self._floods()
         each = np.zeros((len(self.members), _BATCH))
         failing = np.zeros((len(self.names), *each.shape), bool)
-        alone, without = np.zeros((2, len(self.names), _BATCH))
-        coarse, undefined = np.zeros((2, _BATCH))
+        at_fewer, missing = np.zeros((2, *each.shape), bool)
         for margins, (index, rows, own) in self.margins(self._jobs(v)):
-            names = list(self.members[index].limit_states)
+            places = [self.names.index(name) for name in self.members[index].limit_states]
             below = np.ascontiguousarray((margins < 0).transpose(2, 1, 0))
-            fails = np.zeros((len(self.names), len(own)))
-            fails[[self.names.index(name) for name in names]] = below.any(axis=1)
-            number = fails.sum(axis=0)
-            each[index, rows] = own * (number > 0)
-            failing[:, index, rows] = fails
-            _join(alone[:, rows], own * fails)
-            _join(without[:, rows], own * (number > fails))
-            _join(coarse[rows], own * below[:, ::2].any(axis=(0, 1)))
-            if (missing := np.isnan(margins)).any():
-                _join(undefined[rows], own * missing.any(axis=(1, 2)) * (number == 0))
+            each[index, rows], failing[places, index, rows] = own, below.any(axis=1)
+            at_fewer[index, rows] = below[:, ::2].any(axis=(0, 1))
+            if (undefined := np.isnan(margins)).any():
+                missing[index, rows] = undefined.any(axis=(1, 2))
 
-        before, after = others_hold(each)
-        ring = np.sum(each * before, axis=0)
+        layout, likely = self.weighing.layout, self.weighing.likelihoods(v)
+        number = failing.sum(axis=0, dtype=np.int16)
+        f = each * (fails := number > 0)
+        ring = layout.fails(f, likely)
         self._moments += (np.abs(ring) * weights) @ np.column_stack([v, np.ones(_BATCH)])
 
-        def tally(terms: np.ndarray) -> Tally:
+        def by(which: np.ndarray) -> np.ndarray:
+            return ring if np.array_equal(which, fails) else layout.fails(each * which, likely)
+
+        def tally(terms: Any) -> Tally:
             return Tally.of(terms * weights, powers=2)
 
-        others = coarse, undefined, each, each * before * after, alone, ring - without
-        parts = [tally(each * fails) for fails in failing]
-        return RingTally._make([Tally.of(ring * weights), *map(tally, others), parts])
+        units = f if likely is None else f * layout.others(likely)
+        gains = f * layout.others((1 if likely is None else likely) - f)
+        sections, alike = tally(layout.by_section(units)), self.weighing.alike.values()
+        return RingTally(
+            Tally.of(ring * weights),
+            tally(by(at_fewer)),
+            tally(by(missing & ~fails)),
+            sections,
+            tally(layout.by_section(gains)),
+            tally(np.array([by(own) for own in failing])),
+            tally(np.array([ring - by(number > own) for own in failing])),
+            tally(units) if len(units) > len(layout.starts) else sections,
+            tally(np.reshape([own.fails(f, likely) for own in alike], (-1, _BATCH))),
+            [
+                tally(layout.by_section(units * own)) if failing[1:].size else sections
+                for own in failing
+            ],
+        )
 
 
-def _join(union: np.ndarray, independent: np.ndarray) -> None:
-    union += independent * (1 - union)
+def shared_scores(ring: Ring) -> tuple[str, ...]:
+    """The flood and the shared variables: now, and in each flood that the whole ring has seen."""
+    shared = (LOAD, *ring.shared)
+    then = (
+        score
+        for case in ring._cases
+        for seen, event in zip(case.observations, case._events, strict=True)
+        for score, name in event.added.items()
+        if seen.whole_ring and name in shared
+    )
+    return *shared, *dict.fromkeys(then)

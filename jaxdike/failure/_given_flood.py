@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -11,11 +12,17 @@ from ..spatial import FailureMode
 from ._failure_modes import HORIZON
 from ._margins import Member
 
-_MOST_POINTS = 16_385
+_MOST_POINTS, _MOST_POINTS_AT_ONCE = 16_385, 2**16
 # Shifting too far costs more than not far enough, and a half-space is only a rough fit.
 _CAUTION = 0.15
 # The share of the shifted samples that is spread evenly, in case first order underrates a mode.
 _EVEN_SHARE = 0.3
+
+
+def in_chunks(count: int, points: int) -> list[slice]:
+    """The samples to draw at a time, of a section with so many points."""
+    size = max(_MOST_POINTS_AT_ONCE // points, 1)
+    return [slice(start, start + size) for start in range(0, count, size)]
 
 
 class SectionSampler:
@@ -53,32 +60,47 @@ class SectionSampler:
 
         self.points = self._count_points(directions) if field.varying.size else 1
         distances = np.linspace(0, length, self.points)
-        covariances = own + np.array([field.covariance(d) for d in distances]) - field.correlation
-        self._profiles = np.einsum("jab,wb->wja", covariances, self._scores)
+        along = np.array([field.covariance(d) for d in distances])
+        self._covariances = own + along - field.correlation
+        self._profiles = np.einsum("jab,wb->wja", self._covariances, self._scores)
         if self.points > 1:
             self._prepare_grid()
 
     def draw(self, v: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """z with axes (sample, point, variable), and each sample's weight."""
-        count = len(v)
+        shifts, shares = self._aims(v)
+        r = self._shifted(shifts, shares, 0.5, rng)
+        weights = 2 / (1 + self._ratio(r, shifts, shares))
+        r += (v @ self._coupling.T)[:, None]
+        return r, weights
+
+    def _aims(self, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """By sample and failure mode: the shift, and the share of the shifted samples."""
         needed = (self._betas - _CAUTION - v @ self._loads.T) * self._gains
         shifts = np.clip(needed, 0, HORIZON)
         # No shift helps a mode that lies wholly in v.
         logs = self._log_spots - np.where(self._gains > 0, shifts, HORIZON) ** 2 / 2
         likely = special.softmax(np.minimum(logs, 0), axis=1)
-        shares = (1 - _EVEN_SHARE) * likely + _EVEN_SHARE / len(self._betas)
-        mode = np.sum(shares.cumsum(axis=1)[:, :-1] < rng.random((count, 1)), axis=1)
-        shift = shifts[np.arange(count), mode] * (rng.random(count) < 0.5)
-        offsets = np.abs(np.arange(self.points) - rng.integers(self.points, size=(count, 1)))
+        return shifts, (1 - _EVEN_SHARE) * likely + _EVEN_SHARE / len(self._betas)
 
+    def _shifted(
+        self, shifts: np.ndarray, shares: np.ndarray, chance: Any, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Samples of r, each of which is shifted with this chance."""
+        count = len(shifts)
+        mode = np.sum(shares.cumsum(axis=1)[:, :-1] < rng.random((count, 1)), axis=1)
+        shift = shifts[np.arange(count), mode] * (rng.random(count) < chance)
+        offsets = np.abs(np.arange(self.points) - rng.integers(self.points, size=(count, 1)))
         r = self._unshifted(count, rng)
         r -= (r[:, 0] @ self._picking @ self._coupling.T)[:, None]
         r += shift[:, None, None] * self._profiles[mode[:, None], offsets]
-        scores = (self._scores @ r.reshape(-1, r.shape[-1]).T).reshape(-1, count, self.points)
+        return r
+
+    def _ratio(self, r: np.ndarray, shifts: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """The density of the shifted samples over that of r itself."""
+        scores = (self._scores @ r.reshape(-1, r.shape[-1]).T).reshape(-1, len(r), self.points)
         each = shifts.T[..., None]
-        ratios = np.exp(each * (scores - each / 2)).mean(axis=2).T
-        r += (v @ self._coupling.T)[:, None]
-        return r, 2 / (1 + np.sum(shares * ratios, axis=1))
+        return np.sum(shares * np.exp(each * (scores - each / 2)).mean(axis=2).T, axis=1)
 
     def _likeliest(self, spreads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The weakest of n spots lies sqrt(2 ln n) out, which may leave less for v to do."""

@@ -4,12 +4,12 @@ import pytest
 from scipy import special, stats
 
 from jaxdike import InputError, Model, Normal
+from jaxdike.dike import Case, Ring
 from jaxdike.failure._floods import RingSampler
 from jaxdike.failure._margins import Member
 from jaxdike.reliability.sampling._budget import make_budget
 
 STANDARD = Normal(mean=0.0, std=1.0)
-SHARED = ("water_level", "factor")
 TRACES = []
 
 
@@ -31,10 +31,14 @@ def member(soil, crest=None, rho=0.0, **along):
     return Member(Model(variables, correlation), limit_states, **along)
 
 
+def sampler_of(*members):
+    cases = [Case(name="", model=m.model, load=None, mechanisms={}) for m in members]
+    ring = Ring(name="", sections=tuple(cases), shared=("factor",))
+    return RingSampler(ring, members, 0, 0.02, lambda step: None)
+
+
 def sample(members, target_cov=0.02):
-    return RingSampler(members, SHARED, 0).run(
-        make_budget(None, target_cov, None), lambda step: None
-    )[0]
+    return sampler_of(*members).run(make_budget(None, target_cov, None), lambda step: None)[0]
 
 
 def agrees(tally, expected):
@@ -102,7 +106,7 @@ def test_a_second_way_to_fail_is_found():
 
 def test_a_limit_state_without_a_slope_is_reported():
     flat = Member(member(5.0).model, {"flat": lambda x: jnp.sign(x["soil"])})
-    assert RingSampler([flat], SHARED, 0).stalled == [(0, "flat")]
+    assert sampler_of(flat).stalled == [(0, "flat")]
 
 
 def test_a_mode_far_behind_the_first_counts_along_the_length():
@@ -110,7 +114,7 @@ def test_a_mode_far_behind_the_first_counts_along_the_length():
         return jnp.minimum(3.0 - x["water_level"], 100 * (x["soil"] - 0.3 * x["factor"]))
 
     along = {"length": 2000.0, "correlation_lengths": {"soil": 100.0}}
-    sampler = RingSampler([Member(member(5.2).model, {"either": either}, **along)], SHARED, 0)
+    sampler = sampler_of(Member(member(5.2).model, {"either": either}, **along))
     # Rice's formula asks for a spacing of 0.2 over beta sqrt(2) / d, in the soil's share.
     assert sampler.samplers[0].points > 600
 

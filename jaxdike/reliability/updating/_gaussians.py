@@ -81,6 +81,18 @@ class Gaussians(NamedTuple):
             each / each.sum(),
         )
 
+    def moved_to(self, centres: np.ndarray, shares: np.ndarray) -> "Gaussians":
+        """A copy of this one cluster at each centre, as far as its thin directions allow."""
+        thin = self.axes[0].T @ self.axes[0]
+        means = centres + (self.means[0] - centres) @ thin
+        count = len(self.shares)
+        return Gaussians(
+            np.repeat(means, count, axis=0),
+            np.tile(self.axes, (len(means), 1, 1)),
+            np.tile(self.variances, (len(means), 1)),
+            np.outer(shares, self.shares).ravel(),
+        )
+
     def log_ratio(self, u: np.ndarray) -> np.ndarray:
         """The logarithm of its density over the standard normal one, for each row."""
         return _log_sum(self._each(u))
