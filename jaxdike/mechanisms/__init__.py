@@ -2,17 +2,21 @@
 
 from ._cross_section import ADDED, DIMENSIONS, GEOMETRY, CrossSection
 from ._curve import BLUR, Curve, fragility_at
+from ._discharge import TAW, overtopping_discharge
+from ._fetches import Fetches
 from ._groundwater import LEAKY_INPUTS
-from ._inputs import LENGTH, QUANTITIES, SOIL_QUANTITIES, Input, Quantity
+from ._inputs import LENGTH, QUANTITIES, SOIL_QUANTITIES, WIND, Input, Quantity
 from ._mechanism import Mechanism
 from ._overflow import Overflow
-from ._overtopping import RESISTANCES, Overtopping, overtopping_discharge
+from ._overtopping import DIRECTIONS, RESISTANCES, STRAIGHT, WAVES, Overtopping
 from ._piping import CONDITIONS, FROM_LEAKY, LEVELS, Piping
 from ._plain import as_mechanism, class_revision, sources, trace
+from ._profile import WIDE_BERM, Profile
 from ._sellmeijer import GRAVITY, sellmeijer_1988, sellmeijer_2011
 from ._stability import Stability
 from ._surrogate import Surrogate, beside_exact, missed_share, sample_surrogate
 from ._tabulated import Tabulated
+from ._waves import bretschneider, off_normal, wave_length
 from .slope import (
     BishopResult,
     Circle,
@@ -35,6 +39,7 @@ __all__ = [
     "Overflow",
     "Overtopping",
     "Piping",
+    "Profile",
     "Slope",
     "SlopeForm",
     "Soil",
@@ -42,6 +47,7 @@ __all__ = [
     "Surrogate",
     "Tabulated",
     "bishop",
+    "bretschneider",
     "overtopping_discharge",
     "sellmeijer_1988",
     "sellmeijer_2011",

@@ -4,8 +4,14 @@ import functools
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
+import jax.numpy as jnp
+import numpy as np
 from jax.typing import ArrayLike
+
+from .._errors import InputError, shown
+from ..probability import is_traced
 
 Variables = Mapping[str, ArrayLike]
 
@@ -87,6 +93,9 @@ _MODEL_FACTOR = Quantity("", (0.2, 5), _PERCENT, above=0)
 
 _DISTANCE = Quantity("m", (0, 3000), {"km": 1e3, "cm": 1e-2}, at_least=0, usual_std=200.0)
 _RESISTANCE = Quantity("days", (0, 2e4), {"seconds": 1 / 86400}, at_least=0, usual_cov=3.0)
+_DIRECTION = Quantity("degrees", (-180, 540), usual_std=120.0)
+# These come with a storm where overtopping reads them. A user's own of the same name still last.
+WIND = ("wind_speed", "wind_direction", "wave_direction")
 LENGTH = Quantity("m", (10, 1e5), {"km": 1e3}, above=0)
 
 QUANTITIES = {
@@ -111,6 +120,11 @@ QUANTITIES = {
     "wave_height": Quantity("m", (0, 12), {"cm": 1e-2}, at_least=0, annual=True),
     "wave_period": Quantity("s", (0.5, 25), above=0, annual=True),
     "wave_angle": Quantity("degrees", (-180, 180), usual_std=90.0, annual=True),
+    "wave_direction": _DIRECTION,
+    "wind_direction": _DIRECTION,
+    "wind_speed": Quantity("m/s", (2, 50), {"km/h": 1 / 3.6, "knots": 0.5144}, at_least=0),
+    "fetch": Quantity("m", (20, 1e6), {"km": 1e3}, at_least=0),
+    "bed_level": replace(_LEVEL, usual=(-200, 3000)),
     "roughness_factor": Quantity("", (0.3, 1), _PERCENT, above=0),
     "wall_factor": Quantity("", (0.6, 1), _PERCENT, above=0),
     "discharge_factor": _MODEL_FACTOR,
@@ -193,3 +207,15 @@ def standard_inputs(names: Iterable[str], defaults: Mapping[str, float]) -> dict
 @functools.cache
 def _standard(name: str, default: float | None) -> Input:
     return replace(QUANTITIES.get(name, Input()), default=default)
+
+
+def finite_numbers(name: str, value: Any) -> Any:
+    """The value as an array of floats. It is checked unless it is traced."""
+    if is_traced(value):
+        return jnp.asarray(value, float)
+    try:
+        if np.isfinite(numbers := np.asarray(value, float)).all():
+            return numbers
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"'{name}' is {shown(value)}. Give finite numbers.")

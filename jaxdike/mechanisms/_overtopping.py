@@ -1,46 +1,32 @@
-"""Wave overtopping, and erosion of the grass behind the crest.
-
-Sources: van der Meer and others, "EurOtop: manual on wave overtopping of sea defences and related
-structures", 2018; van der Meer, "Technical report wave run-up and wave overtopping at dikes", TAW,
-2002.
-"""
+"""Wave overtopping, and erosion of the grass behind the crest."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
 
 from .._errors import InputError, suggest
 from ..reliability import LimitState
-from ._inputs import Input, Variables, standard_inputs
+from ._discharge import RULES, TAW, on_straight_slope, rule_named
+from ._fetches import Fetches
+from ._inputs import WIND, Input, Variables, finite_numbers, standard_inputs
 from ._mechanism import Mechanism
-from ._sellmeijer import GRAVITY
+from ._profile import Profile
+from ._waves import Waves, arriving, bretschneider
 
-
-class _Rule(NamedTuple):
-    a: float
-    b: float
-    c: float
-    e: float
-    power: float
-
-
-RULES = {
-    "eurotop-2018-mean": _Rule(0.023, 2.7, 0.09, 1.5, 1.3),
-    "eurotop-2018-design": _Rule(0.026, 2.5, 0.1035, 1.35, 1.3),
-    "taw-2002-design": _Rule(0.067, 4.3, 0.2, 2.3, 1.0),
-}
 RESISTANCES = {
     "discharge": ("critical_discharge",),
     "grass": ("grass_strength", "storm_duration", "inner_slope", "grass_roughness"),
 }
-_WAVES = (
-    *("wave_height", "wave_period", "outer_slope"),
-    *("wave_angle", "roughness_factor", "wall_factor"),
-)
+WAVES = {"given": ("wave_height", "wave_period"), "wind": ("wind_speed", "fetch", "bed_level")}
+DIRECTIONS = {"given": "wave_direction", "wind": "wind_direction"}
+STRAIGHT = ("outer_slope", "roughness_factor", "wall_factor")
 _DEFAULTS = {
     "wave_angle": 0.0,
     "roughness_factor": 1.0,
@@ -49,88 +35,10 @@ _DEFAULTS = {
     "level_error": 0.0,
     "grass_roughness": 0.015,
 }
-# These stand in for zero, where a logarithm or a slope would be infinite.
-_TINY, _CALM = 1e-30, 1e-6
+# This stands in for zero, where a logarithm would be infinite.
+_TINY = 1e-30
 # The velocity's denominator reaches zero at 3.4 minutes.
 _SHORTEST_STORM = 0.1  # hours
-
-
-def overtopping_discharge(
-    *,
-    freeboard: ArrayLike,
-    wave_height: ArrayLike,
-    wave_period: ArrayLike,
-    outer_slope: ArrayLike,
-    wave_angle: ArrayLike = 0.0,
-    roughness_factor: ArrayLike = 1.0,
-    wall_factor: ArrayLike = 1.0,
-    gravity: ArrayLike = GRAVITY,
-    rule: str = "eurotop-2018-mean",
-) -> Array:
-    """The mean discharge of the waves over the crest, in m3/s per m.
-
-        q / sqrt(g H^3) = min(A xi / sqrt(tan a) exp(-(B R / (xi H gf gw gv))^p),
-                              C exp(-(E R / (H gf gw))^p))
-
-    with xi = tan a / sqrt(2 pi H / (g T^2)) and gw = 1 - 0.0033 min(|angle|, 80). From 80 to
-    110 degrees, H is multiplied by (110 - |angle|) / 30 and T by the root of that. A negative
-    freeboard counts as zero: the flow of still water over the crest is not part of q.
-
-    Args:
-        freeboard: R, of the crest above still water, in m.
-        wave_height: H, the significant height Hm0 at the toe, in m.
-        wave_period: T, the spectral period Tm-1,0, in s.
-        outer_slope: tan a, a gradient.
-        wave_angle: From the normal to the dike, in degrees.
-        roughness_factor: gf, 1 for grass.
-        wall_factor: gv, 1 without a wall on the slope.
-        gravity: g, in m/s2.
-        rule: "eurotop-2018-mean", "eurotop-2018-design" or "taw-2002-design".
-    """
-    constants = _rule(rule)
-    waves = wave_height, wave_period, outer_slope, wave_angle, roughness_factor, wall_factor
-    breaking, surging = (
-        log_flow - _positive_power(jnp.divide(freeboard, scale), constants.power)
-        for log_flow, scale in _branches(constants, gravity, *waves)
-    )
-    calm = wave_height * _reaching(wave_angle) <= 0
-    return jnp.where(calm, 0.0, jnp.exp(jnp.minimum(breaking, surging)))
-
-
-def _rule(name: str) -> _Rule:
-    if not isinstance(name, str) or name not in RULES:
-        raise InputError(f"Overtopping has no rule {name!r}. {suggest(name, RULES)}")
-    return RULES[name]
-
-
-def _branches(rule: _Rule, gravity: ArrayLike, *waves: ArrayLike) -> list[tuple[Array, Array]]:
-    """For breaking and for surging waves: ln q at no freeboard, and the scale of the freeboard."""
-    height, period, slope, angle, roughness, wall = map(jnp.asarray, waves)
-    share = _reaching(angle)
-    height, period = height * share, period * jnp.sqrt(jnp.maximum(share, _CALM))
-    height, period, slope = (jnp.maximum(value, _CALM) for value in (height, period, slope))
-    breaker = slope * period * jnp.sqrt(gravity / (2 * math.pi * height))
-    reach = height * roughness * (1 - 0.0033 * jnp.minimum(_off_normal(angle), 80))
-    log_unit = jnp.log(gravity) / 2 + 1.5 * jnp.log(height)
-    return [
-        (log_unit + jnp.log(rule.a * breaker / jnp.sqrt(slope)), breaker * reach * wall / rule.b),
-        (log_unit + math.log(rule.c), reach / rule.e),
-    ]
-
-
-def _off_normal(angle: ArrayLike) -> Array:
-    """From 0 to 180 degrees, for any number of turns."""
-    return jnp.abs(angle - 360 * jnp.round(jnp.divide(angle, 360)))
-
-
-def _reaching(angle: ArrayLike) -> Array:
-    """The share of their height that waves keep: all up to 80 degrees, and none from 110."""
-    return jnp.clip((110 - _off_normal(angle)) / 30, 0, 1)
-
-
-def _positive_power(base: Array, power: float) -> Array:
-    none = base <= 0
-    return jnp.where(none, 0.0, jnp.where(none, 1.0, base) ** power)
 
 
 def _log(value: Array) -> Array:
@@ -143,8 +51,8 @@ class Overtopping(Mechanism):
 
         Z = crest_level - (water_level + level_error) - R_c
 
-    R_c >= 0 solves discharge_factor q(R_c) = q_c, with q from `overtopping_discharge`. So Z has the
-    sign of q_c - q, is linear in the water level, and is negative for water above the crest.
+    R_c >= 0 solves discharge_factor q(R_c) = q_c, with q from `overtopping_discharge` or
+    `Profile.discharge`. So Z has the sign of q_c - q, and is negative for water above the crest.
 
     The grass model is in the form of the Dutch program PC-Ring, and has NOT been verified against
     a source. With c_g the `grass_strength` in m s and t the `storm_duration` in hours,
@@ -155,23 +63,60 @@ class Overtopping(Mechanism):
     Args:
         rule: As for `overtopping_discharge`.
         resistance: "discharge" reads q_c from `critical_discharge`, and "grass" computes it.
+        profile: The outer slope, in place of `outer_slope`, `roughness_factor` and `wall_factor`.
+            It needs the rule "taw-2002-design". A berm counts for at most a quarter of the
+            waves' length, as in `Profile.discharge`.
+        waves: "given" reads `wave_height` and `wave_period`. "wind" takes them from
+            `bretschneider`, for `wind_speed`, `fetch` and the depth above `bed_level`.
+        normal: The direction that the dike faces, in degrees from north. With it, `wave_direction`
+            or `wind_direction` takes the place of `wave_angle`.
+        fetches: The lists "direction", "fetch" and "bed_level", in place of the last two variables.
     """
 
     rule: str = eqx.field(static=True)
     resistance: str = eqx.field(static=True)
+    waves: str = eqx.field(static=True)
+    profile: Profile | None
+    normal: Any
+    fetches: Fetches | None
 
-    def __init__(self, *, rule: str = "eurotop-2018-mean", resistance: str = "discharge") -> None:
-        _rule(rule)
-        if not isinstance(resistance, str) or resistance not in RESISTANCES:
-            raise InputError(
-                f"Overtopping has no resistance {resistance!r}. {suggest(resistance, RESISTANCES)}"
-            )
-        self.rule, self.resistance = rule, resistance
+    def __init__(
+        self,
+        *,
+        rule: str = "eurotop-2018-mean",
+        resistance: str = "discharge",
+        profile: Profile | None = None,
+        waves: str = "given",
+        normal: float | None = None,
+        fetches: Mapping[str, Any] | None = None,
+    ) -> None:
+        rule_named(rule)
+        for key, name, known in (("resistance", resistance, RESISTANCES), ("waves", waves, WAVES)):
+            if not isinstance(name, str) or name not in known:
+                raise InputError(f"Overtopping has no {key} {name!r}. {suggest(name, known)}")
+        if profile is not None and not isinstance(profile, Profile):
+            raise InputError(f"The profile is a {type(profile).__name__}. Give a Profile.")
+        if profile is not None and rule != TAW:
+            raise InputError(f'A profile is not computed by "{rule}". Give rule = "{TAW}".')
+        if fetches is not None and (waves != "wind" or normal is None):
+            raise InputError("'fetches' needs waves = \"wind\", and the dike's 'normal'.")
+        self.normal = None if normal is None else finite_numbers("normal", normal)
+        if normal is not None and np.ndim(self.normal):
+            raise InputError("'normal' is a list. Give one direction, in degrees from north.")
+        self.rule, self.resistance, self.waves, self.profile = rule, resistance, waves, profile
+        self.fetches = None if fetches is None else Fetches(fetches)
 
     @property
     def inputs(self) -> dict[str, Input]:
-        names = "crest_level", "water_level", "level_error", *_WAVES, "discharge_factor"
-        return standard_inputs((*names, *RESISTANCES[self.resistance]), _DEFAULTS)
+        waves = WAVES[self.waves] if self.fetches is None else ("wind_speed",)
+        angle = "wave_angle" if self.normal is None else DIRECTIONS[self.waves]
+        slope, *factors = STRAIGHT
+        shape = (slope, angle, *factors) if self.profile is None else (angle,)
+        names = "crest_level", "water_level", "level_error", *waves, *shape, "discharge_factor"
+        inputs = standard_inputs((*names, *RESISTANCES[self.resistance]), _DEFAULTS)
+        return inputs | {
+            name: replace(inputs[name], annual=True) for name in WIND if name in inputs
+        }
 
     @property
     def conditions(self) -> tuple[str, ...]:
@@ -194,15 +139,38 @@ class Overtopping(Mechanism):
 
     def _margins(self, x: Variables) -> list[Array]:
         v = self.read(x)
-        rule = RULES[self.rule]
+        level, crest = v["water_level"] + v["level_error"], v["crest_level"]
+        waves = self._waves(v, level)
+        if self.profile is None:
+            attack = on_straight_slope(waves, *(v[name] for name in STRAIGHT))
+        else:
+            attack = self.profile._attack(waves, level, crest)
         log_critical = self._log_critical(x) - _log(v["discharge_factor"])
-        freeboard = v["crest_level"] - (v["water_level"] + v["level_error"])
-        needed = (
-            scale * _positive_power(log_flow - log_critical, 1 / rule.power)
-            for log_flow, scale in _branches(rule, GRAVITY, *(v[name] for name in _WAVES))
+        return [crest - level - each for each in attack.freeboards(RULES[self.rule], log_critical)]
+
+    def _waves(self, v: Mapping[str, Array], level: Array) -> Waves:
+        direction = DIRECTIONS[self.waves]
+        angle = v["wave_angle"] if self.normal is None else v[direction] - self.normal
+        if self.waves == "given":
+            return arriving(v["wave_height"], v["wave_period"], angle)
+        water = v if self.fetches is None else self.fetches.towards(v[direction])
+        grown = bretschneider(
+            wind_speed=v["wind_speed"], fetch=water["fetch"], depth=level - water["bed_level"]
         )
-        calm = v["wave_height"] * _reaching(v["wave_angle"]) <= 0
-        return [freeboard - jnp.where(calm, 0.0, each) for each in needed]
+        return arriving(grown.height, grown.period, angle)
+
+    def _summary(self) -> str:
+        parts = [part._summary() for part in (self.profile, self.fetches) if part is not None]
+        if self.normal is not None:
+            parts.insert(0, f"the dike faces {float(self.normal):g} degrees")
+        return ". ".join(parts)
+
+    def _padded(self, rows: int) -> "Overtopping":
+        # Each point costs time in every sample, so `rows`, which a long curve may set, is not used.
+        def is_table(node: object) -> bool:
+            return isinstance(node, Profile | Fetches)
+
+        return jax.tree.map(lambda n: n._padded() if is_table(n) else n, self, is_leaf=is_table)
 
     def critical_discharge(self, x: Variables) -> Array:
         """q_c, in m3/s per m."""
