@@ -83,7 +83,10 @@ TABLE_KEYS: dict[str, dict[str, Rule]] = {
         "ground_level": Default("0 m"),
     },
     "OverflowTable": {},
-    "OvertoppingTable": _plain("resistance") | {"rule": Default("EurOtop's mean")},
+    # The table tells of its default rule itself, since that depends on the profile.
+    "OvertoppingTable": _plain("rule resistance profile waves normal fetches"),
+    "PointsTable": _plain("x z roughness"),
+    "FetchesTable": _plain("direction fetch bed_level"),
     "PipingTable": _plain("requires groundwater") | {"rule": Default("Sellmeijer 2011")},
     "CurveTable": _plain("levels beta correlation_length residual_correlation"),
     # The table warns of a missing aquifer itself.
@@ -121,7 +124,7 @@ TABLE_KEYS: dict[str, dict[str, Rule]] = {
     "Surveys": _plain("times damage"),
     # A reader says what it assumes of its file.
     **dict.fromkeys(
-        ("FileTable", "CurveFile", "LineFile"),
+        ("FileTable", "CurveFile", "LineFile", "SelectedFile", "PlainFile"),
         _plain("file sheet decimal select column level_column quantity blocks"),
     ),
 }

@@ -8,7 +8,7 @@ from ..tables import KeyedError, KeyPath
 from ._mechanisms import TABLES
 
 _FREE_TEXT = ("name", "source", "file", "sheet", "column", "level_column", "distribution")
-_CHOICES = ("rule", "requires", "resistance", "kind", "groundwater", "rise_of")
+_CHOICES = ("rule", "requires", "resistance", "kind", "groundwater", "rise_of", "waves")
 # The tables whose keys the user chooses, each with those that jaxdike knows.
 _NAMED: dict[str, Collection[str]] = {
     "variables": (*QUANTITIES, "file", "sheet", "decimal"),

@@ -15,11 +15,16 @@ from ..tables import (
     KeyPath,
     Line,
     LineFile,
+    PlainFile,
+    ProfileFile,
+    SelectedFile,
     Source,
     at,
     exceedance_line,
+    fetch_table,
     fragility_line,
     one_datum,
+    profile_file,
     section_tables_in,
     survey_table,
     validate,
@@ -76,13 +81,15 @@ class LinkedFiles:
     def _tables(self, data: Data, path: KeyPath) -> None:
         """All but the lines and curves."""
 
-        def fill(read: Callable[[Data, KeyPath], Data], *keys: str) -> None:
+        def fill(read: Callable[[Data, KeyPath], Any], *keys: str) -> None:
             parent = _below(data, *keys[:-1])
             if _has_file(parent.get(keys[-1])):
                 with at(*path, *keys):
                     parent[keys[-1]] = read(dict(parent[keys[-1]]), (*path, *keys))
 
         fill(self._variables, "variables")
+        fill(self._profile, "mechanisms", "overtopping", "profile")
+        fill(self._fetches, "mechanisms", "overtopping", "fetches")
         for name in _below(data, "lifetime", "processes"):
             fill(self._surveys, "lifetime", "processes", name, "surveys")
 
@@ -173,6 +180,16 @@ class LinkedFiles:
         times, damage, notes = survey_table(*self._take(table, FileTable, "times", "damage"))
         self.notes += notes
         return table | {"times": times, "damage": damage}
+
+    def _profile(self, table: Data, _: KeyPath) -> ProfileFile:
+        validate(PlainFile, table)
+        return profile_file(self._take(table, PlainFile)[0])
+
+    def _fetches(self, table: Data, _: KeyPath) -> Data:
+        validate(SelectedFile, table)
+        columns, notes = fetch_table(*self._take(table, SelectedFile))
+        self.notes += notes
+        return columns
 
     def _variables(self, table: Data, keys: KeyPath) -> Data:
         tables, places, notes = variable_tables(*self._take(table, FileTable))

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Collection, Iterator, Mapping
 
+from ..dike import Remark
 from ..mechanisms import Mechanism
 from ..tables import KeyedWarning, Table
 
@@ -19,6 +20,10 @@ class MechanismTable(Table):
         """The defaults that a section's `own` variables replace under another name."""
         return set()
 
+    def supplied(self) -> dict[str, float]:
+        """The constants that its files hold, for a case that does not give them itself."""
+        return {}
+
     def dormant(self) -> dict[str, str]:
         """The variables that only other settings would use, each with the setting."""
         return {}
@@ -29,6 +34,6 @@ class MechanismTable(Table):
         """Warnings about it beside all `mechanisms`, and the variables that vary along the dike."""
         return iter(())
 
-    def warnings(self, typical: Mapping[str, float]) -> Iterator[KeyedWarning]:
+    def warnings(self, typical: Mapping[str, float]) -> Iterator[KeyedWarning | Remark]:
         """Warnings about the variables together, from the typical value of each that is given."""
         return iter(())

@@ -11,7 +11,7 @@ import numpy as np
 from .._errors import InputError, shown
 from .._examples import find_case
 from ..dike import Case, Remark, Ring
-from ..mechanisms import GEOMETRY, Mechanism
+from ..mechanisms import ADDED, GEOMETRY, Mechanism
 from ..tables import (
     KeyedError,
     KeyedWarning,
@@ -120,7 +120,14 @@ def _build(
             mechanisms[name] = (
                 curves[name].build(name) if name in curves else settings[name].build(given)
             )
-    table = table.model_copy(update={"variables": with_resistances(table.variables, curves)})
+    supplied = {
+        name: Variable(value=value)
+        for setting in settings.values()
+        for name, value in setting.supplied().items()
+        if name not in table.variables and not (table.cross_section and name in ADDED)
+    }
+    declared = with_resistances(table.variables | supplied, curves)
+    table = table.model_copy(update={"variables": declared})
 
     section, shape_warnings = read_cross_section(table.cross_section)
     shape = shape_variables(section, table.variables, mechanisms)

@@ -14,6 +14,8 @@ _KEYS = (
 )
 # A table with one of these keys is a whole distribution. Any other changes the one at the top.
 WHOLE = {"distribution", "value", "exceedance", "beta"}
+# So is a profile or a table of fetches that lists its own points.
+_ROWS = ("x", "z", "direction")
 ALONG = ("correlation_length", "residual_correlation")
 _SPREADS = {"std", "cov"}
 
@@ -128,7 +130,7 @@ def _table(top: Data, key: str) -> Data:
 def _update(default: Any, own: Any) -> Any:
     if not (isinstance(default, dict) and isinstance(own, dict)):
         return own
-    if own.keys() & WHOLE:
+    if own.keys() & WHOLE or any(isinstance(own.get(key), list) for key in _ROWS):
         return own
     if own.keys() & _SPREADS:
         default = {key: value for key, value in default.items() if key not in _SPREADS}

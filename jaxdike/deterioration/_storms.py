@@ -5,7 +5,7 @@ from typing import Any
 
 import jax
 
-from ..mechanisms import QUANTITIES, Input, Mechanism, sources, trace
+from ..mechanisms import QUANTITIES, WIND, Input, Mechanism, sources, trace
 from ..probability import Model, is_own
 from .processes import check_processes, names_in, trajectories
 
@@ -48,6 +48,12 @@ def storm_variables(
         "it differs from storm to storm, that is unsafe. List it as annual, or as lasting."
         for name in undecided
         if name in parents
+    ]
+    warnings += [
+        f"'{name}' keeps one value for life. If it differs from storm to storm, that is unsafe. "
+        "List it as annual, or as lasting."
+        for name in undecided
+        if name in WIND and name not in drawn | parents
     ]
     return tuple(name for name in storms if name not in read), warnings
 

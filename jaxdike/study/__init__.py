@@ -5,6 +5,7 @@ from ..dike import Case, Ring
 from ..tables import (
     read_discharge,
     read_fragility,
+    read_profile,
     read_sections,
     read_surveys,
     read_variables,
@@ -32,6 +33,7 @@ __all__ = [
     "load_case",
     "read_discharge",
     "read_fragility",
+    "read_profile",
     "read_sections",
     "read_surveys",
     "read_variables",

@@ -1,11 +1,13 @@
 """Readers of CSV, xlsx and other tools' files. `study` offers the public ones."""
 
-from ._file_options import CurveFile, FileTable, LineFile
+from ._file_options import CurveFile, FileTable, LineFile, PlainFile, SelectedFile
 from ._line_columns import MAX_LEVELS, Source
 from ._line_files import Line, exceedance_line, fragility_line, held_at_ends
+from ._profile_files import ProfileFile, fetch_table, profile_file
 from ._readers import (
     read_discharge,
     read_fragility,
+    read_profile,
     read_sections,
     read_surveys,
     read_variables,

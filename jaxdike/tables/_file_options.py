@@ -9,10 +9,15 @@ from .._errors import shown
 from ._schema import KeyedError, Table
 
 
-class FileTable(Table):
-    """A table file and how to read it."""
+class PlainFile(Table):
+    """A file that is read in one way only."""
 
     file: str
+
+
+class FileTable(PlainFile):
+    """A table file and how to read it."""
+
     sheet: str | None = None
     decimal: Literal[".", ","] | None = None
 
@@ -27,8 +32,11 @@ def _selection(value: Any) -> Any:
     return value
 
 
-class CurveFile(FileTable):
+class SelectedFile(FileTable):
     select: Annotated[Any, AfterValidator(_selection)] = None
+
+
+class CurveFile(SelectedFile):
     column: str | None = None
     level_column: str | None = None
     quantity: str | None = None

@@ -16,6 +16,7 @@ from ..reliability import Fragility
 from ._file_options import CurveFile, FileTable, LineFile
 from ._line_columns import Source
 from ._line_files import exceedance_line, fragility_line
+from ._profile_files import ProfileFile, profile_file
 from ._schema import AnyTable, validate
 from ._section_files import section_tables_in
 from ._survey_files import survey_table
@@ -103,6 +104,16 @@ def read_surveys(file: File, **options: Any) -> tuple[np.ndarray, np.ndarray]:
     times, damage, notes = survey_table(Path(file), _options(FileTable, file, options))
     _warn(notes)
     return np.array(times), np.array(damage)
+
+
+def read_profile(file: File) -> ProfileFile:
+    """A .prfl file's `profile`, its `crest_level` in m and its `normal` in degrees from north.
+
+    A dam or a foreland is left out, with a warning. `left_out` holds those warnings too.
+    """
+    found = profile_file(Path(file))
+    _warn([f"{file}: {text}" for text in found.left_out])
+    return found
 
 
 def _options(schema: type[AnyTable], file: File, options: dict[str, Any]) -> AnyTable:

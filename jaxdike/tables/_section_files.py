@@ -29,6 +29,18 @@ _PLAIN = by_alias(
 _OPTIONS = {"file": "file bestand"} | {
     key: key for key in ("select", "sheet", "column", "quantity")
 }
+# These come last, since a case may have a variable of such a name.
+_OVERTOPPING = by_alias(
+    {
+        f"mechanisms.overtopping.{key}": f"{key} mechanisms.overtopping.{key} {others}"
+        for key, others in {
+            "profile.file": "profile profiel prfl",
+            "normal": "dike_normal dijknormaal",
+            "fetches.file": "fetches",
+            "fetches.select": "",
+        }.items()
+    }
+)
 _KEY = by_alias(KEYS | _OPTIONS)
 
 
@@ -90,7 +102,7 @@ def _role(names: dict[str, str], has_shape: bool, header: str) -> str | None:
             return None if key else f"cross_section.{name}"
         start = name if name == "water_level" else f"variables.{name}"
         return f"{start}.{key or 'value'}"
-    return None
+    return _OVERTOPPING(header)
 
 
 def _check_headers(table: Sheet, names: Collection[str]) -> None:
@@ -140,5 +152,7 @@ def _value(table: Sheet, row: Row, column: Column, keys: list[str], folder: Path
         return table.text(row, column)
     if keys[0] in ("length", "chainage"):
         return table.number(row, column, "m")
+    if keys[0] == "mechanisms":
+        return table.number(row, column, "degrees")
     name, *key = keys if keys[0] == "water_level" else keys[1:]
     return parameter(table, row, column, name, ".".join(key) or "value")
