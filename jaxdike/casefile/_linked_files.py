@@ -31,13 +31,14 @@ from ..tables import (
     variable_tables,
 )
 from ._curve_table import CurveTable
-from ._ring_tables import ALONG, WHOLE, Data, changed_distribution
+from ._ring_tables import ALONG, Data, changed_distribution, is_whole
 
 # The lines of a load, each with its unit and the keys that its file gives.
 _LOADS: dict[tuple[str, ...], tuple[str, tuple[str, ...]]] = {
     ("water_level",): ("m", ("levels", "exceedance", "distribution")),
     ("water_level", "river"): ("m3/s", ("return_periods", "discharges")),
 }
+_FETCHES = ("mechanisms", "overtopping", "fetches")
 # The inherited options that are left out, in turn, if a section's file cannot be read with all.
 _UNFIT = ((), ("blocks",), ("select", "sheet"), ("select", "sheet", "column", "level_column"))
 
@@ -73,13 +74,13 @@ class LinkedFiles:
         names = (
             name for table in (data, *sections.values()) for name in _below(table, "mechanisms")
         )
-        for keys in (*_LOADS, *(("mechanisms", name) for name in dict.fromkeys(names))):
+        for keys in (*_LOADS, _FETCHES, *(("mechanisms", name) for name in dict.fromkeys(names))):
             self._lines_at(keys, data, sections)
         for index, section in sections.items():
             self._tables(section, ("sections", index))
 
     def _tables(self, data: Data, path: KeyPath) -> None:
-        """All but the lines and curves."""
+        """All but those that a section may select from."""
 
         def fill(read: Callable[[Data, KeyPath], Any], *keys: str) -> None:
             parent = _below(data, *keys[:-1])
@@ -89,7 +90,6 @@ class LinkedFiles:
 
         fill(self._variables, "variables")
         fill(self._profile, "mechanisms", "overtopping", "profile")
-        fill(self._fetches, "mechanisms", "overtopping", "fetches")
         for name in _below(data, "lifetime", "processes"):
             fill(self._surveys, "lifetime", "processes", name, "surveys")
 
@@ -106,7 +106,8 @@ class LinkedFiles:
             elif "select" in own:
                 raise KeyedError("There is no 'file' to select from.", "sections", index, *keys)
             else:
-                is_needed |= parent.get(keys[-1]) is not False and not own.keys() & WHOLE
+                is_off = any(_below(section, *keys[:i]).get(k) is False for i, k in enumerate(keys))
+                is_needed |= not (is_off or is_whole(own))
         if is_needed and _has_file(top):
             with at(*keys):
                 _below(data, *keys[:-1])[keys[-1]] = self._line(keys, top)
@@ -153,6 +154,8 @@ class LinkedFiles:
         self, keys: tuple[str, ...], table: Data, inherited: frozenset[str] = frozenset()
     ) -> Data:
         """The table with the content of its file in place of the file and its options."""
+        if keys == _FETCHES:
+            return self._fetches(dict(table))
         unit, gives = _LOADS.get(keys, (None, ("levels", "beta")))
         path, options = self._take(table := dict(table), LineFile if unit else CurveFile, *gives)
         if (key := (path, repr(options), unit, inherited)) not in self._lines:
@@ -185,9 +188,9 @@ class LinkedFiles:
         validate(PlainFile, table)
         return profile_file(self._take(table, PlainFile)[0])
 
-    def _fetches(self, table: Data, _: KeyPath) -> Data:
+    def _fetches(self, table: Data) -> Data:
         validate(SelectedFile, table)
-        columns, notes = fetch_table(*self._take(table, SelectedFile))
+        columns, notes = fetch_table(Source(*self._take(table, SelectedFile), sheets=self._sheets))
         self.notes += notes
         return columns
 

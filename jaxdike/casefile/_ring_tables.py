@@ -13,7 +13,7 @@ _KEYS = (
     *("mechanisms", "cross_section", "lifetime"),
 )
 # A table with one of these keys is a whole distribution. Any other changes the one at the top.
-WHOLE = {"distribution", "value", "exceedance", "beta"}
+_WHOLE = {"distribution", "value", "exceedance", "beta"}
 # So is a profile or a table of fetches that lists its own points.
 _ROWS = ("x", "z", "direction")
 ALONG = ("correlation_length", "residual_correlation")
@@ -127,10 +127,15 @@ def _table(top: Data, key: str) -> Data:
     return table
 
 
+def is_whole(table: Data) -> bool:
+    """Whether a section's table replaces the one at the top, and does not just change it."""
+    return bool(table.keys() & _WHOLE) or any(isinstance(table.get(key), list) for key in _ROWS)
+
+
 def _update(default: Any, own: Any) -> Any:
     if not (isinstance(default, dict) and isinstance(own, dict)):
         return own
-    if own.keys() & WHOLE or any(isinstance(own.get(key), list) for key in _ROWS):
+    if is_whole(own):
         return own
     if own.keys() & _SPREADS:
         default = {key: value for key, value in default.items() if key not in _SPREADS}

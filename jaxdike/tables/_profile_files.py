@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from .._errors import InputError, shown, suggest
 from ..mechanisms import Fetches, Profile
-from ._file_options import SelectedFile
 from ._finding import read_sheet
 from ._headers import Layout
+from ._line_columns import Source
 from ._numbers import parse_number
 from ._selection import selected
 from ._sheet import by_alias
@@ -140,10 +140,12 @@ def _blocks(path: Path) -> dict[str, list[_Line]]:
     return blocks
 
 
-def fetch_table(path: Path, options: SelectedFile) -> tuple[dict[str, list[float]], list[str]]:
+def fetch_table(source: Source) -> tuple[dict[str, list[float]], list[str]]:
     """The lists of directions, fetches and bed levels, and notes for the user."""
-    whole = read_sheet(path, _FETCHES, options.sheet, options.decimal)
-    table, labels = selected(whole, options.select)
+    path, options = source.path, source.options
+    if (key := (path, "fetches", options.sheet, options.decimal)) not in source.sheets:
+        source.sheets[key] = read_sheet(path, _FETCHES, options.sheet, options.decimal)
+    table, labels = selected(source.sheets[key], options.select)
     units = {"direction": "degrees", "fetch": "m", "bed_level": "m"}
     columns = {role: column for role in units if (column := table.column(role))}
     table.note_unused([*columns.values(), *labels])
