@@ -55,7 +55,8 @@ _START: dict[str, Rule] = {"start": Default("now, with no damage before")}
 # By the name of the table's class.
 TABLE_KEYS: dict[str, dict[str, Rule]] = {
     "CaseFile": _plain(
-        "format name chainage water_level variables mechanisms cross_section sections"
+        "format name chainage water_level variables mechanisms cross_section sections target "
+        "observations x y crs scenarios assembly"
     )
     | {
         "length": Default("one cross-section"),
@@ -68,6 +69,13 @@ TABLE_KEYS: dict[str, dict[str, Rule]] = {
         "value distribution mean std cov shift loc scale shape lower upper mu sigma a b levels "
         "exceedance truncate correlation_length residual_correlation"
     ),
+    # An observation tells of what it takes to last where its result is given.
+    "ObservationTable": _plain(
+        "survived boil no_boil no_seepage measured value water_level std correlation name"
+    ),
+    "ReturnPeriod": _plain("return_period"),
+    "AssemblyTable": _plain("reaches independent_length sensitive_share"),
+    "ReachTable": _plain("name start end"),
     "Bounds": _plain("lower upper"),
     "Correlation": _plain("between value"),
     "SeaAndRiver": _plain("sea river constant per_sea per_river")

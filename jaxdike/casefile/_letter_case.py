@@ -7,13 +7,25 @@ from ..mechanisms import QUANTITIES
 from ..tables import KeyedError, KeyPath
 from ._mechanisms import TABLES
 
-_FREE_TEXT = ("name", "source", "file", "sheet", "column", "level_column", "distribution")
+_FREE_TEXT = (
+    "name",
+    "section",
+    "reach",
+    "crs",
+    "source",
+    "file",
+    "sheet",
+    "column",
+    "level_column",
+    "distribution",
+)
 _CHOICES = ("rule", "requires", "resistance", "kind", "groundwater", "rise_of", "waves")
 # The tables whose keys the user chooses, each with those that jaxdike knows.
 _NAMED: dict[str, Collection[str]] = {
     "variables": (*QUANTITIES, "file", "sheet", "decimal"),
     "mechanisms": TABLES,
     "processes": (),
+    "correlation": QUANTITIES,
     "mean": (),
     "std": (),
 }

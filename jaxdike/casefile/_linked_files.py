@@ -1,6 +1,7 @@
 """Puts the content of each `file = "..."` in a case file in its place."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from ..tables import (
     KeyPath,
     Line,
     LineFile,
+    Listed,
     PlainFile,
     ProfileFile,
     SelectedFile,
@@ -25,6 +27,8 @@ from ..tables import (
     fragility_line,
     one_datum,
     profile_file,
+    reach_tables,
+    scenario_tables,
     section_tables_in,
     survey_table,
     validate,
@@ -71,13 +75,40 @@ class LinkedFiles:
             for i, s in enumerate(given if isinstance(given, list) else ())
             if isinstance(s, dict)
         }
-        names = (
-            name for table in (data, *sections.values()) for name in _below(table, "mechanisms")
-        )
+        self._list(data, ("assembly", "reaches"), reach_tables)
+        variables = _below(data, "variables")
+        below: dict[KeyPath, Data] = {("sections", index): own for index, own in sections.items()}
+        for path, owner in (((), data), *below.items()):
+            with at(*path):
+                read = partial(scenario_tables, variables=[*variables, *_below(owner, "variables")])
+                self._list(owner, ("scenarios",), read, path)
+            entries = owner.get("scenarios")
+            for index, entry in enumerate(entries if isinstance(entries, list) else ()):
+                if isinstance(entry, dict):
+                    below[(*path, "scenarios", index)] = entry
+        names = (name for table in (data, *below.values()) for name in _below(table, "mechanisms"))
         for keys in (*_LOADS, _FETCHES, *(("mechanisms", name) for name in dict.fromkeys(names))):
-            self._lines_at(keys, data, sections)
-        for index, section in sections.items():
-            self._tables(section, ("sections", index))
+            self._lines_at(keys, data, below)
+        for path, table in below.items():
+            self._tables(table, path)
+
+    def _list(
+        self,
+        data: Data,
+        keys: tuple[str, ...],
+        read: Callable[[Path, FileTable], Listed],
+        path: KeyPath = (),
+    ) -> None:
+        """A list of tables, with one for each row of a file."""
+        parent = _below(data, *keys[:-1])
+        if _has_file(given := parent.get(keys[-1])):
+            with at(*keys):
+                validate(FileTable, given)
+                parent[keys[-1]], places, notes = read(
+                    *self._take(dict(parent[keys[-1]]), FileTable)
+                )
+            self.notes += notes
+            self.places |= {(*path, *keys, index): place for index, place in enumerate(places)}
 
     def _tables(self, data: Data, path: KeyPath) -> None:
         """All but those that a section may select from."""
@@ -93,19 +124,19 @@ class LinkedFiles:
         for name in _below(data, "lifetime", "processes"):
             fill(self._surveys, "lifetime", "processes", name, "surveys")
 
-    def _lines_at(self, keys: tuple[str, ...], data: Data, sections: Mapping[int, Data]) -> None:
-        """A line or curve, in each section that has options of its own for it, and at the top."""
-        top, is_needed = _below(data, *keys), not sections
+    def _lines_at(self, keys: tuple[str, ...], data: Data, below: Mapping[KeyPath, Data]) -> None:
+        """A line or curve, in each section or scenario with options for it, and at the top."""
+        top, is_needed = _below(data, *keys), not data.get("sections")
         options = {key: value for key, value in top.items() if key in LineFile.model_fields}
-        for index, section in sections.items():
+        for path, section in below.items():
             parent, own = _below(section, *keys[:-1]), _below(section, *keys)
             if own.keys() & LineFile.model_fields and _has_file(options | own):
                 rest = {key: top[key] for key in top if key in ALONG or "file" not in own}
-                with at("sections", index, *keys):
+                with at(*path, *keys):
                     parent[keys[-1]] = self._inheriting(keys, rest | own, options)
             elif "select" in own:
-                raise KeyedError("There is no 'file' to select from.", "sections", index, *keys)
-            else:
+                raise KeyedError("There is no 'file' to select from.", *path, *keys)
+            elif "scenarios" not in path:
                 is_off = any(_below(section, *keys[:i]).get(k) is False for i, k in enumerate(keys))
                 is_needed |= not (is_off or is_whole(own))
         if is_needed and _has_file(top):

@@ -2,9 +2,11 @@
 
 from abc import abstractmethod
 from collections.abc import Collection, Iterator, Mapping
+from typing import Any
 
 from ..dike import Remark
 from ..mechanisms import Mechanism
+from ..reliability import LimitState
 from ..tables import KeyedWarning, Table
 
 
@@ -22,6 +24,11 @@ class MechanismTable(Table):
 
     def supplied(self) -> dict[str, float]:
         """The constants that its files hold, for a case that does not give them itself."""
+        return {}
+
+    @staticmethod
+    def observable(mechanism: Any) -> dict[str, LimitState]:
+        """What [[observations]] can tell of the mechanism that this built, by its key there."""
         return {}
 
     def dormant(self) -> dict[str, str]:

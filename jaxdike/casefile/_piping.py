@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping
 
 from ..mechanisms import CONDITIONS, FROM_LEAKY, LEAKY_INPUTS, LEVELS, Piping
+from ..reliability import LimitState
 from ..tables import KeyedWarning, at
 from ._mechanism_table import MechanismTable
 
@@ -29,6 +30,15 @@ class PipingTable(MechanismTable):
         separate = all(name in given for name in LEVELS) and any(name in own for name in LEVELS)
         rivals = {"inner_level": separate, "aquifer_top": "cover_thickness" in own}
         return {name for name, displaced in rivals.items() if displaced}
+
+    @staticmethod
+    def observable(mechanism: Piping) -> dict[str, LimitState]:
+        found: dict[str, LimitState] = {"aquifer_head": mechanism._aquifer_head}
+        if "uplift" in mechanism.requires:
+            found["no_seepage"] = mechanism.uplift
+            if "heave" in mechanism.requires:
+                found |= dict.fromkeys(("boil", "no_boil"), mechanism._boil)
+        return found
 
     def dormant(self) -> dict[str, str]:
         settings = {"d70_reference": 'rule = "sellmeijer-2011"'}

@@ -27,7 +27,7 @@ from ._assumptions import assumptions, with_remarks
 from ._correlations import Correlation, check_along, correlated_model
 from ._cross_section import CrossSectionTable, datum_warnings, read_cross_section, shape_variables
 from ._curve_table import curve_warnings, with_resistances
-from ._design_table import DesignTable, read_design
+from ._design_table import PER_YEAR, DesignTable, check_value, read_design
 from ._lengths import length_remarks
 from ._letter_case import in_lower_case
 from ._lifetime_table import LifetimeTable, read_lifetime, with_local_rise
@@ -38,6 +38,7 @@ from ._plausibility import check_variables
 from ._ring_reader import read_ring
 from ._toml import TomlFile
 from ._usage import check_usage, used_variables
+from .practice import ObservationTable, read_observations, read_scenarios, scenarios_for
 
 FORMAT = 1
 
@@ -56,7 +57,15 @@ class CaseFile(Table):
     cross_section: CrossSectionTable | None = None
     design: DesignTable | None = None
     lifetime: LifetimeTable | None = None
-    sections: None = None  # Never given here, but offered for a misspelt key.
+    target: float | None = None
+    observations: list[ObservationTable] = []  # noqa: RUF012
+    x: float | None = None
+    y: float | None = None
+    crs: str | None = None
+    # Never given here, but offered for a misspelt key.
+    sections: None = None
+    scenarios: None = None
+    assembly: None = None
 
 
 def load_case(case: str | os.PathLike[str]) -> Case | Ring:
@@ -72,6 +81,8 @@ def load_case(case: str | os.PathLike[str]) -> Case | Ring:
     loads: dict[str, Any] = {}
 
     def read(data: dict[str, Any], optional: Collection[str]) -> tuple[Case, list[Remark]]:
+        if isinstance(data.get("design"), dict) and "target" in data:
+            data = data | {"design": {"target": data["target"]} | data["design"]}
         return _build(validate(CaseFile, data), file, path, optional, loads)
 
     try:
@@ -85,7 +96,10 @@ def load_case(case: str | os.PathLike[str]) -> Case | Ring:
             if "sections" in file.data:
                 ring = read_ring(file, path.stem, read)
                 return replace(ring, warnings=(*dict.fromkeys(linked.notes), *ring.warnings))
-            section, warnings = read(file.data, ())
+            for key in file.data.keys() & {"assembly", "crs", "x", "y"}:
+                raise KeyedError("This is for a ring. Add [[sections]], or remove it.", key)
+            entries = scenarios_for(file.data.get("scenarios", []))
+            section, warnings = read_scenarios(file.data, entries, (), (), read)
         section = with_remarks(section, warnings, lambda remark: file.place(remark.path))
         return replace(section, warnings=(*dict.fromkeys(linked.notes), *section.warnings))
     except KeyedError as error:
@@ -111,6 +125,9 @@ def _build(
     table: CaseFile, file: TomlFile, path: Path, optional: Collection[str], loads: dict[str, Any]
 ) -> tuple[Case, list[Remark]]:
     """One section, without the `optional` variables that it does not use. `loads` is a cache."""
+    target_warnings = check_value(PER_YEAR, table.target, ("target",))
+    if (table.x is None) != (table.y is None):
+        raise KeyedError("Give both 'x' and 'y', or neither.", "y" if table.x is None else "x")
     with at("mechanisms"):
         settings, curves = read_mechanisms(table.mechanisms)
     mechanisms: dict[str, Mechanism] = {}
@@ -138,6 +155,13 @@ def _build(
     life, also_read, life_warnings = read_lifetime(
         table.lifetime, table.variables, shape, mechanisms
     )
+    if life is not None and life.threshold is None:
+        life = replace(life, threshold=table.target)
+    is_seepage_read = "seepage_length" in also_read
+    also_read = {
+        *also_read,
+        *(o.measured for o in table.observations if o.measured in table.variables),
+    }
     unused = set(optional) - used_variables(table.variables, mechanisms, shape, also_read)
     kept = {name: variable for name, variable in table.variables.items() if name not in unused}
     table = table.model_copy(update={"variables": kept})
@@ -152,7 +176,13 @@ def _build(
     if (line := repr(table.water_level)) not in loads:
         loads[line] = read_load(table.water_level)
     load, medians["water_level"], load_warnings = loads[line]
-    warnings += [*load_warnings, *shape_warnings, *design_warnings, *life_warnings]
+    warnings += [
+        *load_warnings,
+        *shape_warnings,
+        *design_warnings,
+        *life_warnings,
+        *target_warnings,
+    ]
     if section is not None:
         medians |= {name: value for name, value in shape.items() if not callable(value)}
         warnings += datum_warnings(section, medians)
@@ -201,8 +231,14 @@ def _build(
         cross_section=section,
         design=task,
         life=life,
+        target=table.target,
+        coordinates=None if table.x is None or table.y is None else (table.x, table.y),
     )
     check_along(case, table.correlations)
-    if "seepage_length" in also_read:
+    if table.observations:
+        seen = {k: f for n, s in settings.items() for k, f in s.observable(mechanisms[n]).items()}
+        observations, remarks = read_observations(table.observations, case, seen, list(curves))
+        case, warnings = replace(case, observations=observations), [*warnings, *remarks]
+    if is_seepage_read:
         warnings += [Remark(text, ("lifetime",)) for text in case._about_the_berm("A process")]
     return case, [Remark(*warning) for warning in warnings]

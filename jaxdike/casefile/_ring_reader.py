@@ -1,19 +1,31 @@
 """From a case file with [[sections]] to a `Ring`."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection
+from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 
 from .._errors import InputError, listed, shown
-from ..dike import Case, Remark, Ring
+from ..dike import Case, Remark, Ring, block_of
 from ..tables import KeyedError, KeyPath
 from ._assumptions import with_remarks
-from ._ring_tables import Data, origin, overlay, section_tables, without_marks
+from ._ring_tables import Data, origin, overlay, overridden, section_tables, without_marks
 from ._toml import TomlFile
+from .practice import (
+    Reader,
+    in_reaches,
+    observed_in_ring,
+    read_assembly,
+    read_scenarios,
+    scenarios_for,
+    unused_scenarios,
+)
 
-# Reads one section, and leaves out those of the named variables that it has no use for.
-Reader = Callable[[Data, Collection[str]], tuple[Case, list[Remark]]]
-
+_OVERRIDDEN = "In this scenario, this takes the place of the section's own value."
+_APART = (
+    "The sections of reach {} differ in the names or weights of their scenarios. A scenario holds "
+    "along only those that agree, and is independent of the others."
+)
 _SEA_AND_RIVER = (
     "One flood is taken to reach all sections at the same return period. If the sea threatens "
     "some of them and the river others, the ring's probability is too low: assess each side as a "
@@ -30,23 +42,56 @@ def read_ring(file: TomlFile, title: str, read: Reader) -> Ring:
     variables = top.get("variables")
     defaults = set(variables) if isinstance(variables, dict) else set()
 
+    division = read_assembly(file.data.get("assembly"))
+    reaches, above = in_reaches(tables, division), top.get("scenarios", [])
+    taken = [
+        scenarios_for(above, section=own["name"], reach=reach)
+        for own, reach in zip(tables, reaches, strict=True)
+    ]
+    used = {
+        i for own, each in zip(tables, taken, strict=True) if "scenarios" not in own for i in each
+    }
+    known = [reach.name for reach in division.reaches] if division else []
+    general = [*unused_scenarios(above, used, section=[t["name"] for t in tables], reach=known)]
+    lines = {repr(own.get("water_level")) for own in tables}
+    general += observed_in_ring(seen := top.get("observations"), len(lines) > 1)
+    common = len(seen) if isinstance(seen, list) else 0
+
     def place(path: KeyPath, index: int) -> KeyPath:
+        if path[:1] == ("observations",) and path[1:] and isinstance(number := path[1], int):
+            own = ("sections", index, path[0], number - common, *path[2:])
+            return own if number >= common else path
         return ("sections", index, *path) if origin(path, top, tables[index]) else path
+
+    def checked(data: Data, optional: Collection[str]) -> tuple[Case, list[Remark]]:
+        case, warnings = read(data, optional)
+        _check_shared(case, data, shared)
+        marked = (replace(o, whole_ring=i < common) for i, o in enumerate(case.observations))
+        return replace(case, observations=tuple(marked)), warnings
 
     def section(index: int, optional: set[str]) -> tuple[Case, list[Remark]]:
         own = tables[index]
         try:
-            merged = overlay(top, own, shared)
+            entries = scenarios_for(own["scenarios"]) if "scenarios" in own else taken[index]
             given = own.get("variables")
-            case, warnings = read(merged, optional - set(given if isinstance(given, dict) else ()))
-            _check_shared(case, merged, shared)
+            optional = optional - set(given if isinstance(given, dict) else ())
+            merged = overlay(top, own, shared)
+            case, warnings = read_scenarios(merged, entries, optional, shared, checked)
         except KeyedError as error:
             where = file.place(place(error.path, index))
             raise InputError(f"{where} (section {shown(own['name'])}): {error.message}") from None
-        return case, warnings
+        warnings += [
+            Remark(_OVERRIDDEN, ("scenarios", number, *path))
+            for number, entry in entries.items()
+            if "scenarios" not in own and "section" not in entry
+            for key in entry.keys() & own.keys() - {"name"}
+            for path in overridden(own[key], entry[key], (key,))
+        ]
+        return replace(case, reach=reaches[index]), warnings
 
     found = [section(index, defaults) for index in range(len(tables))]
-    if unused := defaults.difference(*(case.model.variables for case, _ in found)):
+    models = [scenario.case.model for case, _ in found for scenario in case._variants]
+    if unused := defaults.difference(*(model.variables for model in models)):
         # As in a single section, that is an error or a warning.
         found[0] = section(0, defaults - unused)
 
@@ -57,14 +102,27 @@ def read_ring(file: TomlFile, title: str, read: Reader) -> Ring:
             names[remark._replace(path=path)].append(case.name)
     if len(tidal := [case.name for case, _ in found if case.load.block is not None]) > 1:
         names[Remark(_SEA_AND_RIVER, place(("water_level",), 0))] = tidal
-    random = {name for case, _ in found for name in case.model.names}
+    random = {name for model in models for name in model.names}
     ring = Ring(
         name=name or title,
         sections=tuple(case for case, _ in found),
         shared=tuple(name for name in shared if name in random),
         design=found[0][0].design,
+        target=found[0][0].target,
+        assembly=division,
+        crs=top.get("crs"),
     )
-    return with_remarks(ring, names, lambda r: f"{file.place(r.path)} ({listed(names[r])})")
+    blocks: dict[str | None, set[Any]] = defaultdict(set)
+    for case in ring.sections:
+        blocks[case.reach] |= {block_of(case)} - {None}
+    general += [
+        Remark(_APART.format(shown(r)), ("assembly",)) for r in blocks if len(blocks[r]) > 1
+    ]
+
+    def where(remark: Remark) -> str:
+        return file.place(remark.path) + (f" ({listed(names[remark])})" if remark in names else "")
+
+    return with_remarks(ring, [*general, *names], where)
 
 
 def _check_shared(case: Case, merged: Data, shared: tuple[str, ...]) -> None:

@@ -1,6 +1,6 @@
 """The [[sections]] of a ring, each laid over the settings at the top of the file."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from .._errors import shown
@@ -10,7 +10,7 @@ from ._mechanisms import TABLES
 
 _KEYS = (
     *("name", "length", "chainage", "water_level", "variables", "correlations"),
-    *("mechanisms", "cross_section", "lifetime"),
+    *("mechanisms", "cross_section", "lifetime", "scenarios", "observations", "x", "y"),
 )
 # A table with one of these keys is a whole distribution. Any other changes the one at the top.
 _WHOLE = {"distribution", "value", "exceedance", "beta"}
@@ -31,10 +31,8 @@ def section_tables(data: Mapping[str, Any]) -> list[Data]:
     if len(tables) > MOST_SECTIONS:
         message = f"Found {len(tables):,} sections, of {MOST_SECTIONS:,} at most. Join some."
         raise KeyedError(message, "sections")
-    if "chainage" in data:
-        raise KeyedError(
-            "Each section has its own place. Give this under [[sections]].", "chainage"
-        )
+    for key in data.keys() & {"chainage", "x", "y"}:
+        raise KeyedError("Each section has its own place. Give this under [[sections]].", key)
     seen: dict[str, int] = {}
     for index, table in enumerate(tables):
         with at("sections", index):
@@ -45,7 +43,7 @@ def section_tables(data: Mapping[str, Any]) -> list[Data]:
             if (first := seen.setdefault(name.strip(), index)) != index:
                 message = f"Section {first + 1} is called {shown(name)} too. Rename one of them."
                 raise KeyedError(message, "name")
-            for key in table.keys() & {"design", "format"}:
+            for key in table.keys() & {"design", "format", "target", "assembly", "crs"}:
                 raise KeyedError("This is for the whole ring. Move it above the sections.", key)
             refuse_unknown(table, _KEYS)
     return tables
@@ -53,7 +51,7 @@ def section_tables(data: Mapping[str, Any]) -> list[Data]:
 
 def without_marks(data: Mapping[str, Any]) -> tuple[Data, tuple[str, ...]]:
     """The top of the file as that of one section, and the variables with `shared = true`."""
-    top = {key: value for key, value in data.items() if key != "sections"}
+    top = {key: value for key, value in data.items() if key not in ("sections", "assembly")}
     if not isinstance(top.get("variables"), dict):
         return top, ()
     top["variables"], shared = dict(top["variables"]), []
@@ -78,6 +76,8 @@ def overlay(top: Data, own: Data, shared: tuple[str, ...]) -> Data:
     for key in ("cross_section", "lifetime"):
         if key in own:
             merged[key] = _update(top.get(key), own[key])
+    if isinstance(top.get("observations"), list) and isinstance(own.get("observations"), list):
+        merged["observations"] = top["observations"] + own["observations"]
     if "water_level" in own:
         merged["water_level"] = changed_distribution(top.get("water_level"), own["water_level"])
     if isinstance(own.get("mechanisms"), dict):
@@ -105,10 +105,20 @@ def overlay(top: Data, own: Data, shared: tuple[str, ...]) -> Data:
 
 def origin(path: KeyPath, top: Data, own: Data) -> bool:
     """Whether the key at `path` is the section's own, or missing, and not taken from the top."""
-    if path[:1] == ("correlations",):
-        return "correlations" in own
+    if path[:1] in (("correlations",), ("scenarios",)):
+        return path[0] in own
     here, above = _depth(own, path), _depth(top, path)
     return here >= above or path == ("variables",)
+
+
+def overridden(above: Any, own: Any, path: KeyPath = ()) -> Iterator[KeyPath]:
+    """The keys of `own` that take the place of something in `above`."""
+    if not (isinstance(above, dict) and isinstance(own, dict)) or is_whole(own) or "value" in above:
+        yield path
+        return
+    for key in own:
+        if key in above or (key in _SPREADS and above.keys() & _SPREADS):
+            yield from overridden(above.get(key), own[key], (*path, key))
 
 
 def _depth(data: Any, path: KeyPath) -> int:

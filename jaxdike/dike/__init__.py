@@ -1,7 +1,7 @@
 """What a dike is: a ring of sections, each with a life. `study` offers the public names."""
 
 from ._assembly import Division, Reach
-from ._case import Case, Scenario, with_scenarios
+from ._case import Case, Scenario, block_of, with_scenarios
 from ._life import Life
 from ._losses import Loss
 from ._observation import Observation, renewed

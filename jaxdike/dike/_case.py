@@ -1,7 +1,7 @@
 """A dike section as the three questions see it."""
 
 import functools
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any, NamedTuple
@@ -237,6 +237,13 @@ class Case:
 def with_scenarios(scenarios: tuple[Scenario, ...]) -> Case:
     """The section that these are the scenarios of."""
     return replace(_heaviest(scenarios), scenarios=scenarios)
+
+
+def block_of(case: Case) -> Hashable | None:
+    """What sections have in common if one scenario holds along them all."""
+    if case.reach is None or not case.scenarios:
+        return None
+    return case.reach, *sorted((s.name, round(s.weight, 9)) for s in case.scenarios)
 
 
 def _heaviest(scenarios: tuple[Scenario, ...]) -> Case:

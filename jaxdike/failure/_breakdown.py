@@ -42,6 +42,7 @@ class RingPart:
         length, chainage: Of a section in m, if it has them.
         mechanisms: Of a section: the (pf, cov) of each mechanism alone.
         scenarios: Of a section, if it has any.
+        reach, coordinates: Where a section lies, if its case says so.
     """
 
     name: str
@@ -53,6 +54,8 @@ class RingPart:
     mechanisms: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     chainage: float | None = None
     scenarios: tuple[ScenarioPart, ...] = ()
+    reach: str | None = None
+    coordinates: tuple[float, float] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return {**figures(self.pf, self.cov), "gain": self.gain, "gain_cov": self.gain_cov}

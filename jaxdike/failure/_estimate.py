@@ -124,9 +124,8 @@ def _parts(
             if case.scenarios
         )
         cov = math.hypot(cov, added[index])
-        sections.append(
-            RingPart(case.name, pf, cov, gain, error, case.length, alone, case.chainage, each)
-        )
+        more = (case.length, alone, case.chainage, each, case.reach, case.coordinates)
+        sections.append(RingPart(case.name, pf, cov, gain, error, *more))
     pairs = zip(names, rows(tally.mechanisms, tally.mechanism_gains), strict=True)
     return tuple(sections), tuple(RingPart(name, *row) for name, row in pairs)
 

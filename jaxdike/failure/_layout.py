@@ -12,13 +12,13 @@ That is linear in each unit, so unbiased and independent estimates of l and f ke
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
-from ..dike import Case
+from ..dike import Case, block_of
 
 
 @dataclass(frozen=True)
@@ -90,13 +90,6 @@ class Layout:
         """By block, from arrays with axes (scenario, block, flood)."""
         pairs = zip(self.blocks, each, strict=True)
         return np.vstack([np.einsum("jb,jbn->bn", self.weights[u[0]], x) for u, x in pairs])
-
-
-def block_of(case: Case) -> Hashable | None:
-    """What sections have in common if one scenario holds along them all."""
-    if case.reach is None or not case.scenarios:
-        return None
-    return case.reach, *sorted((s.name, round(s.weight, 9)) for s in case.scenarios)
 
 
 def _series(f: np.ndarray, likely: np.ndarray | None) -> np.ndarray:

@@ -188,6 +188,14 @@ class Piping(Mechanism):
         object.__setattr__(settled, "_given", tuple(n for n in _CHOOSING if n in variables))
         return settled
 
+    def _boil(self, x: Variables) -> Array:
+        """The limit state of a sand boil: the cover lifts, and sand rises through it."""
+        return jnp.maximum(self.uplift(x), self.heave(x))
+
+    def _aquifer_head(self, x: Variables) -> Array:
+        """The head in the sand under the exit point, as a level in m."""
+        return self._values(x, "inner_level")["inner_level"] + self._excess(x)
+
     def _uplift(self, x: Variables) -> Array:
         """The excess head that lifts the cover: M_u d (gamma_cover - gamma_w) / gamma_w."""
         v = self._values(x, "uplift_factor", "cover_thickness", "cover_weight", "water_weight")

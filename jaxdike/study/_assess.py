@@ -3,18 +3,21 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Unpack, overload
+from typing import Any, Unpack, overload
 
+from .._errors import listed
 from ..casefile import DAYS_IN_A_YEAR
 from ..compiled import meanwhile
 from ..dike import ASSESS, Case, Ring, as_ring, said
-from ..failure import estimate
+from ..failure import Breakdown, estimate
 from ..loads import LOAD, RIVER, SEA
 from ..probability import Model
-from ..reliability.sampling import make_budget
-from ._assessment import Assessment, Outcome, RingAssessment
+from ..reliability.sampling import Budget, make_budget
+from ._assembly import assemble
+from ._assessment import Assessment, Outcome
 from ._beside import Beside, beside_ring
 from ._question import Held, Options, so_far
+from ._ring_assessment import RingAssessment
 
 
 @overload
@@ -34,7 +37,8 @@ def assess(
     one block to the next, so each period is computed from its own maximum water level.
 
     Args:
-        case: The section, or a ring. A ring is assessed per year only.
+        case: The section, or a ring. A ring is assessed per year only, and a section with
+            scenarios or observations as a ring of one.
         seed: Repeats a run.
         target_cov: The coefficient of variation at which sampling stops.
         progress: Called with a short description of each step as it starts.
@@ -50,13 +54,11 @@ def assess(
         )
     if any(section.life is not None and section.life.rise.any() for section in ring.sections):
         warnings += ("This is under today's water levels. `jaxdike lifetime` applies their rise.",)
-    if isinstance(case, Ring):
-        found = estimate(ring, budget, seed, progress, gains=True)
-        found = replace(found, warnings=warnings + found.warnings)
-        answer = RingAssessment(
-            name=ring.name, seed=seed, shared=ring.shared, notes=notes, **vars(found)
-        )
-        progress(so_far(found, "year"))
+    if isinstance(case, Ring) or ring._is_weighed:
+        if isinstance(case, Case) and case.load.block is not None:
+            notes += ("With scenarios or observations, there is no figure per block of time.",)
+        answer = _of_ring(ring, budget, seed, progress)
+        answer = replace(answer, warnings=warnings + answer.warnings, notes=notes)
         return beside_ring(ring, answer, target_cov, progress)
 
     # A block is computed beside the year, and one line can show only one of them.
@@ -82,6 +84,7 @@ def assess(
         input_warnings=warnings,
         chainage=case.chainage,
         notes=notes,
+        target=case.target,
     )
     if load.block is None or load.per_block is None:
         return titled(per("year", model, model, LOAD), None)
@@ -94,3 +97,46 @@ def assess(
         year = per("year", model, None)
         later.release()
         return titled(year, per_block())
+
+
+def _of_ring(
+    ring: Ring, budget: Budget, seed: int, progress: Callable[[str], None]
+) -> RingAssessment:
+    found = estimate(ring, budget, seed, progress, gains=True)
+    progress(so_far(found, "year"))
+    warnings, before, assembly = list(found.warnings), None, None
+
+    def beside(title: str, **changes: Any) -> Breakdown:
+        changed = ring._mapped(lambda case: replace(case, **changes))
+        own = estimate(changed, budget, seed, lambda step: progress(f"{title}: {step}"), gains=True)
+        if not own.converged:
+            warnings.extend(f"{title}: {t}" for t in own.warnings if t not in found.warnings)
+        return own
+
+    observed = dict.fromkeys(
+        seen.text if seen.whole_ring or len(ring.sections) == 1 else f"{case.name}: {seen.text}"
+        for case in ring._cases
+        for seen in case.observations
+    )
+    if observed:
+        before = beside("Before the observations", observations=())
+    if ring.assembly is not None:
+        has_length = any(case.length for case in ring.sections)
+        points = beside("For the assembly", length=None) if has_length else found
+        assembly = assemble(ring.assembly, ring.sections, points.sections)
+        if empty := [reach.name for reach in assembly.reaches if reach.worst is None]:
+            warnings.append(
+                f"No section lies in the reaches {listed(empty)}. Both the probability and the "
+                "assembly count them as safe."
+            )
+    return RingAssessment(
+        **vars(replace(found, warnings=tuple(warnings))),
+        name=ring.name,
+        seed=seed,
+        shared=ring.shared,
+        target=ring.target,
+        observations=tuple(observed),
+        before=before,
+        assembly=assembly,
+        crs=ring.crs,
+    )

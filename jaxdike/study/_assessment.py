@@ -1,4 +1,4 @@
-"""The answers of `assess`, for a section and a ring: their warnings, and their plain data."""
+"""The answer of `assess` for a section: its warnings, and its plain data."""
 
 import math
 from collections.abc import Mapping
@@ -8,18 +8,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..failure import Breakdown, RingPart, figures, ranked
 from ..reliability import Result, disagreement
 from ..spatial import FittedHeads, LengthEffect, Outcrossing, Simulation
 from ._question import heading
+from ._verdict import Judged
 
 # A lognormal head that moves p(x*) or p(2x*) by more than this factor gets a warning.
 _POOR_FIT = 1.25
-MOST_VARIABLES = 24
-_NOT_RUN = (
-    "This method is run only on rings of up to {most} random variables, without a length effect "
-    "and without a costly mechanism such as slope stability."
-)
 
 
 @dataclass(frozen=True)
@@ -178,7 +173,7 @@ def _with_history(result: Result) -> dict[str, Any]:
 
 
 @dataclass(frozen=True)
-class Assessment:
+class Assessment(Judged):
     """How likely a section is to fail. `pf`, `beta` and `cov` are those of `year`.
 
     Attributes:
@@ -190,6 +185,7 @@ class Assessment:
         input_warnings: Warnings about the case itself.
         chainage: Its place along the dike in m, if that is given.
         notes: The defaults that it leans on, and the keys that it does not use.
+        target: The largest acceptable probability per year, if the case gives one.
     """
 
     name: str
@@ -200,6 +196,12 @@ class Assessment:
     input_warnings: tuple[str, ...]
     chainage: float | None = None
     notes: tuple[str, ...] = ()
+    target: float | None = None
+
+    @property
+    def _unseen(self) -> float:
+        effect = self.year.length_effect
+        return 0.0 if effect is None else effect.direct.spacing_error
 
     @property
     def pf(self) -> float:
@@ -235,67 +237,7 @@ class Assessment:
             "length": self.length,
             "chainage": self.chainage,
             **self.year.to_dict(),
+            **self._verdict(),
+            "scenarios": [],
             **({} if self.block is None else {"block": self.block.to_dict()}),
         }
-
-
-@dataclass(frozen=True, kw_only=True)
-class RingAssessment(Breakdown):
-    """How likely it is that any section of a ring fails in a year: a `Breakdown` with its title.
-
-    Attributes:
-        form: FORM on the whole ring, and `directional` rays, if it is small. pf uses neither.
-        form_flag: Why FORM cannot be trusted, if it cannot.
-    """
-
-    name: str
-    seed: int
-    shared: tuple[str, ...]
-    form: Result | None = None
-    form_flag: str | None = None
-    directional: Result | None = None
-    notes: tuple[str, ...] = ()
-
-    @property
-    def ranking(self) -> list[RingPart]:
-        return ranked(self.sections)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Plain data. A method that was not run has NaN for its figures, and a `reason`."""
-        ranks = {section.name: rank for rank, section in enumerate(self.ranking, 1)}
-        total = sum(part.pf for part in self.mechanisms) or math.nan
-        return {
-            **heading(self),
-            "period": "year",
-            **figures(self.pf, self.cov),
-            "samples": self.samples,
-            "bounds": {"dependent": self.dependent, "independent": self.independent},
-            "shared": list(self.shared),
-            "spacing_error": self.spacing_error,
-            "sections": [
-                {
-                    "name": section.name,
-                    **section.to_dict(),
-                    "rank": ranks[section.name],
-                    "length": section.length,
-                    "chainage": section.chainage,
-                    "mechanisms": {n: figures(*own) for n, own in section.mechanisms.items()},
-                }
-                for section in self.sections
-            ],
-            "mechanisms": {
-                part.name: {**part.to_dict(), "share": part.pf / total, "rank": rank}
-                for rank, part in enumerate(self.mechanisms, 1)
-            },
-            "methods": {
-                "form": {**_method(self.form), "flagged": self.form_flag is not None},
-                "directional": _method(self.directional),
-            },
-        }
-
-
-def _method(result: Result | None) -> dict[str, Any]:
-    if result is not None:
-        return result.to_dict()
-    reason = _NOT_RUN.format(most=MOST_VARIABLES)
-    return {**figures(math.nan, math.nan), "converged": False, "reason": reason}

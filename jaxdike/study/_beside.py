@@ -20,7 +20,8 @@ from ..spatial import (
     outcrossing,
     with_markov,
 )
-from ._assessment import MOST_VARIABLES, Outcome, PartOutcome, RingAssessment
+from ._assessment import Outcome, PartOutcome
+from ._ring_assessment import MOST_VARIABLES, RingAssessment
 
 # The most rays and their c.o.v.: on a section, on one with a costly mechanism, and on a ring.
 _RAYS, _COSTLY_RAYS, _RING_RAYS = (2**17, 0.02), (512, 0.1), (2**15, 0.02)
@@ -42,7 +43,7 @@ def beside_ring(
     shared = {LOAD, *ring.shared}
     count = sum(len(set(case.model.names) - shared) for case in ring.sections) + len(shared)
     costly = any(m._costly for case in ring.sections for m in case.mechanisms.values())
-    if count > MOST_VARIABLES or costly or answer.spacing_error is not None:
+    if count > MOST_VARIABLES or costly or ring._is_weighed or answer.spacing_error is not None:
         return answer
     progress("FORM and directional sampling")
     problem, pf = whole_ring(ring), answer.pf

@@ -17,9 +17,9 @@ from ..design import (
 )
 from ..dike import DESIGN, RING_DESIGN, Case, Ring, Task, as_ring, said
 from ..reliability.sampling import make_budget
-from ._assessment import RingAssessment
 from ._design_result import Design, RingDesign
 from ._question import Options
+from ._ring_assessment import RingAssessment
 
 
 @overload

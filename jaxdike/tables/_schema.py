@@ -13,7 +13,7 @@ from .._errors import InputError, shown, suggest
 KeyPath = tuple[str | int, ...]
 Positive = Annotated[float, Field(gt=0)]
 
-TOP_LEVEL_VALUES = ("format", "name", "length")
+TOP_LEVEL_VALUES = ("format", "name", "length", "target", "crs")
 
 
 class KeyedError(InputError):

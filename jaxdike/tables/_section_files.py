@@ -30,8 +30,10 @@ _OPTIONS = {"file": "file bestand"} | {
     key: key for key in ("select", "sheet", "column", "quantity")
 }
 # These come last, since a case may have a variable of such a name.
-_OVERTOPPING = by_alias(
-    {
+_FURTHER = by_alias(
+    {"x": "x easting longitude lon", "y": "y northing latitude lat"}
+    | {f"observations.{key}": key for key in ("survived", "boil", "no_boil", "no_seepage")}
+    | {
         f"mechanisms.overtopping.{key}": f"{key} mechanisms.overtopping.{key} {others}"
         for key, others in {
             "profile.file": "profile profiel prfl",
@@ -52,14 +54,14 @@ def section_tables_in(
     `variables` are the names that the case adds to the standard ones. Without `has_shape`, a
     header such as `inner_slope` is a variable.
     """
-    names = {letters(name): name for name in (*QUANTITIES, *variables)}
-    layout = Layout(partial(_role, names, has_shape), (["name"],), "'name' and another column")
+    names = case_names(variables)
+    layout = Layout(partial(key_of, names, has_shape), (["name"],), "'name' and another column")
     table = read_sheet(path, layout, options.sheet, options.decimal)
     if len(table.rows) > MOST_SECTIONS:
         raise InputError(f"{table.place()}: This is over the limit of {MOST_SECTIONS:,} sections.")
-    _check_headers(table, names.values())
+    check_headers(table, ["length", "chainage", *names.values()])
     entries, length = Entries({}, {}, table.notes), table.column("length")
-    for row in (_spread(table, row) for row in table.rows):
+    for row in table.rows:
         name = table.text(row, table.column("name"))
         with table.at(row):
             if not name:
@@ -68,7 +70,7 @@ def section_tables_in(
                 raise InputError(f"{shown(name)} is in {entries.places[name]} too. Rename one.")
             if letters(name) in ("total", "totaal", "sum", "som"):
                 raise InputError("This looks like a sum, not a section. Remove or rename it.")
-        entries.tables[name] = {"name": name} | _section(table, row, path.parent)
+        entries.tables[name] = {"name": name} | changes_in(table, row, path.parent)
         entries.places[name] = table.place(row)
         if sum(cell != "" for cell in row.cells) == 1 or (length and not table.text(row, length)):
             table.notes.append(
@@ -82,7 +84,12 @@ def section_tables_in(
     return entries
 
 
-def _role(names: dict[str, str], has_shape: bool, header: str) -> str | None:
+def case_names(variables: Collection[str]) -> dict[str, str]:
+    """The variables that a header may name, by their letters."""
+    return {letters(name): name for name in (*QUANTITIES, *variables)}
+
+
+def key_of(names: dict[str, str], has_shape: bool, header: str) -> str | None:
     """The dotted key in [[sections]] that a header stands for."""
     if role := _PLAIN(header):
         return role
@@ -102,10 +109,10 @@ def _role(names: dict[str, str], has_shape: bool, header: str) -> str | None:
             return None if key else f"cross_section.{name}"
         start = name if name == "water_level" else f"variables.{name}"
         return f"{start}.{key or 'value'}"
-    return _OVERTOPPING(header)
+    return _FURTHER(header)
 
 
-def _check_headers(table: Sheet, names: Collection[str]) -> None:
+def check_headers(table: Sheet, names: Collection[str]) -> None:
     for column in table.columns:
         if column.role not in (None, "remark"):
             table.column(str(column.role))
@@ -115,7 +122,7 @@ def _check_headers(table: Sheet, names: Collection[str]) -> None:
             unit = "Put a unit in brackets. " * is_unit(re.split(r"[\s_]", column.name)[-1])
             raise InputError(
                 f"{table.place(None, column)}: Unknown header. {unit}Name a column of free text "
-                f"'note'. {suggest(column.name.partition('.')[0], ['length', 'chainage', *names])}"
+                f"'note'. {suggest(column.name.partition('.')[0], names)}"
             )
 
 
@@ -136,12 +143,18 @@ def _spread(table: Sheet, row: Row) -> Row:
     return row
 
 
-def _section(table: Sheet, row: Row, folder: Path) -> dict[str, Any]:
+def changes_in(
+    table: Sheet, row: Row, folder: Path, others: Collection[str] = ()
+) -> dict[str, Any]:
+    """What a row gives in place of the case's own settings, in all columns but `others`."""
     section: dict[str, Any] = {}
+    row = _spread(table, row)
     for column in table.columns:
-        if column.role not in (None, "name", "remark") and table.text(row, column):
+        if column.role not in (None, "name", "remark", *others) and table.text(row, column):
             keys = str(column.role).split(".")
             put(section, keys, _value(table, row, column, keys, folder))
+    if "observations" in section:
+        section["observations"] = [dict([pair]) for pair in section["observations"].items()]
     return section
 
 
@@ -150,8 +163,10 @@ def _value(table: Sheet, row: Row, column: Column, keys: list[str], folder: Path
         return str((folder / table.text(row, column).replace("\\", "/")).absolute())
     if keys[-1] in _OPTIONS:
         return table.text(row, column)
-    if keys[0] in ("length", "chainage"):
+    if keys[0] in ("length", "chainage", "observations"):
         return table.number(row, column, "m")
+    if keys[0] in ("x", "y"):
+        return table.number(row, column, "degrees" if column.name.lower()[0] == "l" else "m")
     if keys[0] == "mechanisms":
         return table.number(row, column, "degrees")
     name, *key = keys if keys[0] == "water_level" else keys[1:]
