@@ -40,7 +40,7 @@ def find_case(case: str | os.PathLike[str]) -> tuple[Path, str]:
 
 
 def copy_example(name: str, destination: Path | None = None) -> Path:
-    """Copies an example to a new file, or into a folder, and returns the path of the copy."""
+    """Copies an example to a new file, or into a folder, with its tables beside it."""
     examples = example_paths()
     if name not in examples:
         raise InputError(f"There is no example '{name}'. {suggest(name, examples)}")
@@ -48,15 +48,23 @@ def copy_example(name: str, destination: Path | None = None) -> Path:
     target = destination or Path()
     if os.path.isdir(target):
         target /= source.name
-    try:
-        with target.open("xb") as file:
-            file.write(source.read_bytes())
-    except FileExistsError:
+    copies = {target: source} | {target.parent / t.name: t for t in tables_of(name)}
+    if taken := [path for path in copies if os.path.lexists(path)]:
+        where = "another path" if taken == [target] else "another folder"
         raise InputError(
-            f"{target} exists already and was left as it is. Give another path for the copy."
-        ) from None
-    except OSError as error:
-        raise InputError(
-            f"Cannot write {target} ({error.strerror}). Give a path in a folder you can write to."
-        ) from None
+            f"{taken[0]} exists already and was left as it is. Give {where} for the copy."
+        )
+    for path, original in copies.items():
+        try:
+            with path.open("xb") as file:
+                file.write(original.read_bytes())
+        except OSError as error:
+            raise InputError(
+                f"Cannot write {path} ({error.strerror}). Give a path in a folder you can write to."
+            ) from None
     return target
+
+
+def tables_of(name: str) -> list[Path]:
+    """The tables that an example reads."""
+    return sorted(_FOLDER.glob(f"{name}-*.csv"))

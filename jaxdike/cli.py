@@ -16,7 +16,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ._errors import InputError
-from ._examples import copy_example, example_titles
+from ._examples import copy_example, example_titles, tables_of
 from ._long_runs import interruptible, printable, showing_progress
 from ._version import __version__
 
@@ -162,7 +162,8 @@ def _init(
     with _refusing_bad_input():
         copy = copy_example(name, path)
     quoted = f'"{copy}"' if " " in str(copy) else copy
-    _say(_console(), f"Wrote {copy}. Edit it, then run: jaxdike assess {quoted}")
+    tables = "".join(f", {table.name}" for table in tables_of(name))
+    _say(_console(), f"Wrote {copy}{tables}. Edit it, then run: jaxdike assess {quoted}")
 
 
 def _run(

@@ -3,6 +3,7 @@
 from ._breakdown import Breakdown, Part, RingPart, ScenarioPart, figures, ranked
 from ._curves import Curves, Fragilities, as_beta, curves, designs_per_chunk
 from ._estimate import estimate
+from ._margins import Member
 from ._section import prepare_section
 from ._whole_ring import whole_ring
 from ._years import over_years

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -89,7 +90,7 @@ def _sample_floods(
         dependent=float(each.max()),
         independent=independent,
         sections=sections,
-        mechanisms=tuple(ranked(mechanisms)),
+        mechanisms=tuple(replace(m, cov=math.hypot(m.cov, error)) for m in ranked(mechanisms)),
         spacing_error=loss if any(own.points > 1 for own in sampler.samplers) else None,
         converged=not faults,
         warnings=(*faults, *weighing.warnings(), *dict.fromkeys(notes)),
@@ -117,7 +118,11 @@ def _parts(
     for index, (pf, cov, gain, error) in enumerate(rows(tally.sections, tally.section_gains)):
         case = ring.sections[index]
         present = {name for scenario in case._variants for name in scenario.case.mechanisms}
-        alone = {name: tuple(parts[name][index]) for name in names if name in present}
+        alone = {
+            name: (parts[name][index][0], math.hypot(parts[name][index][1], added[index]))
+            for name in names
+            if name in present
+        }
         each = tuple(
             ScenarioPart(s.name, weight, s.weight, *own)
             for s, (weight, *own) in zip(case._variants, units, strict=False)

@@ -6,6 +6,7 @@ from ._inputs import Inputs
 from ._json import to_json
 from ._terminal import print_assessment, print_design, print_lifetime
 from .plots import (
+    plot_chainage,
     plot_convergence,
     plot_design,
     plot_fragility,
@@ -19,6 +20,7 @@ from .plots import (
 )
 
 __all__ = [
+    "plot_chainage",
     "plot_convergence",
     "plot_design",
     "plot_fragility",

@@ -16,10 +16,12 @@ from typing import Any
 from .._errors import InputError
 from ._csv import to_csv
 from ._document import document
+from ._geojson import is_on_a_map, to_geojson
 from ._html import to_html
 from ._inputs import Inputs
 from ._json import to_json
 
+_SUFFIXES = ("json", "csv", "html", "geojson")
 _NOT_MADE = "This file could not be made. The results are in {}.json.\n"
 # What marks the results of every release: the keys in JSON, the start of a CSV, the end of a page.
 _KEYS = {"format", "version", "name", "seed", "converged", "warnings"}
@@ -47,6 +49,9 @@ def result_files(
             document(answer, inputs and inputs.case), inputs, answer.seed, warn
         ),
     }
+    case: Any = inputs and inputs.case
+    if is_on_a_map(case):
+        makers["geojson"] = lambda: to_geojson(answer, case, warn)
     for suffix, make in makers.items():
         file = f"{name}.{suffix}"
         try:
@@ -72,7 +77,7 @@ def check_folder(folder: Path, name: str = "", inputs: Collection[Path] = ()) ->
             )
         with _scratch(existing) as scratch:
             (Path(scratch) / folder.relative_to(existing).name).mkdir(exist_ok=True)
-        for file in (f"{name}.{suffix}" for suffix in ("json", "csv", "html") if name):
+        for file in (f"{name}.{suffix}" for suffix in _SUFFIXES if name):
             # A path such as new/.. leads to a folder only once it has been made.
             if reason := _reason_to_keep(Path(os.path.realpath(folder), file), inputs):
                 raise InputError(
@@ -101,6 +106,8 @@ def _is_result(path: Path) -> bool:
         text = path.read_text("utf-8-sig")
         if path.suffix == ".json":
             return isinstance(data := json.loads(text), dict) and data.keys() >= _KEYS
+        if path.suffix == ".geojson" and text != _NOT_MADE.format(path.stem):
+            return isinstance(data := json.loads(text), dict) and "jaxdike" in data
     except (ValueError, RecursionError):
         return False
     marked = text.startswith(_COLUMNS) if path.suffix == ".csv" else _FOOTER.search(text[-1000:])

@@ -48,26 +48,36 @@ def listings(inputs: Inputs) -> Iterator[Listing]:
 
 def _all_variables(case: Case | Ring) -> Listing:
     headings = ["Variable", "Unit", "Value or distribution"]
-    if isinstance(case, Case):
+    if isinstance(case, Case) and not case.scenarios:
         return Listing(headings, _variables(case), "Variables")
-    each = [(s.name, _variables(s)) for s in case.sections[:_MOST_SECTIONS]]
+    sections = case.sections if isinstance(case, Ring) else (case,)
+    named = [
+        (s.name + f": {own.name}, weight {own.weight:.4g}" * bool(s.scenarios), own.case)
+        for s in sections
+        for own in s._variants
+    ]
+    each = [(name, _variables(own)) for name, own in named[:_MOST_SECTIONS]]
     common = [row for row in each[0][1] if all(row in rows for _, rows in each)]
-    left = len(case.sections) - len(each)
+    left, noun = len(named) - len(each), "scenario" if len(named) > len(sections) else "section"
     which = (
-        f"the first {len(each)} sections; {left:,} more are not listed" if left else "each section"
+        f"the first {len(each)} {noun}s; {left:,} more are not listed" if left else f"each {noun}"
     )
     table = [["In each of them"], *map(list, common)] if common else []
     for name, rows in each:
         table += [[name], *(list(row) for row in rows if row not in common)]
-    if case.shared:
+    if isinstance(case, Ring) and case.shared:
         table += [[f"One value along the whole ring: {', '.join(case.shared)}"]]
     return Listing(headings, table, f"Variables of {which}")
 
 
+def units(case: Case) -> dict[str, str]:
+    known = {name: e for m in case._as_mechanisms().values() for name, e in m.inputs.items()}
+    return {name: e.unit or "-" for name, e in (known | QUANTITIES).items() if e != Input()}
+
+
 def _variables(case: Case) -> list[tuple[str, str, str]]:
     rows, mechanisms = [("mechanisms", "", ", ".join(case.mechanisms))], case._as_mechanisms()
-    known = {name: entry for m in mechanisms.values() for name, entry in m.inputs.items()}
-    units = {name: e.unit or "-" for name, e in (known | QUANTITIES).items() if e != Input()}
+    unit = units(case)
     along = {"length": case.length, "chainage": case.chainage}
     rows += [(name, "m", f"{value:,g}") for name, value in along.items() if value is not None]
     for name, value in case.model.variables.items():
@@ -76,13 +86,13 @@ def _variables(case: Case) -> list[tuple[str, str, str]]:
             text += f"; correlation length {case.correlation_lengths[name]:g} m"
             if residual := case.residual_correlations.get(name):
                 text += f", residual correlation {residual:g}"
-        rows.append((name, units.get(name, ""), text))
+        rows.append((name, unit.get(name, ""), text))
     for label, mechanism in mechanisms.items():
         if summary := mechanism._summary():
             rows.append((label, "", _shortened(summary)))
         for name, default in mechanism.optional.items():
             if name not in case.model.variables:
-                rows.append((name, units.get(name, ""), f"{default:.6g} (default)"))
+                rows.append((name, unit.get(name, ""), f"{default:.6g} (default)"))
     for (first, second), rho in case.model.correlation.items():
         rows.append((f"{first}, {second}", "", f"correlation {float(rho):g}"))
     return list(dict.fromkeys(rows))

@@ -57,7 +57,7 @@ def scenario_tables(path: Path, options: FileTable, variables: Collection[str] =
     def entry(row: Row) -> dict[str, Any]:
         texts = {key: table.text(row, table.column(key)) for key in ("name", "section", "reach")}
         own = changes_in(table, row, path.parent, ("weight", *texts))
-        weight = _number(table, row, "weight", "-")
+        weight = _number(table, row, "weight", "")
         return {key: text for key, text in texts.items() if text} | {"weight": weight} | own
 
     return _listed(table, list(map(entry, table.rows)))

@@ -12,7 +12,8 @@ from ...reliability import Result
 from ...study import Assessment, Outcome
 from .._document import Document, Line, Listing, Plot, Record, document
 from ..plots import plot_convergence, plot_influence, plot_slope
-from ._words import extent, figure, probability, verdict, with_error
+from ._cross_section import CloserLook, design_point, fragility_plot
+from ._words import against_target, extent, figure, probability, verdict, with_error
 
 _INFLUENCES = 5
 _METHODS = {
@@ -67,6 +68,11 @@ def _document(answer: Assessment, case: Case | None = None) -> Document:
         verdict(f"Failure {probability(o, o.period)}", o.converged, "main" * (o is year))
         for o in answer.periods
     ]
+    lines[1:1] = against_target(answer)
+    details = []
+    if case is not None:
+        plots.insert(0, fragility_plot(CloserLook(case)))
+        details.append(design_point(result, case, f"The design point in a year, by {source}"))
     title = f"{answer.name}: {extent(answer.length)}"
     return Document(
         title,
@@ -76,6 +82,7 @@ def _document(answer: Assessment, case: Case | None = None) -> Document:
         plots,
         list(_records(answer)),
         method,
+        details,
         notes=answer.notes,
     )
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from .._document import Line, Listing, Record
 
-_MOST_SECTIONS = 1000
+MOST_SECTIONS = 1000
 SECTION_COLUMNS = {
     "name": "",
     "chainage": ",g",
@@ -38,6 +38,39 @@ def probability(figures: Any, period: str = "year") -> str:
     return f"probability {figure(figures.pf)} per {period} ({spread})"
 
 
+def one_in(pf: float) -> str:
+    """To two digits, and never rounded to a smaller probability."""
+    if not 0 < pf <= 1:
+        return "-"
+    unit = 10.0 ** (math.floor(math.log10(1 / pf)) - 1)
+    years = math.floor(1 / pf / unit + 1e-3) * unit
+    return (
+        f"1 in {years:,.{1 if years < 10 and years % 1 else 0}f}"
+        if years < 1e12
+        else "below 1 in 1e12"
+    )
+
+
+def against_target(answer: Any) -> list[Line]:
+    """The probability as odds, and the verdict if there is a target."""
+    if not answer.converged or not answer.pf > 0:
+        lines = []
+    else:
+        low, high = map(figure, answer.interval)
+        lines = [Line(f"That is {one_in(answer.pf)} a year (95% interval {low} to {high}).")]
+    if answer.target is None:
+        return lines
+    target = f"the target of {one_in(answer.target)} a year ({figure(answer.target)})"
+    if answer.meets_target is not None:
+        meets = answer.meets_target
+        text = f"Meets {target}." if meets else f"Does NOT MEET {target}."
+        return [*lines, Line(text, "main" if meets else "alarm")]
+    why = "The run did not converge"
+    if answer.converged:
+        why = "The 95% interval holds the target; a smaller --target-cov narrows it"
+    return [*lines, Line(f"It is OPEN whether it meets {target}. {why}.", "alarm")]
+
+
 def verdict(text: str, converged: bool, tone: str = "main") -> Line:
     if converged:
         return Line(text, tone)
@@ -64,9 +97,8 @@ def all_sections(
         key: spec for key, spec in columns.items() if any(r.get(key) is not None for r in records)
     }
     rows = [
-        [figure(r.get(key), spec) for key, spec in columns.items()]
-        for r in records[:_MOST_SECTIONS]
+        [figure(r.get(key), spec) for key, spec in columns.items()] for r in records[:MOST_SECTIONS]
     ]
-    if len(records) > _MOST_SECTIONS:
-        rows.append([f"And {len(records) - _MOST_SECTIONS:,} more, in the CSV file"])
+    if len(records) > MOST_SECTIONS:
+        rows.append([f"And {len(records) - MOST_SECTIONS:,} more, in the CSV file"])
     return [Listing(list(columns), rows, "All sections")] * (len(records) > shown)

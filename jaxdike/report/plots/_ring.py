@@ -1,13 +1,16 @@
-"""The weak spots of a ring."""
+"""The weak spots of a ring: by rank, and along the dike."""
 
 import numpy as np
+from scipy import special
 
+from ..._errors import InputError
 from ...study import RingAssessment
 from . import _style as style
 from ._style import Axes
 
 _ROWS = 15
 _MARKERS = "osD^v"
+_HIGHEST_BETA = 8.0
 
 
 def plot_ring(assessment: RingAssessment, *, ax: Axes | None = None) -> Axes:
@@ -40,3 +43,39 @@ def plot_ring(assessment: RingAssessment, *, ax: Axes | None = None) -> Axes:
     if len(assessment.sections) > _ROWS:
         xlabel += f"\nThe {_ROWS} of {len(assessment.sections):,} sections with the largest gain"
     return style.finish(ax, xlabel, "Section (gain if made safe)", converged=assessment.converged)
+
+
+def plot_chainage(assessment: RingAssessment, *, ax: Axes | None = None) -> Axes:
+    """Beta per year of each section along the dike, with that of the ring and its target.
+
+    The reaches of an assembly are drawn too. A beta above 8 stands at 8.
+    """
+    style.require(assessment, RingAssessment, "the result of jd.study.assess for a ring")
+    placed = [(i, s) for i, s in enumerate(assessment.sections) if s.chainage is not None]
+    if not placed:
+        raise InputError("No section has a chainage. Give the sections one, or use plot_ring.")
+
+    def beta(pf: object) -> np.ndarray:
+        return np.clip(-special.ndtri(np.asarray(pf, float)), -3.0, _HIGHEST_BETA)
+
+    ax, size = style.axes(ax), 5 if len(placed) <= 100 else 2.5
+    x, own = np.array([(s.chainage, s.pf) for _, s in placed]).T
+    if assessment.before is not None:
+        before = beta([assessment.before.sections[index].pf for index, _ in placed])
+        ax.plot(x, before, "o", ms=size, color=style.GREY, mfc="none", label="before observations")
+    ax.plot(x, beta(own), "o", ms=size, color=style.BLUE, label="section")
+    reaches = assessment.assembly.reaches if assessment.assembly else ()
+    if spans := [(r.pf, r.start, r.end) for r in reaches if r.worst and r.start is not None]:
+        pf, starts, ends = np.array(spans).T
+        ax.hlines(beta(pf), starts, ends, color=style.GREEN, label="reach, by the rules")
+    ax.axhline(float(beta(assessment.pf)), color="black", ls="--", lw=1, label="whole ring")
+    if assessment.target is not None:
+        ax.axhline(float(beta(assessment.target)), color=style.ORANGE, label="its target")
+    ax.grid(color="0.9")
+    xlabel = "Chainage (m)"
+    if left := len(assessment.sections) - len(placed):
+        xlabel += f"\nSections without a chainage, and not shown: {left:,}"
+    ylabel = "Beta per year" + f" (at most {_HIGHEST_BETA:g})" * bool(
+        beta(own).max() == _HIGHEST_BETA
+    )
+    return style.finish(ax, xlabel, ylabel, converged=assessment.converged)
