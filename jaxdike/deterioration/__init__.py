@@ -1,9 +1,11 @@
 """Processes that change a dike with time, and its reliability as it ages."""
 
+from ._given import Gate, Gated, Seen, gates
 from ._lifetime import MOST_PATHS, lifetime, run_years
 from ._lifetime_inputs import Wrapped, make_ageing
 from ._lifetime_problem import Ageing
 from ._lifetime_result import Lifetime
+from ._mixed import mixed
 from ._storms import storm_variables
 from .processes import (
     AlternatingRenewal,

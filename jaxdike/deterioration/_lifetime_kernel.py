@@ -88,6 +88,8 @@ def run_chunk(
     annual, fresh = _draw(proposal.annual, keys[1], len(ageing.annual), size * years, spread=False)
     annual, fresh = annual.reshape(size, years, len(ageing.annual)), fresh.reshape(size, years)
     weight *= jnp.arange(size) < count
+    if ageing.seen:
+        weight *= split(jax.vmap(ageing.likelihood), lasting)
 
     def path(u: Array, key: Array) -> tuple[Values, Values]:
         x = ageing.constants(ageing.lasting_scores(u))

@@ -21,6 +21,7 @@ from ..probability import (
     transform_all,
 )
 from ..reliability import LimitState, Problem, System, as_margin, tracing
+from ._given import Seen
 from .processes import trajectories
 
 
@@ -49,6 +50,8 @@ class Ageing(eqx.Module):
         factor: The Cholesky factor of the correlation in that order, or None.
         trend: What is added to the load in each year.
         revision: What the users' functions in it compute now. Kernels are kept by it.
+        seen: What has been observed. Its likelihood weighs each path.
+        evidence: The mean of that likelihood.
     """
 
     problem: Problem
@@ -60,6 +63,8 @@ class Ageing(eqx.Module):
     lasting: tuple[str, ...] = eqx.field(static=True)
     annual: tuple[str, ...] = eqx.field(static=True)
     revision: Hashable = eqx.field(static=True, default=None)
+    seen: tuple[Seen, ...] = ()
+    evidence: Any = None
 
     @property
     def model(self) -> Model:
@@ -97,6 +102,15 @@ class Ageing(eqx.Module):
         if self.factor is None:
             return u
         return jnp.matmul(self.factor[: len(u), : len(u)], u, precision="highest")
+
+    def likelihood(self, u: Array) -> Array:
+        """Of the observations at these lasting variables. Its mean is 1."""
+        scores = dict(zip(self.lasting, self.lasting_scores(u), strict=True))
+        return jnp.exp(sum(seen.log_weight(scores) for seen in self.seen)) / self.evidence
+
+    def violation(self, u: Array) -> Array:
+        scores = dict(zip(self.lasting, self.lasting_scores(u), strict=True))
+        return jnp.stack([seen.violation(scores) for seen in self.seen]).max()
 
     def constants(self, scores: Any) -> Values:
         """The variables that follow from the lasting scores, but for those that read a process."""

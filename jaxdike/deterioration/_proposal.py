@@ -17,6 +17,7 @@ from ..compiled import brief_kernel
 from ..probability import Values
 from ..reliability import refit
 from ..reliability.sampling import Mixture
+from ._given import Gated
 from ._lifetime_kernel import Chunk
 from ._lifetime_problem import Ageing, choose
 
@@ -33,19 +34,23 @@ Centres = tuple[np.ndarray, np.ndarray]
 
 
 @brief_kernel
-def search(ageing: Ageing, states: Values, years: Any, starts: Any) -> Array:
+def search(ageing: Ageing, states: Values, years: Any, starts: Any, heed: Any) -> Array:
     """The failing point nearest the origin that each start leads to, or NaN.
 
     `starts` and the result have the axes branch, stage, start and variable. `states` holds the
-    outputs of the processes at each stage.
+    outputs of the processes at each stage. With `heed`, the point also agrees with the observations.
     """
-    branches = ageing.branches
+    branches = [b.limit_state if isinstance(b, Gated) else b for b in ageing.branches]
 
     def descend(branch: Array, state: Values, year: Array, start: Array) -> Array:
         def margin(u: Array) -> Array:
             x = ageing.constants(ageing.lasting_scores(u[: len(ageing.lasting)]))
             now = ageing.year(x, state, u[:-1], jnp.asarray(ageing.trend)[year])
-            return choose(ageing, branches, branch, now, ageing.level(now, u[-1]))
+            z = choose(ageing, branches, branch, now, ageing.level(now, u[-1]))
+            if not ageing.seen:
+                return z
+            violation = ageing.violation(u[: len(ageing.lasting)])
+            return jnp.where(heed & (violation > z), violation, z)
 
         # Each step draws the point towards the origin and back onto the failing side. A pull that
         # fades lets it settle on a kink, where the steps of Hasofer and Lind would jump to and fro.
@@ -72,7 +77,7 @@ def search(ageing: Ageing, states: Values, years: Any, starts: Any) -> Array:
     )
 
 
-def starting(ageing: Ageing, pilot: Chunk) -> tuple[Ageing, Values, np.ndarray, np.ndarray]:
+def starting(ageing: Ageing, pilot: Chunk, heed: bool = False) -> tuple[Any, ...]:
     """The arguments of `search`."""
     rng = np.random.default_rng(0)
     years = np.round(np.linspace(0, 1, _STAGES) ** 1.5 * (ageing.years - 1)).astype(int)
@@ -93,19 +98,25 @@ def starting(ageing: Ageing, pilot: Chunk) -> tuple[Ageing, Values, np.ndarray, 
     # Under an ordinary load, a mechanism that the load drives hides no other.
     starts[:, :, 1::2, -1] = 0
     starts /= np.maximum(np.linalg.norm(starts, axis=-1, keepdims=True) / 30, 1)
-    return ageing, states, years, starts
+    return ageing, states, years, starts, np.asarray(heed)
 
 
 def design_points(ageing: Ageing, pilot: Chunk) -> list[Centres]:
     """For each stage of the life, the points that matter and their probabilities over the best."""
-    found = np.asarray(search(*starting(ageing, pilot))).astype(float)
     stages = []
-    for points in found.swapaxes(0, 1).reshape(_STAGES, -1, found.shape[-1]):
-        points = points[np.isfinite(points).all(axis=1)]
-        if len(points):
-            logs = log_ndtr(-np.linalg.norm(points, axis=1))
-            ratios = np.exp(logs - logs.max())
-            stages.append((points[ratios > _FAINTEST], ratios[ratios > _FAINTEST]))
+    for heed in (False, True)[: 1 + bool(ageing.seen)]:
+        found = np.asarray(search(*starting(ageing, pilot, heed))).astype(float)
+        logs = log_ndtr(-np.linalg.norm(found, axis=-1))
+        for index, branch in enumerate(ageing.branches):
+            if isinstance(branch, Gated):
+                found[index, ..., ageing.lasting.index(branch.gate.variable)] = branch.gate.median
+                logs[index] += np.log(branch.gate.weight)
+        for stage in range(_STAGES):
+            reached = np.isfinite(found[:, stage]).all(axis=-1)
+            if reached.any():
+                points, own = found[:, stage][reached], logs[:, stage][reached]
+                ratios = np.exp(own - own.max())
+                stages.append((points[ratios > _FAINTEST], ratios[ratios > _FAINTEST]))
     return stages
 
 

@@ -1,6 +1,7 @@
 """The ageing sections of a ring as one model, whose load is the normal score of the flood."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import equinox as eqx
@@ -8,17 +9,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..deterioration import Ageing, Process, Wrapped, make_ageing
-from ..dike import Life, Ring
+from ..deterioration import Ageing, Gate, Gated, Process, Seen, Wrapped, gates, make_ageing
+from ..dike import Case, Life, Ring, block_of
 from ..loads import LOAD
 from ..probability import Distribution, Model, Normal, PendingValues, UnknownVariableError
 from ..reliability import declare, series
 from ._ageing import Aged
+from ._floods import shared_scores
+from ._units import Unit, Units
 
 # In brackets, so that no variable of a case has these names.
 _FLOOD, _RISE = "(flood)", "(rise)"
 # A rarer flood adds less than 1e-32 a year, and some distributions overflow in it.
 _RAREST = 12.0
+_STANDARD = Normal(mean=0.0, std=1.0)
 
 
 class Scope(eqx.Module):
@@ -77,15 +81,22 @@ class Level(eqx.Module):
         return self.distribution.from_normal(jnp.clip(x[_FLOOD], -_RAREST, _RAREST)) + x[self.rise]
 
 
-def joined(ring: Ring, lives: Sequence[Life], aged: Sequence[Aged]) -> Ageing:
-    """The sections in series. They are independent but for the flood and the shared variables."""
-    variables: dict[str, Any] = {_FLOOD: Normal(mean=0.0, std=1.0)}
-    correlation, sections = {}, {}
+def joined(ring: Ring, units: Units, lives: Sequence[Life], aged: Sequence[Aged]) -> Ageing:
+    """The sections in series. They are independent but for the flood and the shared variables.
+
+    Every scenario has its own variables, and a further variable says which of them holds.
+    """
+    variables: dict[str, Any] = {_FLOOD: _STANDARD}
+    correlation, seen = {}, []
+    sections: dict[str, dict[str, Any]] = {case.name: {} for case in ring.sections}
     repairs: dict[str, Any] = {}
     processes: dict[str, Process] = {}
     annual: list[str] = []
-    for case, life, (parts, model, _) in zip(ring.sections, lives, aged, strict=True):
-        scope = Scope(f"{case.name}: ", tuple(n for n in ring.shared if n in case.model.names))
+    shared = shared_scores(ring)[1:]
+    for unit, gate, life, own in zip(units.each, _gates(ring, units), lives, aged, strict=True):
+        case, model = unit.case, with_scores(own.model, unit.case)
+        prefix = f"{case.name}: " if gate is None else f"{case.name} ({unit.scenario}): "
+        scope = Scope(prefix, tuple(name for name in shared if name in model.names))
         for name, value in model.variables.items():
             derived = callable(value) and not isinstance(value, Distribution)
             variables.setdefault(scope.outer(name), Scoped(value, scope) if derived else value)
@@ -99,6 +110,41 @@ def joined(ring: Ring, lives: Sequence[Life], aged: Sequence[Aged]) -> Ageing:
             correlation[scope.outer(first), scope.outer(second)] = value
         repairs |= {scope.outer(name): plan for name, plan in life.repairs.items()}
         annual += map(scope.outer, life.annual)
-        sections[case.name] = series({name: Scoped(part, scope) for name, part in parts.items()})
-    problem = declare(series(sections), Model(variables, correlation=correlation), ())
-    return make_ageing(problem, _FLOOD, processes, lives[0].years, annual, None, repairs)
+        for name, part in own.parts.items():
+            if gate is None:
+                sections[case.name][name] = Scoped(part, scope)
+            else:
+                sections[case.name][prefix + name] = Gated(Scoped(part, scope), gate)
+                variables[gate.variable] = _STANDARD
+        seen += observed(unit, scope.outer, gate)
+    whole = series({name: series(parts) for name, parts in sections.items()})
+    problem = declare(whole, Model(variables, correlation=correlation), ())
+    ageing = make_ageing(problem, _FLOOD, processes, lives[0].years, annual, None, repairs)
+    return replace(ageing, seen=tuple(seen), evidence=np.asarray(units.rest))
+
+
+def _gates(ring: Ring, units: Units) -> list[Gate | None]:
+    """The sections along which one scenario holds have the same gates."""
+    blocks = [block_of(case) or index for index, case in enumerate(ring.sections)]
+    found: list[Gate | None] = []
+    for unit in units.each:
+        weights = {u.scenario: u.weight for u in units.each if u.section == unit.section}
+        variable = f"(scenario {blocks.index(blocks[unit.section])})"
+        found.append(
+            gates(variable, dict(sorted(weights.items())))[unit.scenario]
+            if len(weights) > 1
+            else None
+        )
+    return found
+
+
+def with_scores(model: Model, case: Case) -> Model:
+    """With the normal scores that only the observations read."""
+    added = {score: _STANDARD for event in case._events for score in event.added}
+    return model.replace(added) if added else model
+
+
+def observed(unit: Unit, name: Callable[[str], str] = str, gate: Gate | None = None) -> list[Seen]:
+    events = tuple(event.renamed(name) for event in unit.case._events)
+    stds = np.array([float(event.std) for event in events])
+    return [Seen(events, stds, np.asarray(unit.scale), gate)] * bool(events)

@@ -55,10 +55,10 @@ def scores_of(names: tuple[str, ...]) -> Model:
     return Model(dict.fromkeys(names, Normal(mean=0.0, std=1.0)))
 
 
-def log_likelihood(misfits: np.ndarray, stds: np.ndarray) -> np.ndarray:
+def log_likelihood(misfits: Any, stds: Any, xp: Any = np) -> Any:
     """Of each observation, along the last axis. A NaN does not agree with what was seen."""
-    scales = np.where(stds > 0, stds, 1)
+    scales = xp.where(stds > 0, stds, 1)
     with np.errstate(over="ignore"):
-        densities = -((misfits / scales) ** 2) / 2 - np.log(scales) - LOG_SQRT_2PI
-    logs = np.where(stds > 0, densities, np.where(misfits <= 0, 0.0, -np.inf))
-    return np.where(np.isnan(logs), -np.inf, logs)
+        densities = -((misfits / scales) ** 2) / 2 - xp.log(scales) - LOG_SQRT_2PI
+    logs = xp.where(stds > 0, densities, xp.where(misfits <= 0, 0.0, -np.inf))
+    return xp.where(xp.isnan(logs), -np.inf, logs)
