@@ -26,6 +26,7 @@ from jaxdike.dike._task import Range, Task
 from jaxdike.failure._breakdown import RingPart
 from jaxdike.report import _figures, _files
 from jaxdike.report._csv import _cell
+from jaxdike.report._document import document
 from jaxdike.report._files import check_folder, result_files, write_files
 from jaxdike.report.documents import _ring
 from jaxdike.study._assessment import RingAssessment
@@ -166,6 +167,37 @@ def test_answers_without_any_failure_are_drawn():
     for answer, count in ((life, 2), (replace(ring(False, ["a"]), pf=0.0), 1)):
         page = Page(result_files(answer, "run")["run.html"])
         assert page.labels.lower().count("no failure") == count
+
+
+@pytest.mark.parametrize(
+    ("pf", "rows"),
+    [
+        (
+            [1e-5, 1e-4, 4e-4],
+            [
+                "In year 1 In year 3 Grows",
+                "With everything 1.00e-05 +-1.0% 4.00e-04 +-1.0% 40 times",
+                "Without traffic 1.00e-05 +-1.0% 1.00e-05 +-1.0% ? 1 times",
+                "Without settling 1.00e-06 +-1.0% 4.00e-05 +-1.0% 40 times",
+            ],
+        ),
+        ([4e-4, 1e-4, 1e-5], ["In year 1", "With everything 4.00e-04 +-1.0%"]),
+        (
+            [0, 1e-4, 4e-4],
+            ["In year 1 In year 3 Grows", "With everything 0.00e+00 +-1.0% 4.00e-04 +-1.0% -"],
+        ),
+    ],
+)
+def test_the_causes_stand_beside_the_run_with_everything(pf, rows):
+    life, pf = lifetime(True), np.array(pf)
+    whole = replace(life.result, annual_pf=pf, annual_cov=np.full(3, 0.01))
+    without = {
+        "settling": replace(whole, annual_pf=pf / 10),
+        "traffic": replace(whole, annual_pf=np.full(3, pf[0]), trusted=np.array([1, 1, 0], bool)),
+    }
+    causes = document(replace(life, result=replace(whole, without=without))).tables[2]
+    found = [" ".join(row).strip() for row in (causes.headings, *causes.rows)]
+    assert found[: len(rows)] == rows
 
 
 def test_one_free_dimension_is_drawn_as_probability_against_cost():

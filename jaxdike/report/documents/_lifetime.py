@@ -24,7 +24,8 @@ def _document(outlook: Outlook, case: Case | Ring | None = None) -> Document:
     legend = (
         f"Shares: {', '.join(outlook.shares)}. Eq. 1 is the probability of failure up to that "
         "year. Eq. 3 (Buijs et al., 2009) takes the years as independent, which overstates it "
-        "where a lasting strength is uncertain. +- is one standard error."
+        "where a lasting strength is uncertain. +- is one standard error, and ? marks a figure "
+        "that did not converge."
     )
     what = "the whole ring" if isinstance(outlook, RingOutlook) else "one cross-section"
     return Document(
@@ -32,7 +33,7 @@ def _document(outlook: Outlook, case: Case | Ring | None = None) -> Document:
         verdict=[verdict(_verdict(outlook), outlook.converged), Line(" ".join(_reasons(outlook)))],
         warnings=outlook.warnings,
         notes=outlook.notes,
-        tables=[_by_year(outlook), *_by_process(outlook), Line(legend, "legend")],
+        tables=[_by_year(outlook), Line(legend, "legend"), *_by_process(outlook)],
         plots=list(_plots(outlook, case)),
         records=list(_records(outlook)),
         method=[
@@ -85,17 +86,27 @@ def _by_year(outlook: Outlook) -> Listing:
     return Listing(headings, rows, numbers=True)
 
 
-def _by_process(outlook: Outlook) -> list[Listing]:
-    year, rows = outlook.key_year, []
-    for name, factor in outlook.causes.items():
-        other = outlook.without[name]
-        pf, label = other.annual_pf[year - 1], name + ("" if other.converged else " ?")
-        added = figure(outlook.result.annual_pf[year - 1] - pf, ".1e")
-        rows.append(
-            (label, with_error(pf, other.annual_cov[year - 1]), added, figure(factor, ".3g"))
+def _by_process(outlook: Outlook) -> list[Listing | Line]:
+    """The dike as it is and without each process, with the main cause of the rise first."""
+    if not outlook.without:
+        return []
+    last = outlook.key_year
+    years, runs = sorted({1, last}), {"With everything": outlook.result}
+    runs |= {f"Without {name}": outlook.without[name] for name in outlook.causes}
+    rows = []
+    for label, run in runs.items():
+        pf, cov, trusted = run.annual_pf, run.annual_cov, run.trusted
+        cells = [with_error(pf[y - 1], cov[y - 1]) + " ?" * (not trusted[y - 1]) for y in years]
+        growth = f"{pf[last - 1] / pf[0]:.3g} times" if pf[0] > 0 else "-"
+        rows.append((label, *cells, *[growth] * (last > 1)))
+    headings = "", *(f"In year {year}" for year in years), *["Grows"] * (last > 1)
+    legend = "Each row leaves out one process, with any damage that it did before year 1."
+    if last > 1:
+        legend += (
+            " If the probability then grows less, that process drives the rise. If it is lower "
+            "but grows as much, the process weakens the dike alike in both years."
         )
-    headings = "Process", f"Year {year} without it", "It adds", "Multiplies the rise by"
-    return [Listing(headings, rows, numbers=True)] * bool(rows)
+    return [Listing(headings, rows, numbers=True), Line(legend, "legend")]
 
 
 def _plots(outlook: Outlook, case: Case | Ring | None) -> Iterator[Plot]:
