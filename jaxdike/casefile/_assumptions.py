@@ -13,6 +13,8 @@ Dike = TypeVar("Dike", Case, Ring)
 
 ASSUMED = "Defaults that may err on the unsafe side"
 UNUSED = "Without effect on this question"
+# The remarks for a drawing of the shape, which shows its defaults even if no mechanism reads them.
+_DRAWING = "drawing"
 # The questions that read a table at all, by the start of its path.
 _READERS: dict[KeyPath, tuple[str, ...]] = {
     ("design", "semi_probabilistic"): (DESIGN,),
@@ -56,6 +58,9 @@ def _remarks(
     readers = next((q for start, q in _READERS.items() if path[: len(start)] == start), ())
     for key, rule in rules.items():
         where = (*path, key)
+        is_drawn = path == ("cross_section",) and key not in given
+        if is_drawn and isinstance(rule, Default) and rule.stands_for:
+            yield Remark(f"{key} ({rule.stands_for})", (), (_DRAWING,), ASSUMED)
         name = ".".join(map(str, where)).removeprefix("variables.").removeprefix("mechanisms.")
         name = name.removeprefix("lifetime.processes.")
         if isinstance(rule, Unused) and key in given:
@@ -66,6 +71,11 @@ def _remarks(
         elif isinstance(rule, Default) and rule.stands_for and key not in given:
             item = f"{name} ({rule.stands_for})"
             yield Remark(rule.warning or item, (), readers, ASSUMED * (not rule.warning))
+
+
+def default_dimensions(dike: Case | Ring) -> list[str]:
+    """The keys that a [cross_section] of the file leaves out, each with its default."""
+    return [remark.message for remark in dike._remarks if _DRAWING in remark.questions]
 
 
 def with_remarks(dike: Dike, remarks: Iterable[Remark], place: Callable[[Remark], str]) -> Dike:

@@ -11,6 +11,7 @@ from ...mechanisms import DIMENSIONS, CrossSection
 from ...study import Design, Designed, RingDesign
 from .._document import Document, Line, Listing, Plot, Record, document
 from ..plots import plot_design, plot_ring
+from ._drawings import drawings
 from ._words import (
     ONE_FLOOD,
     SECTION_COLUMNS,
@@ -60,7 +61,10 @@ def _section_document(design: Design, case: Case | None = None) -> Document:
             Line(legend, "legend"),
             *map(Line, _notes(design)),
         ],
-        plots=[Plot(caption, partial(plot_design, design))] * (design.grid.count > 1),
+        plots=[
+            *drawings(design, [best.section], case),
+            *[Plot(caption, partial(plot_design, design))] * (design.grid.count > 1),
+        ],
         records=records,
         method=[
             f"A grid of {design.grid.count:,} sections was computed by corrected FORM. "
@@ -101,7 +105,8 @@ def _ring_document(design: RingDesign, case: Ring | None = None) -> Document:
             *map(Line, _bounds(design)),
         ],
         plots=[
-            Plot("The weak spots of the ring as designed.", partial(plot_ring, best.assessment))
+            *drawings(design, best.shapes, case),
+            Plot("The weak spots of the ring as designed.", partial(plot_ring, best.assessment)),
         ],
         records=list(_ring_records(design)),
         method=[ONE_FLOOD, f"The searches took {design.analyses:,} analyses of a section. {_SAFE}"],

@@ -5,5 +5,6 @@ from ._design import plot_design
 from ._rays import plot_rays
 from ._results import plot_convergence, plot_fragility, plot_influence
 from ._ring import plot_ring
+from ._shapes import moved_soil, plot_shapes
 from ._slope import plot_slope
 from ._style import SIZE, with_unit

@@ -57,8 +57,15 @@ def finish(ax: Axes, xlabel: str, ylabel: str, *, converged: bool = True) -> Axe
     if ax.get_legend_handles_labels()[0]:
         ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small")
     if not converged:
-        ax.set_title("NOT CONVERGED", loc="right", color=RED, fontweight="bold", fontsize="medium")
+        mark_not_converged(ax)
     return ax
+
+
+def mark_not_converged(ax: Axes, pad: float | None = None) -> None:
+    """`pad` in points leaves room for a legend above the axes."""
+    ax.set_title(
+        "NOT CONVERGED", loc="right", pad=pad, color=RED, fontweight="bold", fontsize="medium"
+    )
 
 
 def mark_doubtful(ax: Axes, x: Any, y: Any, label: str = "not converged") -> None:
