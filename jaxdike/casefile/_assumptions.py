@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from ..dike import ASSESS, DESIGN, LIFETIME, RING_DESIGN, Case, Remark, Ring
-from ..mechanisms import Mechanism
+from ..mechanisms import CODES, Mechanism
 from ..tables import KeyPath, Table, Variable
 from ._keys import PROCESS_KEYS, TABLE_KEYS, VARIABLE_KEYS, Default, Rule, Unused
 
@@ -15,9 +15,10 @@ ASSUMED = "Defaults that may err on the unsafe side"
 UNUSED = "Without effect on this question"
 # The remarks for a drawing of the shape, which shows its defaults even if no mechanism reads them.
 _DRAWING = "drawing"
-# The questions that read a table at all, by the start of its path.
+# The questions that read a table at all, by the start of its path. The rules of a
+# semi-probabilistic design count as questions, since a call to `design` may choose them.
 _READERS: dict[KeyPath, tuple[str, ...]] = {
-    ("design", "semi_probabilistic"): (DESIGN,),
+    ("design", "semi_probabilistic"): CODES,
     ("design",): (DESIGN, RING_DESIGN),
     ("lifetime",): (DESIGN, LIFETIME),
 }
@@ -70,7 +71,16 @@ def _remarks(
                 yield Remark(name, where, readers or (ASSESS, LIFETIME), UNUSED)
         elif isinstance(rule, Default) and rule.stands_for and key not in given:
             item = f"{name} ({rule.stands_for})"
-            yield Remark(rule.warning or item, (), readers, ASSUMED * (not rule.warning))
+            asked = (rule.rules,) if rule.rules else readers
+            yield Remark(rule.warning or item, (), asked, ASSUMED * (not rule.warning))
+        elif isinstance(rule, Default) and rule.rules:
+            others = tuple(name for name in CODES if name != rule.rules)
+            yield Remark(f'Piping uses this only with rules = "{rule.rules}".', where, others)
+
+
+def under_rules(remarks: Iterable[Remark], rules: str) -> list[Remark]:
+    """The remarks, with those about these semi-probabilistic rules made to bear on any question."""
+    return [r._replace(questions=()) if rules in r.questions else r for r in remarks]
 
 
 def default_dimensions(dike: Case | Ring) -> list[str]:

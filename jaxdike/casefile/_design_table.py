@@ -4,13 +4,16 @@ from typing import Annotated
 
 from pydantic import Field
 
+from .._errors import shown, suggest
+from ..design import Rules
 from ..dike import PartialFactors, Range, Task
-from ..mechanisms import DIMENSIONS, CrossSection, Quantity
+from ..mechanisms import CODES, DIMENSIONS, CrossSection, Quantity
 from ..tables import KeyedError, KeyedWarning, KeyPath, Positive, Table, at
 from ._plausibility import check_constant
 
 _DEFAULT_STEPS = 8
 _FACTOR = Quantity("", (1, 3), hint="Give the least ratio of strength to load, such as 1.2.")
+_SHARE = Quantity("", (0.01, 1), {"percent": 1e-2}, above=0, at_most=1)
 PER_YEAR = Quantity(
     "per year", (0, 0.1), hint="Give 1 / T for a return period T.", above=0, below=0.5
 )
@@ -20,6 +23,9 @@ _USUAL = {
     ("semi_probabilistic", "freeboard"): Quantity("m", (0, 3), {"cm": 1e-2}, at_least=0),
     ("semi_probabilistic", "piping"): _FACTOR,
     ("semi_probabilistic", "stability"): _FACTOR,
+    ("semi_probabilistic", "piping_budget"): _SHARE,
+    ("semi_probabilistic", "sensitive_share"): _SHARE,
+    ("semi_probabilistic", "trajectory_length"): Quantity("m", (100, 1e5), {"km": 1e3}, above=0),
     ("risk", "discount_rate"): Quantity(
         "per year", (0.001, 0.2), {"percent": 1e-2}, above=0, below=1
     ),
@@ -42,11 +48,15 @@ class Prices(Table):
 
 
 class SemiProbabilistic(Table):
+    rules: str | None = None
     exceedance: float | None = None
     quantile: Annotated[float, Field(gt=0, le=0.5)] | None = None
     freeboard: float | None = None
     piping: Positive | None = None
     stability: Positive | None = None
+    piping_budget: float | None = None
+    sensitive_share: float | None = None
+    trajectory_length: float | None = None
     source: str | None = None
 
 
@@ -91,7 +101,9 @@ def read_design(
     _check_berm(section, ranges)
     if not table.prices.fill + table.prices.land:
         raise KeyedError("Every section is free of cost. Give a price above 0.", "design", "prices")
-    factors = table.semi_probabilistic.model_dump(exclude_none=True, exclude={"source"})
+    # Only a table that is given asks for a semi-probabilistic design of a ring.
+    is_given = "semi_probabilistic" in table.model_fields_set
+    factors = _rules(table.semi_probabilistic) if is_given else PartialFactors()
     with at("design"):
         task = Task(
             target=table.target,
@@ -99,10 +111,19 @@ def read_design(
             fill=table.prices.fill,
             land=table.prices.land,
             band=table.band,
-            factors=PartialFactors(**factors),
+            factors=factors,
             **(table.risk.model_dump(exclude={"source"}) if table.risk else {}),
         )
     return task, warnings
+
+
+def _rules(table: SemiProbabilistic) -> Rules:
+    if table.rules is not None and table.rules not in CODES:
+        raise KeyedError(
+            f"There are no rules {shown(table.rules)}. {suggest(table.rules, CODES)}",
+            *("design", "semi_probabilistic", "rules"),
+        )
+    return Rules(**table.model_dump(exclude_none=True, exclude={"source"}))
 
 
 def _check_values(table: DesignTable) -> list[KeyedWarning]:
@@ -121,7 +142,7 @@ def check_value(quantity: Quantity, value: object, path: KeyPath) -> list[KeyedW
         return []
     if not quantity.allows(value):
         remedy = f"Give a value that is {quantity.limits}."
-        if quantity.below == 1 <= value:
+        if 1 in (quantity.below, quantity.at_most) and value >= 1:
             remedy = f"If it is in percent, write {value / 100:g}."
         if quantity is PER_YEAR and value > 2:
             remedy = f"If it is a return period, write {1 / value:.4g}."

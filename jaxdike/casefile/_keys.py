@@ -7,7 +7,7 @@ or if its default cannot err on the unsafe side and every question that reads it
 from typing import NamedTuple
 
 from ..dike import ASSESS, DESIGN, LIFETIME, RING_DESIGN
-from ..mechanisms import DIMENSIONS
+from ..mechanisms import DIMENSIONS, GENERIC, WBI_2017
 
 
 class Default(NamedTuple):
@@ -17,11 +17,13 @@ class Default(NamedTuple):
         stands_for: What is assumed, in a few words, or nothing if that is safe.
         warning: For one that often errs so, and by much. The others are listed in a note.
         if_read: It matters only if a mechanism reads one of these variables.
+        rules: It matters only under these semi-probabilistic rules.
     """
 
     stands_for: str
     warning: str = ""
     if_read: tuple[str, ...] = ()
+    rules: str = ""
 
 
 class Unused(NamedTuple):
@@ -97,17 +99,20 @@ TABLE_KEYS: dict[str, dict[str, Rule]] = {
     },
     "MaterialTable": _SOIL,
     "SubsoilTable": _SOIL,
-    "DesignTable": _plain("target")
+    "DesignTable": _plain("target semi_probabilistic")
     | dict.fromkeys((*DIMENSIONS, "prices", "risk"), Unused((LIFETIME,)))
-    | {"band": _NOT_FOR_A_RING, "semi_probabilistic": _NOT_FOR_A_RING},
+    | {"band": _NOT_FOR_A_RING},
     "RangeTable": _plain("lower upper") | {"step": Unused((RING_DESIGN,))},
     "Prices": _plain("fill land"),
     "Risk": _plain("damage discount_rate"),
-    "SemiProbabilistic": _plain("exceedance")
+    "SemiProbabilistic": _plain("rules exceedance")
     | {
         "quantile": Default("0.05"),
         "freeboard": Default("0.5 m", if_read=("wave_allowance",)),
-        "piping": Default("1.2", if_read=("d70",)),
+        "piping": Default("1.2", if_read=("d70",), rules=GENERIC),
+        "piping_budget": Default("0.24", if_read=("d70",), rules=WBI_2017),
+        "sensitive_share": Default("0.9", if_read=("d70",), rules=WBI_2017),
+        "trajectory_length": Default("that of the case", if_read=("d70",), rules=WBI_2017),
         "stability": Default("1.2", if_read=("crest_width",)),
     },
     # A rise under sea and river is warned of where it is read.

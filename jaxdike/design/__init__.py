@@ -6,6 +6,7 @@ from ._confirmed import cost_of_safety, find_optimum
 from ._grid import DesignGrid, search_grid
 from ._problem import SectionProblem
 from ._ring_design import RingDesigner
+from ._rules import Rules, with_rules
 from ._unchecked import unchecked
 from .optimiser import CostOfSafety, Optimizer, Optimum, optimize
 

@@ -1,17 +1,21 @@
 """The cheapest ring that sampling confirms, and that with an equal share for each section."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import special
 
-from ..dike import Ring, Task
+from ..dike import Range, Ring, Task
 from ..failure import Breakdown, estimate
+from ..mechanisms import CrossSection
 from ..reliability.sampling import make_budget
 from ._aim import Aim, Trial
 from ._candidate import RingCandidate
 from ._ring_search import RingSearch
+from ._semi_probabilistic import semi_probabilistic
 
 _EQUAL_ROUNDS, _FITS = 3, 3
 # A ratio to FORM counts only as far as it exceeds this many standard errors.
@@ -19,6 +23,8 @@ _NOISE = 1.0
 _ROUGH_COV, _LARGEST_COV, _LARGEST_SHIFT = 0.03, 0.5, 3.0
 # If sampling moves the logarithm of a section's probability by more, the search is repeated.
 _MOVED = 0.15
+# Of the first grid of a semi-probabilistic design, so that many sections take a bounded time each.
+_STEPS = 8
 
 
 class RingDesigner:
@@ -65,25 +71,53 @@ class RingDesigner:
 
         return self.aim.confirm(attempt).candidate
 
+    def by_factors(self) -> tuple[RingCandidate | None, list[str], list[str]]:
+        """Each section at its cheapest by the semi-probabilistic checks, sampled as a ring.
+
+        With it come the sections that cannot pass, and the mechanisms that have no factor.
+        """
+        bounds = self.task.bounds.items()
+        ranges = {n: Range(low, high, (high - low) / _STEPS or 1.0) for n, (low, high) in bounds}
+        task, shapes, failing, unfactored = replace(self.task, ranges=ranges), [], [], []
+        for case in self.ring.sections:
+            assert case.cross_section is not None
+            self.progress(f"Semi-probabilistic design: {case.name}")
+            design, plain = semi_probabilistic(case, task, partial(self._cost, case.cross_section))
+            unfactored += [name for name in plain if name not in unfactored]
+            if design is None:
+                failing.append(case.name)
+            else:
+                shapes.append(case.cross_section.replace(design))
+        if failing:
+            return None, failing, unfactored
+        found = self._sampled(tuple(shapes), "Semi-probabilistic design", rough=True)
+        return replace(found, active_bounds=({},) * len(shapes), settled=True), [], unfactored
+
+    def _cost(self, shape: CrossSection, design: Mapping[str, Any]) -> Any:
+        return shape.replace(design).cost(fill=self.task.fill, land=self.task.land)
+
     def _sample(self, x: np.ndarray, label: str, rough: bool = False) -> tuple[RingCandidate, bool]:
         """The design by a run with new random numbers, and whether that moved the curves much."""
-        designs, cov = self.search.designs(x), max(self.aim.target_cov, _ROUGH_COV * rough)
+        designs = self.search.designs(x)
         shapes = tuple(
             case.cross_section.replace({name: float(values[i]) for name, values in designs.items()})
             for i, case in enumerate(self.ring.sections)
             if case.cross_section is not None
         )
+        candidate = self._sampled(shapes, label, rough)
+        return candidate, self._correct(x, candidate.assessment, rough) >= _MOVED
+
+    def _sampled(self, shapes: tuple[CrossSection, ...], label: str, rough: bool) -> RingCandidate:
         run = estimate(
             self.ring.with_shapes(shapes),
-            make_budget(None, cov, None),
+            make_budget(None, max(self.aim.target_cov, _ROUGH_COV * rough), None),
             int(self._seeds.integers(2**30)),
             lambda step: self.progress(f"{label}: {step}"),
             gains=True,
         )
         costs = tuple(float(s.cost(fill=self.task.fill, land=self.task.land)) for s in shapes)
         meets = self.aim.is_met(run)
-        candidate = RingCandidate(shapes=shapes, costs=costs, assessment=run, meets_target=meets)
-        return candidate, self._correct(x, run, rough) >= _MOVED
+        return RingCandidate(shapes=shapes, costs=costs, assessment=run, meets_target=meets)
 
     def _correct(self, x: np.ndarray, run: Breakdown, rough: bool) -> float:
         """Shifts each mechanism to its sampled probability, which has the length effect in it."""

@@ -15,15 +15,17 @@ from jax import Array
 from scipy import special
 
 from ..compiled import brief_kernel
-from ..dike import Case, PartialFactors, Task
+from ..dike import Case, Task
 from ..failure import designs_per_chunk
 from ..loads import LOAD
 from ..mechanisms import Mechanism
-from ..probability import Model
+from ..probability import Distribution, Model
 from ._axes import points, spread
+from ._rules import Rules
 
 _REFINEMENTS = 5
 _AROUND = np.array([-2, -1, 0, 1, 2])
+_SCORES = np.linspace(-7, 7, 1401)
 
 
 def semi_probabilistic(
@@ -34,7 +36,7 @@ def semi_probabilistic(
     The cheapest point of the grid that passes is refined on ever finer grids around it, so that
     its cost can stand beside that of the optimum.
     """
-    model = jax.device_put(case.model)
+    model, rules = jax.device_put(case.model), Rules.of(task)
     ordered = sorted(case.mechanisms.items(), key=lambda item: item[1]._costly)
     checks = {
         name: (mechanism, *_characteristic(model, mechanism, task)) for name, mechanism in ordered
@@ -49,7 +51,7 @@ def semi_probabilistic(
             for mechanism, scores, _ in checks.values():
                 if passes.any():
                     rows = np.tile(scores, (size, 1))
-                    margins = _evaluate(model, mechanism, task.factors, designs, rows)[0]
+                    margins = _evaluate(model, mechanism, rules, designs, rows)[0]
                     passes &= np.asarray(margins) >= 0
             if passes.any():
                 return {name: float(values[passes.argmax()]) for name, values in designs.items()}
@@ -72,12 +74,13 @@ def _characteristic(model: Model, mechanism: Mechanism, task: Task) -> tuple[np.
     """The normal score of each variable: the design water level, and the rest unfavourable.
 
     The limit state shows which side that is, at the middle of the bounds. A variable that has no
-    effect there counts as a strength. The flag says whether the check has a partial factor.
+    effect there counts as a strength, and one whose uncertainty the rules cover is at its mean.
+    The flag says whether the check has a partial factor.
     """
-    factors, size = task.factors, designs_per_chunk()
+    factors, size = Rules.of(task), designs_per_chunk()
     load, far = model.names.index(LOAD), -special.ndtri(factors.quantile)
     origin = np.zeros(model.dimension)
-    origin[load] = -special.ndtri(factors.exceedance or task.target)
+    origin[load] = factors.norm_beta
     trials = origin + far * np.vstack([np.eye(len(origin)), -np.eye(len(origin))])
     middle = {name: np.full(size, (r.lower + r.upper) / 2) for name, r in task.ranges.items()}
     padded = np.resize(trials, (-(-len(trials) // size), size, len(origin)))
@@ -88,12 +91,23 @@ def _characteristic(model: Model, mechanism: Mechanism, task: Task) -> tuple[np.
     up, down = np.split(strength[: len(trials)], 2)
     scores = np.where(up < down - 1e-9, far, -far)
     scores[load] = origin[load]
+    if calibration := factors.calibration(mechanism):
+        for name in set(calibration.at_mean).intersection(model.names):
+            scores[model.names.index(name)] = _score_of_mean(model.variables[name])
     return scores, factored[0]
+
+
+def _score_of_mean(variable: Any) -> float:
+    """Or that of the median, for a distribution that depends on other variables."""
+    if not isinstance(variable, Distribution):
+        return 0.0
+    values = variable._quantiles(_SCORES)
+    return float(np.interp(np.average(values, weights=np.exp(-(_SCORES**2) / 2)), values, _SCORES))
 
 
 @brief_kernel
 def _evaluate(
-    model: Model, mechanism: Mechanism, factors: PartialFactors, designs: dict, scores: Any
+    model: Model, mechanism: Mechanism, factors: Rules, designs: dict, scores: Any
 ) -> tuple[Array, Array, bool]:
     """The margin of the check, a sum that every variable acts on, and whether it has a factor."""
 
@@ -102,6 +116,8 @@ def _evaluate(
         factored, branches = mechanism.code_margin(x, factors), mechanism.branches()
         margin = mechanism(x) if factored is None else factored
         total = sum(branch(x) for branch in branches) if branches[1:] else margin
+        if calibration := factors.calibration(mechanism):
+            margin = calibration.beta(x, factors.norm_beta) - factors.required_beta
         return margin, jnp.asarray(total), factored is not None
 
     return eqx.filter_vmap(one)(designs, scores)

@@ -13,6 +13,7 @@ from ._sellmeijer import GRAVITY, sellmeijer_1988, sellmeijer_2011
 from ._stability import Stability
 from ._surrogate import Surrogate, beside_exact, missed_share, sample_surrogate
 from ._tabulated import Tabulated
+from ._wbi_2017 import CODES, GENERIC, WBI_2017, Calibration
 from .slope import (
     BishopResult,
     Circle,

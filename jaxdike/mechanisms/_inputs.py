@@ -34,7 +34,7 @@ class Quantity(Input):
     Attributes:
         slips: for each unit that the value may be in by mistake, the factor that converts it.
         hint: the remedy for an unusual value that no slip explains.
-        above, at_least, below: physical limits, beyond which a value is refused.
+        above, at_least, below, at_most: physical limits, beyond which a value is refused.
         usual_cov: the largest coefficient of variation that gets no warning.
         usual_std: the same for the standard deviation of a level, whose zero is arbitrary.
     """
@@ -44,16 +44,18 @@ class Quantity(Input):
     above: float = -math.inf
     at_least: float = -math.inf
     below: float = math.inf
+    at_most: float = math.inf
     usual_cov: float = 1.0
     usual_std: float | None = None
 
     def allows(self, value: float) -> bool:
-        return self.above < value < self.below and value >= self.at_least
+        return self.above < value < self.below and self.at_least <= value <= self.at_most
 
     @property
     def limits(self) -> str:
         """The physical limits in words."""
         limits = {"above": self.above, "at least": self.at_least, "below": self.below}
+        limits["at most"] = self.at_most
         return " and ".join(f"{w} {self.show(v)}" for w, v in limits.items() if math.isfinite(v))
 
     def show(self, value: float) -> str:

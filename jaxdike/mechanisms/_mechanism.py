@@ -15,6 +15,7 @@ from ..reliability import LimitState
 from ._curve import Curve, form_curve
 from ._inputs import Input, Variables
 from ._surrogate import Surrogate
+from ._wbi_2017 import Calibration
 from .slope import Circle, Slope
 
 
@@ -110,6 +111,10 @@ class Mechanism(eqx.Module):
     def _sides(self) -> tuple[LimitState, ...]:
         """A critical head and the head that acts on it, if the margin is their difference."""
         return ()
+
+    def _wbi_2017(self) -> Calibration | None:
+        """What stands in for `code_margin` under those rules, if they cover the mechanism."""
+        return None
 
     def _sketches(self) -> tuple[Callable[[Variables], tuple[Slope, Circle]], ...]:
         """For a report: what gives a slope and its slip circle at the design point."""

@@ -16,6 +16,7 @@ from ._cross_section import GEOMETRY, CrossSection
 from ._groundwater import LEAKY_INPUTS, leaky_aquifer
 from ._inputs import Input, Variables, standard_inputs
 from ._mechanism import Mechanism
+from ._wbi_2017 import HEAVE_GRADIENT, Calibration
 
 _DEFAULTS = {
     "inner_level": 0.0,
@@ -176,6 +177,28 @@ class Piping(Mechanism):
     def code_margin(self, x: Variables, factors: Any) -> Array:
         return self.critical_head(x) - factors.piping * self.head(x)
 
+    def _wbi_2017(self) -> Calibration:
+        other_rule = (
+            f'WBI 2017 is calibrated for the rule "sellmeijer-2011", and piping has "{self.rule}".'
+        )
+        return Calibration(
+            sides=self._strengths_and_loads,
+            at_mean=("piping_factor", "uplift_factor", "heave_factor"),
+            warnings=(other_rule,) * (self.rule != "sellmeijer-2011"),
+        )
+
+    def _strengths_and_loads(self, x: Variables) -> dict[str, tuple[Array, Array]]:
+        """As WBI 2017 has them: the cover lowers erosion's load, and heave has a set gradient."""
+        v, head = self._values(x, "cover_reduction", "cover_thickness"), self.head(x)
+        cover = v["cover_reduction"] * v["cover_thickness"]
+        sides = {"erosion": (self._erosion(x) - cover, head - cover)}
+        if "uplift" in self.requires:
+            sides["uplift"] = self._uplift(x), self._excess(x)
+        if "heave" in self.requires:
+            gradient = jnp.minimum(self.read(x, "heave_gradient")["heave_gradient"], HEAVE_GRADIENT)
+            sides["heave"] = self._heave({**x, "heave_gradient": gradient}), self._excess(x)
+        return sides
+
     def _sides(self) -> tuple[LimitState, ...]:
         return self.critical_head, self.head
 
@@ -224,6 +247,8 @@ class Piping(Mechanism):
     def _excess(self, x: Variables) -> Array:
         """M_h (phi - H_b), where the head in the sand is phi = h_p + r (H + M_z - h_p)."""
         damping = self._values(x, "damping")["damping"]
+        if "inner_level" not in self._derived(x):
+            return damping * self.head(x)
         return damping * self.head(x) - (1 - damping) * self._dry_depth(x)
 
     def _head_for(self, x: Variables, excess: Array) -> Array:

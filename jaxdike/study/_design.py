@@ -2,18 +2,21 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
 from typing import Unpack, overload
 
 from .._errors import InputError, listed
+from ..casefile import under_rules
 from ..compiled import meanwhile
 from ..design import (
+    RingCandidate,
     RingDesigner,
+    Rules,
     SectionProblem,
     cost_of_safety,
     find_optimum,
     search_grid,
     unchecked,
+    with_rules,
 )
 from ..dike import DESIGN, RING_DESIGN, Case, Ring, Task, as_ring, said
 from ..reliability.sampling import make_budget
@@ -23,12 +26,13 @@ from ._question import Options
 
 
 @overload
-def design(case: Case, **options: Unpack[Options]) -> Design: ...
+def design(case: Case, *, rules: str | None = None, **options: Unpack[Options]) -> Design: ...
 @overload
-def design(case: Ring, **options: Unpack[Options]) -> RingDesign: ...
+def design(case: Ring, *, rules: str | None = None, **options: Unpack[Options]) -> RingDesign: ...
 def design(
     case: Case | Ring,
     *,
+    rules: str | None = None,
     seed: int = 0,
     target_cov: float | None = None,
     progress: Callable[[str], None] | None = None,
@@ -41,6 +45,9 @@ def design(
 
     Args:
         case: A section or a ring, with a [cross_section] and a [design].
+        rules: Of the semi-probabilistic design beside the optimum: "generic", or "wbi-2017" for
+            piping. By default those of [design.semi_probabilistic]. A ring gets such a design
+            only if it has that table, or if they are named here.
         seed: Repeats a run.
         target_cov: The coefficient of variation at which sampling stops: 0.01 unless given, or
             0.02 with a [lifetime], whose samples are whole paths.
@@ -55,8 +62,12 @@ def design(
             f"'{ring.name}' has nothing to design. Add the tables [cross_section] and [design]; "
             "`jaxdike init polder-dike` copies an example, and `jaxdike init ring` one of a ring."
         )
+    task = ring.design
+    if isinstance(case, Case) or rules is not None or isinstance(task.factors, Rules):
+        task = with_rules(task, ring.sections, rules)
+        ring = replace(ring, _remarks=tuple(under_rules(ring._remarks, Rules.of(task).rules)))
     question = _design_ring if isinstance(case, Ring) else _design_section
-    return question(ring, ring.design, target_cov, seed, progress or (lambda step: None))
+    return question(ring, task, target_cov, seed, progress or (lambda step: None))
 
 
 def _design_section(
@@ -90,11 +101,7 @@ def _design_section(
             risk_search.design, solution.correction, "Risk-based optimum", rough=True
         )
 
-    if unfactored:
-        warnings.append(
-            f"The semi-probabilistic design has no partial factor for {' or '.join(unfactored)}, "
-            "which it checks at characteristic values only."
-        )
+    warnings += _rule_warnings(ring, task, unfactored)
     return Design(
         name=case.name,
         seed=seed,
@@ -113,7 +120,17 @@ def _design_section(
         input_warnings=(*warnings, *unchecked([case], [optimum.section], task)),
         notes=notes,
         years=case.life.years if case.life else None,
+        semi_probabilistic_rules=Rules.of(task).to_dict(ring.sections),
     )
+
+
+def _rule_warnings(ring: Ring, task: Task, unfactored: list[str]) -> Iterator[str]:
+    yield from Rules.of(task).warnings(ring.sections)
+    if unfactored:
+        yield (
+            f"The semi-probabilistic design has no partial factor for {' or '.join(unfactored)}, "
+            "which it checks at characteristic values only."
+        )
 
 
 def _lifetime_warnings(case: Case, task: Task) -> Iterator[str]:
@@ -157,14 +174,31 @@ def _design_ring(
     # Both keep a margin for the sampling error, so the equal shares can come out just cheaper.
     if equal_share.meets_target and (equal_share.cost < optimum.cost or not optimum.meets_target):
         optimum = replace(equal_share, short=(), settled=optimum.settled and optimum.meets_target)
-    titled = partial(RingAssessment, name=ring.name, seed=seed, shared=ring.shared)
+    by_factors, rules = None, None
+    if isinstance(task.factors, Rules):
+        by_factors, failing, unfactored = designer.by_factors()
+        rules = task.factors.to_dict(ring.sections)
+        warnings += _rule_warnings(ring, task, unfactored)
+        if failing:
+            warnings.append(
+                "There is no semi-probabilistic design: no shape within the bounds passes its "
+                f"checks in {listed(failing)}."
+            )
+
+    def titled(found: RingCandidate) -> RingCandidate:
+        run = vars(found.assessment)
+        whole = RingAssessment(name=ring.name, seed=seed, shared=ring.shared, **run)
+        return replace(found, assessment=whole)
+
     return RingDesign(
         name=ring.name,
         seed=seed,
         task=task,
-        optimum=replace(optimum, assessment=titled(**vars(optimum.assessment))),
-        equal_share=replace(equal_share, assessment=titled(**vars(equal_share.assessment))),
+        optimum=titled(optimum),
+        equal_share=titled(equal_share),
         analyses=designer.search.analyses,
         input_warnings=(*warnings, *unchecked(ring.sections, optimum.shapes, task)),
         notes=notes,
+        semi_probabilistic=by_factors and titled(by_factors),
+        semi_probabilistic_rules=rules,
     )

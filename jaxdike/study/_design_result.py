@@ -18,6 +18,8 @@ class Designed:
 
     task: Task
     optimum: Any
+    semi_probabilistic: Any
+    semi_probabilistic_rules: Mapping[str, Any] | None
 
     @property
     @abc.abstractmethod
@@ -55,6 +57,10 @@ class Designed:
         elif not self.converged:
             yield "The optimum meets the target, but its search did not end at the cheapest."
 
+    def _about_the_rules(self) -> Iterator[str]:
+        if self.semi_probabilistic is not None and self.semi_probabilistic.pf > self.task.target:
+            yield "The semi-probabilistic design passes its checks, but misses the target."
+
 
 @dataclass(frozen=True, kw_only=True)
 class Design(Designed):
@@ -77,6 +83,7 @@ class Design(Designed):
         semi_probabilistic: The cheapest section by partial factors, if the bounds hold one.
         input_warnings: Warnings about the case itself.
         years: The life in each year of which the target must be met, if the case gives one.
+        semi_probabilistic_rules: The `name` and figures of the rules of `semi_probabilistic`.
     """
 
     name: str
@@ -96,6 +103,7 @@ class Design(Designed):
     input_warnings: tuple[str, ...]
     years: int | None = None
     notes: tuple[str, ...] = ()
+    semi_probabilistic_rules: Mapping[str, Any] | None = None
 
     @property
     def _ended(self) -> tuple[bool, bool]:
@@ -141,8 +149,7 @@ class Design(Designed):
             yield "No section of the grid was accepted. Take smaller steps, or widen the bounds."
         if self.semi_probabilistic is None:
             yield "No section of the grid passes the semi-probabilistic checks."
-        elif self.semi_probabilistic.pf > self.task.target:
-            yield "The semi-probabilistic design passes its checks, but misses the target."
+        yield from self._about_the_rules()
         if self.risk_search is not None and not self.risk_search.converged:
             yield "The search for the risk-based optimum did not end, so a better one may exist."
 
@@ -168,6 +175,7 @@ class Design(Designed):
                 "cheapest": cheapest,
             },
             "semi_probabilistic": semi and semi.to_dict(),
+            "semi_probabilistic_rules": self.semi_probabilistic_rules,
             "risk_optimum": risk and {**risk.to_dict(), "expected_damage": self.expected_damage},
             "cost_of_safety": [
                 {"target": special.ndtr(-beta), "beta": beta, "cost": cost, "slope": slope}
@@ -185,6 +193,9 @@ class RingDesign(Designed):
         optimum: The cheapest ring that sampling confirms or, if `feasible` is false, the safest.
         equal_share: Each section at its cheapest for the target over the number of sections.
         analyses: How many reliability analyses of one section the two took.
+        semi_probabilistic: Each section at its cheapest by partial factors, if that was asked for
+            and the bounds hold it.
+        semi_probabilistic_rules: The `name` of its rules and their figures, if it was asked for.
     """
 
     name: str
@@ -195,6 +206,8 @@ class RingDesign(Designed):
     analyses: int
     input_warnings: tuple[str, ...]
     notes: tuple[str, ...] = ()
+    semi_probabilistic: RingCandidate | None = None
+    semi_probabilistic_rules: Mapping[str, Any] | None = None
 
     @property
     def _ended(self) -> tuple[bool, bool]:
@@ -223,10 +236,17 @@ class RingDesign(Designed):
     @property
     def warnings(self) -> tuple[str, ...]:
         named = {"Optimum": self.optimum, "Equal shares": self.equal_share}
+        if self.semi_probabilistic is not None:
+            named["Semi-probabilistic design"] = self.semi_probabilistic
         sampling = (
             f"{label}: {text}" for label, c in named.items() for text in c.assessment.warnings
         )
-        return (*self.input_warnings, *self._about_the_searches(), *sampling)
+        return (
+            *self.input_warnings,
+            *self._about_the_searches(),
+            *sampling,
+            *self._about_the_rules(),
+        )
 
     def _about_the_searches(self) -> Iterator[str]:
         yield from self._about_the_optimum()
@@ -240,7 +260,7 @@ class RingDesign(Designed):
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data."""
-        saving = self.saving
+        saving, semi = self.saving, self.semi_probabilistic
         return {
             **heading(self),
             "target": self.task.target,
@@ -253,4 +273,6 @@ class RingDesign(Designed):
             },
             "saving": saving,
             "relative_saving": None if saving is None else saving / self.equal_share.cost,
+            "semi_probabilistic": semi and semi.to_dict(),
+            "semi_probabilistic_rules": self.semi_probabilistic_rules,
         }

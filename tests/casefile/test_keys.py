@@ -103,7 +103,6 @@ SLIPS = {
     "while the dike ages": AGEING | {"mechanisms.slide": "{ levels = [0, 9], beta = [9, 1] }"},
     "a higher dike settles more": {"mechanisms.overflow": "{}", "lifetime": SINKING},
     "band: The design of a ring": {"design": DESIGN.format(", band = 0.1")},
-    "probabilistic: The design of a ring": {"design": DESIGN.format(", semi_probabilistic = {}")},
     "mean discharge": WAVES
     | {"mechanisms.overtopping": "{}", "variables.critical_discharge": "0.001"},
     "unverified": WAVES
@@ -138,7 +137,7 @@ def test_a_whole_case_has_notes_but_no_warning(load):
     assert not warnings(case, "assess") + warnings(case, "design")
     assumed, unused = said(case._remarks, "assess")[1]
     assert "piping_factor (1, without uncertainty)" in assumed and unused.endswith(": design.")
-    assert "semi_probabilistic.piping (1.2)" in said(case._remarks, "design")[1][0]
+    assert "semi_probabilistic.piping (1.2)" in said(case._remarks, "generic")[1][0]
 
 
 def test_a_ring_has_one_warning_for_all_its_sections(load):

@@ -45,7 +45,9 @@ def _section_document(design: Design, case: Case | None = None) -> Document:
         )
         rows.append((label, *_shape(candidate.section), *own))
         flat = _flat(candidate.to_dict()) | {"converged": candidate.converged and settled}
-        records.append({"name": design.name, "design": key, **flat})
+        records.append(
+            {"name": design.name, "design": key, **flat, **_named_rules(design, candidate)}
+        )
     legend = (
         f"Lengths in m, costs per m of dike. Shares: {', '.join(best.parts)}. Pf is per year, by "
         "sampling; ~ marks FORM corrected by sampling, and ? a run that did not converge."
@@ -59,7 +61,7 @@ def _section_document(design: Design, case: Case | None = None) -> Document:
         tables=[
             Listing(("", *_SHAPE, "Cost", "Pf", "Shares, %"), rows, numbers=True),
             Line(legend, "legend"),
-            *map(Line, _notes(design)),
+            *map(Line, (*_notes(design), *_rules(design))),
         ],
         plots=[
             *drawings(design, [best.section], case),
@@ -102,7 +104,7 @@ def _ring_document(design: RingDesign, case: Ring | None = None) -> Document:
             Listing(("", "Length", *_SHAPE, "Cost", "Pf", "Equal: cost"), rows, numbers=True),
             *[Line(f"And {count - _ROWS:,} more, in --json.")] * (count > _ROWS),
             Line(legend, "legend"),
-            *map(Line, _bounds(design)),
+            *map(Line, (*_bounds(design), *_by_factors(design), *_rules(design))),
         ],
         plots=[
             *drawings(design, best.shapes, case),
@@ -164,16 +166,50 @@ def _notes(design: Design) -> Iterator[str]:
         yield f"The risk-based section leaves a discounted expected damage of {damage:,.0f} per m."
 
 
+def _by_factors(design: RingDesign) -> Iterator[str]:
+    if (semi := design.semi_probabilistic) is not None:
+        figures = f"costs {semi.cost:,.0f}, with a failure {probability(semi.assessment)}"
+        figures += "" if semi.converged else ", which did not converge"
+        yield f"The semi-probabilistic design {figures}. Its sections are in --json."
+
+
+def _rules(design: Designed) -> Iterator[str]:
+    if (rules := design.semi_probabilistic_rules) is None:
+        return
+    names = "generic partial factors"
+    values = (
+        f"The water level is exceeded with {rules['exceedance']:.3g} per year, and other "
+        f"variables are at their unfavourable {100 * rules['quantile']:g}%."
+    )
+    if covered := " and ".join(rules.get("mechanisms", ())):
+        names = f"WBI 2017 for {covered}, and {names} for any other mechanism"
+        values += (
+            f" For {covered} the model factors are at their mean, and a heave gradient is at most "
+            f"0.3. Its beta must reach {rules['required_beta']:.2f}, for "
+            f"{rules['piping_budget']:g} of a norm of {rules['exceedance']:.3g} and a length "
+            f"factor of {rules['length_factor']:.3g} over {rules['trajectory_length']:,g} m."
+        )
+    yield f"Semi-probabilistic rules: {names}. {values}"
+
+
+def _named_rules(design: Designed, found: object) -> Record:
+    rules = design.semi_probabilistic_rules
+    return {"rules": rules["name"]} if rules and found is design.semi_probabilistic else {}
+
+
 def _flat(section: Record) -> Record:
     own = {key: value for key, value in section.items() if not isinstance(value, dict | list)}
     return own | {f"pf_{name}": pf for name, pf in section.get("mechanisms", {}).items()}
 
 
 def _ring_records(answer: RingDesign) -> Iterator[Record]:
-    for label, ring in (("optimum", answer.optimum), ("equal_share", answer.equal_share)):
+    for label in ("optimum", "equal_share", "semi_probabilistic"):
+        if (ring := getattr(answer, label)) is None:
+            continue
         data = ring.to_dict()
         settled = answer.converged if ring is answer.optimum else ring.settled and not ring.short
         state = {"meets_target": ring.meets_target, "converged": data["converged"] and settled}
+        state |= _named_rules(answer, ring)
         whole = {"total_cost": ring.cost, **{key: data[key] for key in ("pf", "beta", "cov")}}
         yield {"kind": "ring", "name": answer.name, "design": label, **whole, **state}
         for section in data["sections"]:
