@@ -99,8 +99,8 @@ TABLE_KEYS: dict[str, dict[str, Rule]] = {
     },
     "MaterialTable": _SOIL,
     "SubsoilTable": _SOIL,
-    "DesignTable": _plain("target semi_probabilistic")
-    | dict.fromkeys((*DIMENSIONS, "prices", "risk"), Unused((LIFETIME,)))
+    "DesignTable": _plain("target")
+    | dict.fromkeys((*DIMENSIONS, "prices", "risk", "semi_probabilistic"), Unused((LIFETIME,)))
     | {"band": _NOT_FOR_A_RING},
     "RangeTable": _plain("lower upper") | {"step": Unused((RING_DESIGN,))},
     "Prices": _plain("fill land"),

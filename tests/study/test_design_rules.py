@@ -153,3 +153,13 @@ def test_the_user_is_warned_of_just_that(load, old, new, expected):
 def test_bad_input_is_refused(load, old, new, rules, expected):
     with pytest.raises(InputError, match=expected):
         design(load(WBI + SECTIONS, old, new), rules=rules)
+
+
+def test_a_share_may_be_the_whole(load):
+    ring = as_ring(load(WBI, "12000", "12000, sensitive_share = 1"))
+    assert not ring.warnings
+    assert with_rules(ring.design, ring.sections, None).factors.length_factor == pytest.approx(41)
+
+
+def test_a_lifetime_notes_that_it_does_not_use_the_rules(load):
+    assert "design.semi_probabilistic" in said(load(WBI)._remarks, "lifetime")[1][-1]

@@ -183,11 +183,13 @@ def _rules(design: Designed) -> Iterator[str]:
     )
     if covered := " and ".join(rules.get("mechanisms", ())):
         names = f"WBI 2017 for {covered}, and {names} for any other mechanism"
+        length = "no length effect"
+        if metres := rules["trajectory_length"]:
+            length = f"a length factor of {rules['length_factor']:.3g} over {metres:,g} m"
         values += (
-            f" For {covered} the model factors are at their mean, and a heave gradient is at most "
-            f"0.3. Its beta must reach {rules['required_beta']:.2f}, for "
-            f"{rules['piping_budget']:g} of a norm of {rules['exceedance']:.3g} and a length "
-            f"factor of {rules['length_factor']:.3g} over {rules['trajectory_length']:,g} m."
+            f" For {covered} the model factors of strength are at their mean, and a heave gradient "
+            f"is at most 0.3. Its beta must reach {rules['required_beta']:.2f}, for "
+            f"{rules['piping_budget']:g} of a norm of {rules['exceedance']:.3g} and {length}."
         )
     yield f"Semi-probabilistic rules: {names}. {values}"
 
