@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from ..dike import ASSESS, DESIGN, LIFETIME, RING_DESIGN, Case, Remark, Ring
-from ..mechanisms import Mechanism
+from ..mechanisms import CODES, Mechanism
 from ..tables import KeyPath, Table, Variable
 from ._keys import PROCESS_KEYS, TABLE_KEYS, VARIABLE_KEYS, Default, Rule, Unused
 
@@ -13,9 +13,12 @@ Dike = TypeVar("Dike", Case, Ring)
 
 ASSUMED = "Defaults that may err on the unsafe side"
 UNUSED = "Without effect on this question"
-# The questions that read a table at all, by the start of its path.
+# The remarks for a drawing of the shape, which shows its defaults even if no mechanism reads them.
+_DRAWING = "drawing"
+# The questions that read a table at all, by the start of its path. The rules of a
+# semi-probabilistic design count as questions, since a call to `design` may choose them.
 _READERS: dict[KeyPath, tuple[str, ...]] = {
-    ("design", "semi_probabilistic"): (DESIGN,),
+    ("design", "semi_probabilistic"): CODES,
     ("design",): (DESIGN, RING_DESIGN),
     ("lifetime",): (DESIGN, LIFETIME),
 }
@@ -56,6 +59,9 @@ def _remarks(
     readers = next((q for start, q in _READERS.items() if path[: len(start)] == start), ())
     for key, rule in rules.items():
         where = (*path, key)
+        is_drawn = path == ("cross_section",) and key not in given
+        if is_drawn and isinstance(rule, Default) and rule.stands_for:
+            yield Remark(f"{key} ({rule.stands_for})", (), (_DRAWING,), ASSUMED)
         name = ".".join(map(str, where)).removeprefix("variables.").removeprefix("mechanisms.")
         name = name.removeprefix("lifetime.processes.")
         if isinstance(rule, Unused) and key in given:
@@ -65,7 +71,21 @@ def _remarks(
                 yield Remark(name, where, readers or (ASSESS, LIFETIME), UNUSED)
         elif isinstance(rule, Default) and rule.stands_for and key not in given:
             item = f"{name} ({rule.stands_for})"
-            yield Remark(rule.warning or item, (), readers, ASSUMED * (not rule.warning))
+            asked = (rule.rules,) if rule.rules else readers
+            yield Remark(rule.warning or item, (), asked, ASSUMED * (not rule.warning))
+        elif isinstance(rule, Default) and rule.rules:
+            others = tuple(name for name in CODES if name != rule.rules)
+            yield Remark(f'Piping uses this only with rules = "{rule.rules}".', where, others)
+
+
+def under_rules(remarks: Iterable[Remark], rules: str) -> list[Remark]:
+    """The remarks, with those about these semi-probabilistic rules made to bear on any question."""
+    return [r._replace(questions=()) if rules in r.questions else r for r in remarks]
+
+
+def default_dimensions(dike: Case | Ring) -> list[str]:
+    """The keys that a [cross_section] of the file leaves out, each with its default."""
+    return [remark.message for remark in dike._remarks if _DRAWING in remark.questions]
 
 
 def with_remarks(dike: Dike, remarks: Iterable[Remark], place: Callable[[Remark], str]) -> Dike:

@@ -17,6 +17,7 @@ from ._stability import Stability
 from ._surrogate import Surrogate, beside_exact, missed_share, sample_surrogate
 from ._tabulated import Tabulated
 from ._waves import bretschneider, off_normal, wave_length
+from ._wbi_2017 import CODES, GENERIC, WBI_2017, Calibration
 from .slope import (
     BishopResult,
     Circle,

@@ -11,6 +11,7 @@ from ...mechanisms import DIMENSIONS, CrossSection
 from ...study import Design, Designed, RingDesign
 from .._document import Document, Line, Listing, Plot, Record, document
 from ..plots import plot_design, plot_ring
+from ._drawings import drawings
 from ._words import (
     ONE_FLOOD,
     SECTION_COLUMNS,
@@ -44,7 +45,9 @@ def _section_document(design: Design, case: Case | None = None) -> Document:
         )
         rows.append((label, *_shape(candidate.section), *own))
         flat = _flat(candidate.to_dict()) | {"converged": candidate.converged and settled}
-        records.append({"name": design.name, "design": key, **flat})
+        records.append(
+            {"name": design.name, "design": key, **flat, **_named_rules(design, candidate)}
+        )
     legend = (
         f"Lengths in m, costs per m of dike. Shares: {', '.join(best.parts)}. Pf is per year, by "
         "sampling; ~ marks FORM corrected by sampling, and ? a run that did not converge."
@@ -58,9 +61,12 @@ def _section_document(design: Design, case: Case | None = None) -> Document:
         tables=[
             Listing(("", *_SHAPE, "Cost", "Pf", "Shares, %"), rows, numbers=True),
             Line(legend, "legend"),
-            *map(Line, _notes(design)),
+            *map(Line, (*_notes(design), *_rules(design))),
         ],
-        plots=[Plot(caption, partial(plot_design, design))] * (design.grid.count > 1),
+        plots=[
+            *drawings(design, [best.section], case),
+            *[Plot(caption, partial(plot_design, design))] * (design.grid.count > 1),
+        ],
         records=records,
         method=[
             f"A grid of {design.grid.count:,} sections was computed by corrected FORM. "
@@ -98,10 +104,11 @@ def _ring_document(design: RingDesign, case: Ring | None = None) -> Document:
             Listing(("", "Length", *_SHAPE, "Cost", "Pf", "Equal: cost"), rows, numbers=True),
             *[Line(f"And {count - _ROWS:,} more, in --json.")] * (count > _ROWS),
             Line(legend, "legend"),
-            *map(Line, _bounds(design)),
+            *map(Line, (*_bounds(design), *_by_factors(design), *_rules(design))),
         ],
         plots=[
-            Plot("The weak spots of the ring as designed.", partial(plot_ring, best.assessment))
+            *drawings(design, best.shapes, case),
+            Plot("The weak spots of the ring as designed.", partial(plot_ring, best.assessment)),
         ],
         records=list(_ring_records(design)),
         method=[ONE_FLOOD, f"The searches took {design.analyses:,} analyses of a section. {_SAFE}"],
@@ -159,16 +166,52 @@ def _notes(design: Design) -> Iterator[str]:
         yield f"The risk-based section leaves a discounted expected damage of {damage:,.0f} per m."
 
 
+def _by_factors(design: RingDesign) -> Iterator[str]:
+    if (semi := design.semi_probabilistic) is not None:
+        figures = f"costs {semi.cost:,.0f}, with a failure {probability(semi.assessment)}"
+        figures += "" if semi.converged else ", which did not converge"
+        yield f"The semi-probabilistic design {figures}. Its sections are in --json."
+
+
+def _rules(design: Designed) -> Iterator[str]:
+    if (rules := design.semi_probabilistic_rules) is None:
+        return
+    names = "generic partial factors"
+    values = (
+        f"The water level is exceeded with {rules['exceedance']:.3g} per year, and other "
+        f"variables are at their unfavourable {100 * rules['quantile']:g}%."
+    )
+    if covered := " and ".join(rules.get("mechanisms", ())):
+        names = f"WBI 2017 for {covered}, and {names} for any other mechanism"
+        length = "no length effect"
+        if metres := rules["trajectory_length"]:
+            length = f"a length factor of {rules['length_factor']:.3g} over {metres:,g} m"
+        values += (
+            f" For {covered} the model factors of strength are at their mean, and a heave gradient "
+            f"is at most 0.3. Its beta must reach {rules['required_beta']:.2f}, for "
+            f"{rules['piping_budget']:g} of a norm of {rules['exceedance']:.3g} and {length}."
+        )
+    yield f"Semi-probabilistic rules: {names}. {values}"
+
+
+def _named_rules(design: Designed, found: object) -> Record:
+    rules = design.semi_probabilistic_rules
+    return {"rules": rules["name"]} if rules and found is design.semi_probabilistic else {}
+
+
 def _flat(section: Record) -> Record:
     own = {key: value for key, value in section.items() if not isinstance(value, dict | list)}
     return own | {f"pf_{name}": pf for name, pf in section.get("mechanisms", {}).items()}
 
 
 def _ring_records(answer: RingDesign) -> Iterator[Record]:
-    for label, ring in (("optimum", answer.optimum), ("equal_share", answer.equal_share)):
+    for label in ("optimum", "equal_share", "semi_probabilistic"):
+        if (ring := getattr(answer, label)) is None:
+            continue
         data = ring.to_dict()
         settled = answer.converged if ring is answer.optimum else ring.settled and not ring.short
         state = {"meets_target": ring.meets_target, "converged": data["converged"] and settled}
+        state |= _named_rules(answer, ring)
         whole = {"total_cost": ring.cost, **{key: data[key] for key in ("pf", "beta", "cov")}}
         yield {"kind": "ring", "name": answer.name, "design": label, **whole, **state}
         for section in data["sections"]:
