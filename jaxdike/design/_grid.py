@@ -51,7 +51,7 @@ class GridSearch(NamedTuple):
 
 def search_grid(problem: SectionProblem) -> GridSearch:
     """Samples the section that looks best, corrects the grid by it, and looks again."""
-    task, names = problem.task, list(problem.case.mechanisms)
+    task, names = problem.task, list(problem.mechanisms)
     axes = {name: r.values() for name, r in task.ranges.items()}
     first_order = sweep(problem, axes)
     cost = np.broadcast_to(problem.cost(spread(axes)), task.shape).ravel()

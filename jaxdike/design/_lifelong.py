@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,7 +25,8 @@ def worst_year(
 
     def targets(now: Estimate) -> np.ndarray:
         pf = now.pf[worst := _worst(now.pf, now.cov)]
-        far = not 1 / _FAR < pf / target < _FAR
+        # With scenarios, these are the figures of one of them.
+        far = not (1 / _FAR < pf / target < _FAR or ring.sections[0].scenarios)
         if not pf or now.samples >= (_FAR_PATHS if far else _MOST_PATHS):
             return np.full(len(now.pf), np.inf)
         wanted = np.where(now.pf < _NEGLIGIBLE * pf, np.inf, LARGEST_COV)
@@ -34,18 +36,20 @@ def worst_year(
     budget = make_budget(None, target_cov, _MOST_PATHS)._replace(targets=targets)
     life, [case] = over_years(ring, budget, seed), ring.sections
     pf, cov, spacing_error = life.annual_pf, life.annual_cov, None
-    parts, worst = np.transpose(list(life.shares.values())) * pf[:, None], _worst(pf, cov)
+    shares = [life.shares.get(name, 0 * pf) for name in case._all_mechanisms]
+    parts, worst = np.transpose(shares) * pf[:, None], _worst(pf, cov)
     negligible = (pf < _NEGLIGIBLE * pf[worst]) & (life.nan_share < MOST_NAN * pf[worst])
     converged = bool(np.all(life.trusted | negligible))
     warnings = () if converged else life.warnings
     if case.length and case.correlation_lengths:
-        whole = estimate(ring.in_year(worst + 1), budget, seed, covs=covs)
-        factors = [part.direct.factor if part.direct else 1.0 for part in whole._parts]
+        whole, factors = _length_effect(ring.in_year(worst + 1), target_cov, covs, seed)
         pf, parts = _lengthened(pf, parts, worst, factors[0], np.array(factors[1:]))
         cov, spacing_error = np.hypot(cov, whole.cov), whole.spacing_error
         converged, warnings = converged and whole.converged, warnings + whole.warnings
         worst = _worst(pf, cov)
-    alone = {name: (p, math.nan) for name, p in zip(case.mechanisms, parts[worst], strict=True)}
+    alone = {
+        name: (p, math.nan) for name, p in zip(case._all_mechanisms, parts[worst], strict=True)
+    }
     run = Breakdown.of_section(
         case,
         float(pf[worst]),
@@ -57,6 +61,22 @@ def worst_year(
         warnings=warnings,
     )
     return run, worst + 1
+
+
+def _length_effect(
+    ring: Ring, target_cov: float, covs: Sequence[float], seed: int
+) -> tuple[Breakdown, list[float]]:
+    """The whole section, and its probability over a cross-section's: in all, and by mechanism."""
+    budget = make_budget(None, target_cov, None)
+    whole = estimate(ring, budget, seed, covs=covs)
+    if not ring._is_weighed:
+        return whole, [part.direct.factor if part.direct else 1.0 for part in whole._parts]
+    point = estimate(ring._mapped(lambda case: replace(case, length=None)), budget, seed)
+    each = (
+        [run.pf, *(pf for pf, _ in run.sections[0].mechanisms.values())] for run in (whole, point)
+    )
+    factors = [long / short if short else 1.0 for long, short in zip(*each, strict=True)]
+    return replace(whole, cov=math.hypot(whole.cov, point.cov)), factors
 
 
 def _worst(pf: np.ndarray, cov: np.ndarray) -> int:

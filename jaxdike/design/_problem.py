@@ -1,7 +1,6 @@
 """A ring of one section to be designed: its cost and probability of failure for any dimensions."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -43,7 +42,8 @@ class SectionProblem:
         if self.case.life is not None:
             years = self.case.life.peaks(self.case._damage)
             self.states = tuple(ring.in_year(year).sections[0] for year in years)
-        self.curves = curves(replace(ring, sections=self.states))
+        self.curves = curves(ring, self.states)
+        self.mechanisms = self.case._all_mechanisms
 
     def shape(self, design: Mapping[str, Any]) -> CrossSection:
         assert self.case.cross_section is not None
@@ -73,7 +73,7 @@ class SectionProblem:
             section=self.shape(design),
             cost=float(self.cost(design)),
             pf=float(pf),
-            parts=dict(zip(self.case.mechanisms, map(float, parts), strict=True)),
+            parts=dict(zip(self.mechanisms, map(float, parts), strict=True)),
             **more,
         )
 
@@ -93,7 +93,7 @@ class SectionProblem:
             covs = np.minimum(cov / np.sqrt(shares), max(_LARGEST_COV, cov))
         candidate, run = self._sampled(design, covs, int(self._seeds.integers(2**30)), rough)
         self.aim.learn(run, seen.pf, rough)
-        sampled = Annual(run.pf, np.array([part.pf for part in run.mechanisms]))
+        sampled = Annual(run.pf, np.array([*candidate.parts.values()]))
         return candidate, Correction.fit(first_order, sampled) if seen.converged else correction
 
     def by_factors(self) -> tuple[Candidate | None, list[str]]:
@@ -105,14 +105,14 @@ class SectionProblem:
         design, unfactored = semi_probabilistic(self.states[-1], self.task, self.cost)
         if not design:
             return None, unfactored
-        covs = np.full(len(self.case.mechanisms), self.aim.target_cov)
+        covs = np.full(len(self.mechanisms), self.aim.target_cov)
         candidate, _ = self._sampled(design, covs, self._spare_seed, rough=True)
         return candidate, unfactored
 
     def _sampled(
         self, design: Mapping[str, float], each: np.ndarray, seed: int, rough: bool
     ) -> tuple[Candidate, Breakdown]:
-        spared = [rough and mechanism._costly for mechanism in self.case.mechanisms.values()]
+        spared = [rough and mechanism._costly for mechanism in self.mechanisms.values()]
         covs = np.where(spared, np.maximum(each, _ROUGH_COV), each).tolist()
         ring = self.ring.with_shapes([self.shape({n: float(v) for n, v in design.items()})])
         cov, year = self.aim.target_cov, None
@@ -120,7 +120,7 @@ class SectionProblem:
             run = estimate(ring, make_budget(None, cov, None), seed, covs=covs)
         else:
             run, year = worst_year(ring, self.task.target, cov, covs, seed)
-        parts = [part.pf for part in run.mechanisms]
+        parts = [run.sections[0].mechanisms[name][0] for name in self.mechanisms]
         verdict = {"meets_target": self.aim.is_met(run), "converged": run.converged}
         more = {"cov": run.cov, "warnings": run.warnings, "year": year, **verdict}
         return self.describe(design, run.pf, parts, **more), run

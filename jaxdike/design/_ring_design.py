@@ -124,7 +124,7 @@ class RingDesigner:
         shifts, first = self.search.curves.shifts, self.search.fragilities(x)
         pf, cov = np.zeros_like(shifts), np.full_like(shifts, np.inf)
         for i, own in enumerate(run.sections):
-            for j, name in enumerate(self.ring.sections[i].mechanisms):
+            for j, name in enumerate(self.ring.sections[i]._all_mechanisms):
                 pf[i, j], cov[i, j] = own.mechanisms[name]
         known = (cov < _LARGEST_COV) & (pf < 0.99) & (first.parts > 1e-30) & (first.parts < 0.99)
         curves = first

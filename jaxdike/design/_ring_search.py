@@ -39,7 +39,7 @@ class RingSearch:
             [[getattr(s.cross_section, n) for n in GEOMETRY] for s in ring.sections], float
         )
         # Only a costly mechanism has a curve with kinks to soften.
-        self._soft = any(m._costly for case in ring.sections for m in case.mechanisms.values())
+        self._soft = any(m._costly for case in ring._cases for m in case.mechanisms.values())
 
     def designs(self, x: np.ndarray) -> dict[str, np.ndarray]:
         """Each dimension, by row."""

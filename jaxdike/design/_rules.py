@@ -84,7 +84,9 @@ class Rules(PartialFactors):
             )
 
     def _covered(self, cases: Sequence[Case]) -> list[tuple[str, Calibration]]:
-        found = ((n, self.calibration(m)) for case in cases for n, m in case.mechanisms.items())
+        found = (
+            (n, self.calibration(m)) for case in cases for n, m in case._all_mechanisms.items()
+        )
         return [(name, own) for name, own in found if own is not None]
 
 

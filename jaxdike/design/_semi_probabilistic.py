@@ -36,11 +36,13 @@ def semi_probabilistic(
     The cheapest point of the grid that passes is refined on ever finer grids around it, so that
     its cost can stand beside that of the optimum.
     """
-    model, rules = jax.device_put(case.model), Rules.of(task)
-    ordered = sorted(case.mechanisms.items(), key=lambda item: item[1]._costly)
-    checks = {
-        name: (mechanism, *_characteristic(model, mechanism, task)) for name, mechanism in ordered
-    }
+    rules, checks = Rules.of(task), []
+    for own in (scenario.case for scenario in case._variants if scenario.weight > 0):
+        model = jax.device_put(own.model)
+        checks += [
+            (n, model, m, *_characteristic(model, m, task)) for n, m in own.mechanisms.items()
+        ]
+    checks.sort(key=lambda check: check[2]._costly)
 
     def cheapest(axes: Mapping[str, np.ndarray]) -> dict[str, float] | None:
         costs = np.broadcast_to(cost(spread(axes)), [len(values) for values in axes.values()])
@@ -48,7 +50,7 @@ def semi_probabilistic(
         for start in range(0, len(order), size):
             designs = points(axes, np.resize(order[start : start + size], size))
             passes = np.ones(size, bool)
-            for mechanism, scores, _ in checks.values():
+            for _, model, mechanism, scores, _ in checks:
                 if passes.any():
                     rows = np.tile(scores, (size, 1))
                     margins = _evaluate(model, mechanism, rules, designs, rows)[0]
@@ -67,7 +69,7 @@ def semi_probabilistic(
                 for name, r in task.ranges.items()
             }
         )
-    return best, [name for name, (*_, factored) in checks.items() if not factored]
+    return best, [*{name: 0 for name, *_, factored in checks if not factored}]
 
 
 def _characteristic(model: Model, mechanism: Mechanism, task: Task) -> tuple[np.ndarray, bool]:

@@ -16,7 +16,7 @@ def unchecked(cases: Sequence[Case], shapes: Sequence[CrossSection], task: Task)
     """Warnings about the shapes that were found for these sections."""
     places = defaultdict(list)
     for case, shape in zip(cases, shapes, strict=True):
-        for text in _holes(case, shape, task):
+        for text in dict.fromkeys(t for s in case._variants for t in _holes(s.case, shape, task)):
             places[text].append(case.name)
     return [f"In {listed(where)}: " * (len(cases) > 1) + text for text, where in places.items()]
 

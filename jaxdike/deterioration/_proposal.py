@@ -38,7 +38,7 @@ def search(ageing: Ageing, states: Values, years: Any, starts: Any, heed: Any) -
     """The failing point nearest the origin that each start leads to, or NaN.
 
     `starts` and the result have the axes branch, stage, start and variable. `states` holds the
-    outputs of the processes at each stage. With `heed`, the point also agrees with the observations.
+    outputs of the processes at each stage. With `heed`, it also agrees with the observations.
     """
     branches = [b.limit_state if isinstance(b, Gated) else b for b in ageing.branches]
 

@@ -207,6 +207,11 @@ class Case:
         return self._with_variants(change(scenario.case) for scenario in self._variants)
 
     @property
+    def _all_mechanisms(self) -> dict[str, Any]:
+        """Those of all its scenarios."""
+        return {n: m for scenario in self._variants for n, m in scenario.case.mechanisms.items()}
+
+    @property
     def _is_weighed(self) -> bool:
         """Whether it has scenarios or observations, and so is more than one model."""
         return bool(self.scenarios or self.observations)

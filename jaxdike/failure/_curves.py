@@ -12,7 +12,7 @@ shares one kernel.
 """
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -22,15 +22,17 @@ from jax import Array
 from scipy import special
 
 from ..compiled import on_cores
-from ..dike import Ring
+from ..dike import Case, Ring
 from ..mechanisms import BLUR, fragility_at
 from ..probability import LOG_SQRT_2PI
 from ..reliability import Split, map_over, sharded
 from ._groups import Group, group_alike
+from ._units import units_of
 
 # No curve is steeper than the blur, and at that spacing the trapezoidal rule is exact to 1e-8.
 _FLOODS = np.arange(-6.0, 9.0, BLUR)
 _WEIGHTS = BLUR * np.exp(-(_FLOODS**2) / 2 - LOG_SQRT_2PI)
+_WEIGHTS_COV = 0.05
 
 
 class Fragilities(NamedTuple):
@@ -75,43 +77,64 @@ def designs_per_chunk() -> int:
 
 
 class Curves(NamedTuple):
-    """A ring's sections, stacked by structure, so that their number compiles nothing.
+    """The scenarios of a ring's sections, stacked by structure, so their number compiles nothing.
 
     Attributes:
         shifts: What is taken from the index of each section and mechanism. A search corrects these.
+        sections, weights: Of each scenario.
+        columns: By scenario, the place of each of its mechanisms among those of its section.
     """
 
     groups: list[Group]
     shifts: np.ndarray
+    sections: np.ndarray
+    weights: np.ndarray
+    columns: list[list[int]]
 
     def at(self, sections: Any, designs: Mapping[str, Any], softness: Any = 0.0) -> Fragilities:
         """A row for each of `sections`, which may repeat, with these constants replaced."""
-        sections, softness, *columns = np.broadcast_arrays(sections, softness, *designs.values())
-        values, size, running = np.column_stack(columns).astype(float), designs_per_chunk(), []
-        for group in self.groups:
-            wanted, count = np.flatnonzero(np.isin(sections, group.indices)), len(group.stacked[1])
-            each, batches = [wanted[i : i + size] for i in range(0, len(wanted), size)], []
-            for places in each:
-                padded = np.resize(places, size)
-                own = sections[padded]
-                stacked = group.take(np.searchsorted(group.indices, own))
-                batch = stacked, values[padded], self.shifts[own, :count], 1.0 * softness[padded]
-                batches.append(batch)
-            chunks = on_cores(lambda batch: _chunk(batch, tuple(designs)), batches)
-            running += [(places, count, chunk) for places, chunk in zip(each, chunks, strict=True)]
+        sections, softness, *given = np.broadcast_arrays(sections, softness, *designs.values())
+        values, size = np.column_stack(given).astype(float), designs_per_chunk()
         shapes = (len(values), len(_FLOODS)), (len(values), self.shifts.shape[1])
         found = Fragilities(*map(np.zeros, shapes), *(np.zeros((*s, len(designs))) for s in shapes))
-        for places, count, chunk in running:
-            for whole, part, width in zip(found, chunk, (None, count) * 2, strict=True):
-                whole[places, :width] = np.asarray(part)[: len(places)]
+        running = []
+        for group in self.groups:
+            owners, weights = self.sections[group.indices], self.weights[group.indices]
+            columns = np.array([self.columns[index] for index in group.indices])
+            pairs = np.argwhere(sections[:, None] == owners)
+            each, batches = [pairs[i : i + size].T for i in range(0, len(pairs), size)], []
+            for pair in each:
+                rows, own = (np.resize(places, size) for places in pair)
+                shifts = self.shifts[owners[own, None], columns[own]]
+                batches.append((group.take(own), values[rows], shifts, 1.0 * softness[rows]))
+            chunks = on_cores(lambda batch: _chunk(batch, tuple(designs)), batches)
+            running += [
+                (r, columns[o], weights[o], c) for (r, o), c in zip(each, chunks, strict=True)
+            ]
+        for rows, columns, weights, chunk in running:
+            for whole, part, by_mechanism in zip(found, chunk, (False, True) * 2, strict=True):
+                weighed = (weights * np.asarray(part)[: len(rows)].T).T
+                for row, places, own in zip(rows, columns, weighed, strict=True):
+                    whole[row, places if by_mechanism else slice(None)] += own
         return found
 
 
-def curves(ring: Ring) -> Curves:
-    """What leads every search."""
-    groups = group_alike([(case.model, tuple(case.mechanisms.values())) for case in ring.sections])
-    most = max(len(case.mechanisms) for case in ring.sections)
-    return Curves(groups, np.zeros((len(ring.sections), most)))
+def curves(ring: Ring, states: Sequence[Case] = ()) -> Curves:
+    """What leads every search. Observations only weigh the scenarios; sampling corrects the rest.
+
+    With `states`, those stand in for the one section of the ring, and each has a row.
+    """
+    weights = {(u.section, u.scenario): u.weight for u in units_of(ring, _WEIGHTS_COV, 0).each}
+    units = [
+        (index, weight, [list(case._all_mechanisms).index(n) for n in s.case.mechanisms], s.case)
+        for index, case in enumerate(states or ring.sections)
+        for s in case._variants
+        if (weight := weights.get((0 if states else index, s.name), 0.0)) > 0
+    ]
+    sections, shares, columns, cases = zip(*units, strict=True)
+    groups = group_alike([(case.model, tuple(case.mechanisms.values())) for case in cases])
+    shifts = np.zeros((sections[-1] + 1, max(len(c._all_mechanisms) for c in ring.sections)))
+    return Curves(groups, shifts, np.array(sections), np.array(shares), list(columns))
 
 
 @sharded

@@ -117,11 +117,9 @@ def _parts(
     sections = []
     for index, (pf, cov, gain, error) in enumerate(rows(tally.sections, tally.section_gains)):
         case = ring.sections[index]
-        present = {name for scenario in case._variants for name in scenario.case.mechanisms}
         alone = {
             name: (parts[name][index][0], math.hypot(parts[name][index][1], added[index]))
-            for name in names
-            if name in present
+            for name in case._all_mechanisms
         }
         each = tuple(
             ScenarioPart(s.name, weight, s.weight, *own)

@@ -124,6 +124,11 @@ def _of_ring(
         has_length = any(case.length for case in ring.sections)
         points = beside("For the assembly", length=None) if has_length else found
         assembly = assemble(ring.assembly, ring.sections, points.sections)
+        if ring.target is not None and found.pf <= ring.target < assembly.pf:
+            warnings.append(
+                f"By the Dutch rules the probability is {assembly.pf:.3g}, which does not meet the "
+                "target. The verdict is that of the simulation."
+            )
         if empty := [reach.name for reach in assembly.reaches if reach.worst is None]:
             warnings.append(
                 f"No section lies in the reaches {listed(empty)}. Both the probability and the "

@@ -112,7 +112,7 @@ def _design_section(
         optimum=optimum,
         search=solution.search,
         analyses=solution.analyses,
-        ratios=dict(zip(case.mechanisms, solution.correction.parts.tolist(), strict=True)),
+        ratios=dict(zip(problem.mechanisms, solution.correction.parts.tolist(), strict=True)),
         cost_of_safety=curve,
         risk_optimum=risk,
         risk_search=risk_search,
@@ -126,6 +126,11 @@ def _design_section(
 
 def _rule_warnings(ring: Ring, task: Task, unfactored: list[str]) -> Iterator[str]:
     yield from Rules.of(task).warnings(ring.sections)
+    if ring._is_weighed:
+        yield (
+            "The semi-probabilistic design passes its checks in every scenario, whatever its "
+            "weight, and without any observations. The optimum weighs both."
+        )
     if unfactored:
         yield (
             f"The semi-probabilistic design has no partial factor for {' or '.join(unfactored)}, "

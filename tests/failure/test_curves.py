@@ -92,7 +92,7 @@ def test_a_load_that_is_correlated_with_the_strength():
 
 
 def test_it_lowers_for_cuda_with_its_gradient():
-    [group], shifts = analysis(3.6)
+    [group], shifts, *_ = analysis(3.6)
     kernel = jax.jit(lambda crest: _chunk((group.stacked, crest, shifts, np.zeros(1)), ("crest",)))
     assert jax.export.export(kernel, platforms=["cuda"])(np.ones((1, 1))).platforms == ("cuda",)
 

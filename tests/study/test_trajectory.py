@@ -2,12 +2,16 @@
 
 import csv
 import json
+import shutil
 
 import pytest
+from scipy import special
 
 from jaxdike import InputError
+from jaxdike.failure import RingPart
 from jaxdike.report._files import result_files
 from jaxdike.study import assess, load_case, read_fragility
+from jaxdike.study._assembly import assemble
 
 pytestmark = pytest.mark.slow
 
@@ -34,4 +38,58 @@ def test_a_file_of_seventeen_curves(shared):
     curve = read_fragility(path, select=select)
     assert sorted(curve.pf.tolist()) == pytest.approx(
         sorted(float(r["failureprobability"]) for r in own)
+    )
+
+
+@pytest.fixture
+def trajectory(shared, tmp_path):
+    """Reads the case with its last table replaced by `ending`."""
+    shutil.copytree(shared / "cases/trajectory", tmp_path, dirs_exist_ok=True)
+    text = (tmp_path / "case.toml").read_text().split("[sections]")[0]
+
+    def read(ending, *changes):
+        (tmp_path / "own.toml").write_text(text.replace(*changes or ("", "")) + ending)
+        return load_case(tmp_path / "own.toml")
+
+    return read
+
+
+def test_the_assembly_of_the_stored_probabilities(shared, trajectory):
+    reference = json.loads((shared / "reference/practice.json").read_text())
+    ring = trajectory('[sections]\nfile = "points.csv"\n[assembly]\nreaches.file = "reaches.csv"\n')
+    stored = {str(p["id"]): p["stored_system"] for p in reference["224_exit_points"]["items"]}
+    points = [
+        RingPart(s.name, special.ndtr(-stored[s.name]), 0, 0, 0, chainage=s.chainage)
+        for s in ring.sections
+    ]
+    found, [expected] = (
+        assemble(ring.assembly, ring.sections, points),
+        reference["assembly"]["items"],
+    )
+    assert {r.name: r.pf for r in found.reaches} == pytest.approx(expected["section_pf"], rel=1e-3)
+    assert found.pf == pytest.approx(expected["series_with_N"], rel=1e-4)
+    assert found.windows == pytest.approx(
+        {n: expected[f"window_{n}"] for n in found.windows}, rel=1e-4
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "seen"),
+    [
+        ("survived_9_0", "survived = 9.0"),
+        ("uplift_and_heave_at_8_0", "boil = 8.0"),
+        ("head_4_2_at_8_0", 'measured = "aquifer_head"\nvalue = 4.2\nstd = 0.1\nwater_level = 8.0'),
+    ],
+)
+def test_observations_at_exit_point_19(shared, trajectory, name, seen):
+    reference = json.loads((shared / "reference/practice.json").read_text())
+    expected = {item["case"]: item["pf"] for item in reference["updating_exit_point_19"]["items"]}
+    with open(shared / "cases/trajectory/points.csv") as file:
+        [row] = (row for row in csv.DictReader(file) if row["name"] == "19")
+    own = "".join(f"{key} = {row[key]}\n" for key in list(row)[2:-1])
+    line = f'select = "{row["water_level.select"]}"\n[variables]\n{own}'
+    answer = assess(trajectory(f"[[observations]]\n{seen}\n", "[variables]\n", line))
+    assert answer.converged
+    assert (answer.before.pf, answer.pf) == pytest.approx(
+        (expected["prior"], expected[name]), rel=0.03
     )

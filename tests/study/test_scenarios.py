@@ -1,0 +1,226 @@
+"""Scenarios and observations in every question, against quadrature on overflow."""
+
+import csv
+import json
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+from jaxdike import InputError
+from jaxdike.report import Inputs, result_files
+from jaxdike.study import assess, design, lifetime, load_case
+
+LOAD = """format = 1
+{top}
+[water_level]
+distribution = "gumbel"
+mean = 3.0
+std = 0.35
+[mechanisms.overflow]
+"""
+CRESTS = """
+[variables]
+crest_level = { distribution = "lognormal", mean = 5.0, std = 0.7 }
+[[scenarios]]
+name = "Drawn"
+weight = 0.7
+[[scenarios]]
+name = "Settled"
+weight = 0.3
+variables.crest_level = { distribution = "lognormal", mean = 4.0, std = 0.5 }
+"""
+SURVIVED = "[[observations]]\nsurvived = 4.2\n"
+SECTIONS = "".join(
+    f'[[sections]]\nname = "{name}"\nchainage = {at}\nx = {155000 + at}\ny = 463000\n'
+    for name, at in (("A", 100), ("B", 500), ("C", 700))
+)
+REACHES = """[assembly]
+reaches = [{ name = "West", start = 0, end = 600 }, { name = "East", start = 600, end = 800 }]
+"""
+RISING = "[lifetime]\nyears = 20\nsea_level_rise = 0.02\n"
+SCALE = 0.35 * np.sqrt(6) / np.pi
+FLOOD = stats.gumbel_r(3.0 - np.euler_gamma * SCALE, SCALE)
+EDGES = np.linspace(1, 14, 6501)
+LEVELS = (EDGES[1:] + EDGES[:-1]) / 2
+
+
+def lognormal(mean, std):
+    sigma = np.sqrt(np.log1p((std / mean) ** 2))
+    return stats.lognorm(sigma, scale=mean * np.exp(-(sigma**2) / 2))
+
+
+SCENARIOS = [(0.7, lognormal(5.0, 0.7)), (0.3, lognormal(4.0, 0.5))]
+
+
+def exact(blocks=(1,), survived=0.0, std=0.0, rises=(0.0,), scenarios=SCENARIOS):
+    """`blocks` has the number of sections in each stretch along which one scenario holds."""
+
+    def holds(level):
+        each = [sum(w * crest.sf(level) ** n for w, crest in scenarios) for n in blocks]
+        return np.prod(each, axis=0)
+
+    scores, weights = np.polynomial.hermite_e.hermegauss(41 if std else 1)
+    then = (survived + std * scores)[:, None]
+    fails = weights @ (holds(then) - holds(np.maximum(LEVELS, then)))
+    floods = np.diff(np.prod([FLOOD.cdf(EDGES - rise) for rise in rises], axis=0))
+    return float(fails @ floods / (weights @ holds(then))[0])
+
+
+@pytest.fixture
+def case(tmp_path):
+    def read(*parts, top=""):
+        (tmp_path / "case.toml").write_text(LOAD.format(top=top) + "".join(parts))
+        return load_case(tmp_path / "case.toml")
+
+    return read
+
+
+def test_the_quadrature_gives_the_known_figures():
+    assert (exact(), exact(survived=4.2)) == pytest.approx((1.7543e-2, 1.2130e-3), rel=1e-3)
+
+
+def test_a_section_before_and_after(case):
+    data = assess(case(CRESTS, SURVIVED, top="target = 2e-3")).to_dict()
+    assert data["converged"] and data["meets_target"] is True
+    assert (data["before"]["pf"], data["pf"]) == pytest.approx((1.7543e-2, 1.2130e-3), rel=0.03)
+    assert [s["weight"] for s in data["scenarios"]] == pytest.approx([0.8636, 0.1364], rel=0.03)
+    assert sum(s["weight"] * s["pf"] for s in data["scenarios"]) == pytest.approx(data["pf"])
+
+
+@pytest.mark.parametrize(("ratio", "meets"), [(0.9, False), (1.0, None), (1.1, True)])
+@pytest.mark.parametrize("variables", [CRESTS, CRESTS.split("[[")[0]])
+def test_the_verdict(case, variables, ratio, meets):
+    target = assess(case(variables)).pf * ratio
+    answer = assess(case(variables, top=f"target = {target}"))
+    assert answer.meets_target is answer.to_dict()["meets_target"] is meets
+    words = {True: "Meets the", False: "NOT MEET", None: "is OPEN"}
+    assert words[meets] in result_files(answer, "run")["run.html"]
+
+
+@pytest.mark.parametrize(("reaches", "blocks"), [("", (1, 1, 1)), (REACHES, (2, 1))])
+@pytest.mark.parametrize(("seen", "std"), [("", 0), (SURVIVED, 0), (SURVIVED + "std = 0.3\n", 0.3)])
+def test_one_scenario_holds_along_a_reach(case, reaches, blocks, seen, std):
+    answer = assess(case(CRESTS, seen, reaches, SECTIONS), target_cov=0.005)
+    assert answer.converged
+    assert answer.pf == pytest.approx(exact(blocks, 4.2 * bool(seen), std), rel=0.02)
+
+
+def test_the_assembly_and_the_files(case):
+    ring = case(CRESTS, REACHES, SECTIONS, top='crs = "EPSG:28992"\ntarget = 0.048')
+    answer = assess(ring)
+    data, point = answer.to_dict()["assembly"], exact()
+    reaches = {reach["name"]: reach["pf"] for reach in data["reaches"]}
+    assert reaches == pytest.approx({"West": 2 * point, "East": point}, rel=0.03)
+    assert data["pf"] == pytest.approx(1 - (1 - reaches["West"]) * (1 - reaches["East"]))
+    assert answer.meets_target and "By the Dutch rules" in " ".join(answer.warnings)
+
+    warned = []
+    files = result_files(answer, "run", Inputs(ring, {}), warned.append)
+    assert not warned and "design point of overflow" in files["run.html"]
+    assert len(list(csv.DictReader(files["run.csv"].splitlines()))) == 8
+    layer = json.loads(files["run.geojson"])
+    assert layer["crs"]["properties"]["name"] == "urn:ogc:def:crs:EPSG::28992"
+    assert layer["features"][1]["geometry"]["coordinates"] == [155500, 463000]
+    assert layer["features"][1]["properties"]["pf"] == answer.sections[1].pf
+
+
+def test_weights_must_sum_to_one(case):
+    with pytest.raises(InputError, match=r"sum to 0\.9"):
+        case(CRESTS.replace("0.3\n", "0.2\n"))
+
+
+def test_scenarios_from_a_table(case, tmp_path):
+    (tmp_path / "soil.csv").write_text(
+        "scenario;kans (%);crest_level.mean;crest_level.std\nDrawn;70;;\nSettled;30;4,0;0,5\n"
+    )
+    section = case(CRESTS.split("[[")[0], '[scenarios]\nfile = "soil.csv"\n')
+    assert assess(section).pf == pytest.approx(exact(), rel=0.03)
+
+
+def test_improbable_evidence_gets_a_warning(case):
+    answer = assess(case(CRESTS, "[[observations]]\nsurvived = 7.2\n"))
+    assert "improbable" in " ".join(answer.warnings)
+    assert answer.pf == pytest.approx(exact(survived=7.2), rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("parts", "given"),
+    [
+        ((), {}),
+        ((SURVIVED,), {"survived": 4.2}),
+        ((SURVIVED.replace("4.2", "6.0"),), {"survived": 6.0}),
+        ((REACHES, SECTIONS), {"blocks": (2, 1)}),
+        pytest.param(
+            (SURVIVED, "std = 0.3\n", REACHES, SECTIONS),
+            {"blocks": (2, 1), "survived": 4.2, "std": 0.3},
+            marks=pytest.mark.slow,
+        ),
+    ],
+)
+def test_a_lifetime(case, parts, given):
+    section = case(CRESTS, RISING, *parts)
+    outlook = lifetime(section)
+    rises = getattr(section, "sections", [section])[0].life.rise
+    assert outlook.converged
+    annual = [exact(rises=[rise], **given) for rise in rises[[0, -1]]]
+    assert outlook.result.annual_pf[[0, -1]] == pytest.approx(annual, rel=0.06)
+    assert outlook.result.cumulative_pf[-1] == pytest.approx(exact(rises=rises, **given), rel=0.06)
+
+
+DESIGN = """
+[cross_section]
+height = 4.5
+inner_slope = 0.3
+[variables]
+level_error = { distribution = "normal", mean = 0.0, std = 0.3 }
+[[scenarios]]
+name = "Open"
+weight = 0.8
+[[scenarios]]
+name = "Funnel"
+weight = 0.2
+variables.level_error = { distribution = "normal", mean = 0.8, std = 0.3 }
+[design]
+target = 1e-3
+height = { lower = 4.5, upper = 7.0, step = 0.25 }
+prices = { fill = 25.0, land = 30.0 }
+"""
+
+
+def at_heights(heights, survived, rise=0.0):
+    """The flood was survived by the dike of 4.5 m."""
+
+    def holds(levels):
+        each = [np.minimum(height - levels, 4.5 - survived) for height in heights]
+        mixed = [0.8 * stats.norm.cdf(e, 0, 0.3) + 0.2 * stats.norm.cdf(e, 0.8, 0.3) for e in each]
+        return np.prod(mixed, axis=0)
+
+    return (1 - holds(LEVELS + rise) / holds(np.array(-9.0))) @ np.diff(FLOOD.cdf(EDGES))
+
+
+@pytest.mark.parametrize(
+    ("parts", "survived"),
+    [
+        ((), -9),
+        ((SURVIVED,), 4.2),
+        pytest.param((SURVIVED, RISING), 4.2, marks=pytest.mark.slow),
+        pytest.param((SURVIVED, SECTIONS), 4.2, marks=pytest.mark.slow),
+    ],
+)
+def test_a_design(case, parts, survived):
+    section = case(DESIGN, *parts)
+    optimum = design(section).optimum
+    shapes = optimum.shapes if SECTIONS in parts else [optimum.section]
+    rise = section.life.rise[-1] if RISING in parts else 0.0
+    heights = [float(shape.height) for shape in shapes]
+    least = optimize.brentq(lambda h: at_heights([h] * len(shapes), survived, rise) - 1e-3, 4, 8)
+    assert optimum.meets_target and at_heights(heights, survived, rise) <= 1e-3
+    assert heights == pytest.approx([least] * len(shapes), abs=0.04)
+
+
+@pytest.mark.slow
+def test_the_interval_holds_the_truth(case):
+    section, truth = case(CRESTS, SURVIVED), exact(survived=4.2)
+    intervals = [assess(section, seed=seed, target_cov=0.03).interval for seed in range(100)]
+    assert sum(low <= truth <= high for low, high in intervals) >= 90
