@@ -99,7 +99,7 @@ class Curves(NamedTuple):
         found = Fragilities(*map(np.zeros, shapes), *(np.zeros((*s, len(designs))) for s in shapes))
         running = []
         for group in self.groups:
-            owners, weights = self.sections[group.indices], self.weights[group.indices]
+            owners, weights = (each[list(group.indices)] for each in (self.sections, self.weights))
             columns = np.array([self.columns[index] for index in group.indices])
             pairs = np.argwhere(sections[:, None] == owners)
             each, batches = [pairs[i : i + size].T for i in range(0, len(pairs), size)], []
