@@ -57,20 +57,20 @@ def trajectory(shared, tmp_path):
 def test_the_assembly_of_the_stored_probabilities(shared, trajectory):
     reference = json.loads((shared / "reference/practice.json").read_text())
     ring = trajectory('[sections]\nfile = "points.csv"\n[assembly]\nreaches.file = "reaches.csv"\n')
-    stored = {str(p["id"]): p["stored_system"] for p in reference["224_exit_points"]["items"]}
+    [expected], listed = reference["assembly"]["items"], reference["224_exit_points"]["items"]
+    stored = {str(p["id"]): special.ndtr(-p["stored_system"]) for p in listed}
+    # A third of the points is not listed. Among them are the worst of the last two reaches, and
+    # the worst of some windows shorter than 300 m.
+    stored |= {"45": expected["section_worst"]["8"], "48": expected["section_worst"]["9"]}
     points = [
-        RingPart(s.name, special.ndtr(-stored[s.name]), 0, 0, 0, chainage=s.chainage)
+        RingPart(s.name, stored.get(s.name, 0.0), 0, 0, 0, chainage=s.chainage)
         for s in ring.sections
     ]
-    found, [expected] = (
-        assemble(ring.assembly, ring.sections, points),
-        reference["assembly"]["items"],
-    )
-    assert {r.name: r.pf for r in found.reaches} == pytest.approx(expected["section_pf"], rel=1e-3)
-    assert found.pf == pytest.approx(expected["series_with_N"], rel=1e-4)
-    assert found.windows == pytest.approx(
-        {n: expected[f"window_{n}"] for n in found.windows}, rel=1e-4
-    )
+    found = assemble(ring.assembly, ring.sections, points)
+    assert {r.name: r.factor for r in found.reaches} == pytest.approx(expected["section_N"])
+    assert {r.name: r.pf for r in found.reaches} == pytest.approx(expected["section_pf"])
+    assert found.pf == pytest.approx(expected["series_with_N"])
+    assert found.windows[300] == pytest.approx(expected["window_300"], rel=1e-5)
 
 
 @pytest.mark.parametrize(
