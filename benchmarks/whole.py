@@ -15,7 +15,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 HERE = Path(__file__).parents[1]
 COMMANDS = {
@@ -38,12 +38,15 @@ class Run(NamedTuple):
     megabytes: float
 
 
-def run(checkout: Path, arguments: list[str], cache: str = "") -> Run:
+def run(checkout: Path, arguments: list[str], cache: str = "", output: Any = None) -> Run:
     environment = {k: v for k, v in os.environ.items() if not k.startswith(("JAX_", "XLA_"))}
     environment |= {"PYTHONPATH": str(checkout), "JAX_COMPILATION_CACHE_DIR": cache}
     start = time.perf_counter()
     process = subprocess.Popen(
-        [sys.executable, *arguments], cwd=checkout, env=environment, stdout=subprocess.DEVNULL
+        [sys.executable, *arguments],
+        cwd=checkout,
+        env=environment,
+        stdout=output or subprocess.DEVNULL,
     )
     _, status, usage = os.wait4(process.pid, 0)
     process.returncode = os.waitstatus_to_exitcode(status)

@@ -135,6 +135,15 @@ def test_init_copies_an_example_and_never_overwrites(run, path, copy):
     assert "exists already" in again.stderr
 
 
+def test_init_copies_the_tables_of_an_example_or_nothing(run):
+    Path("trajectory-points.csv").write_text("my work")
+    assert run("init", "trajectory").exit_code == 2
+    assert [path.name for path in Path().glob("traj*")] == ["trajectory-points.csv"]
+    Path("sub").mkdir()
+    assert run("init", "trajectory", "sub/mine.toml").exit_code == 0
+    assert len(study.load_case("sub/mine.toml").sections) == 24
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [(["pipng"], "Did you mean 'piping'?"), (["piping", "absent/a.toml"], "Cannot write")],

@@ -168,6 +168,7 @@ def test_a_wide_berm_counts_for_a_quarter_of_a_wave_and_is_warned_of():
     assert wide == pytest.approx(with_berm(0.9999999 * 9.81 * 9 / (8 * math.pi)))
 
 
+@pytest.mark.slow
 def test_gradients_match_finite_differences_and_are_finite_at_the_edges():
     def q(v):
         return traced(v[:7], v[7:14], v[14:20], *v[20:])

@@ -74,6 +74,7 @@ WEAK_DIKE = {"dike_c": 2.4, "dike_phi": 9.0}
     ],
     ids=["subsoil", "dike above a berm", "dike alone", "berm", "edge of a wide berm"],
 )
+@pytest.mark.slow
 def test_the_quick_search_finds_what_the_general_one_does(change):
     x = MEAN | change
     general = jd.mechanisms.bishop(STABILITY.slope(x))
@@ -92,11 +93,13 @@ def test_an_error_in_the_water_level_reaches_the_slope():
     assert float(STABILITY(MEAN | {"level_error": 0.5})) == pytest.approx(higher)
 
 
+@pytest.mark.slow
 def test_the_competing_circles_include_a_slide_within_the_dike():
     reduced = STABILITY.reduced(MODEL.replace(WIDE_BERM))
     assert reduced(MEAN | WIDE_BERM | WEAK_DIKE) < 0 < reduced(MEAN | WIDE_BERM)
 
 
+@pytest.mark.slow
 def test_a_traced_berm_above_the_crest_gives_no_number():
     assert np.isnan(beta(POINT | {"berm_height": 4.0})[0])
 

@@ -37,6 +37,7 @@ def factors(dikes):
     return 1 + jax.vmap(ANY)(dikes)
 
 
+@pytest.mark.slow
 def test_a_berm_of_no_height_changes_nothing():
     none = np.zeros_like(DIKES["height"])
     wide = factors(DIKES | {"berm_height": none, "berm_width": np.linspace(0.1, 60, len(none))})

@@ -29,7 +29,7 @@ from jaxdike.report._csv import _cell
 from jaxdike.report._document import document
 from jaxdike.report._files import check_folder, result_files, write_files
 from jaxdike.report.documents import _ring
-from jaxdike.study._assessment import RingAssessment
+from jaxdike.study import RingAssessment
 from jaxdike.study._design_result import Design, RingDesign
 from jaxdike.study._outlook import RingOutlook
 

@@ -83,6 +83,7 @@ def results(answer):
     return json.loads(files["design.json"]), rules, files["design.html"]
 
 
+@pytest.mark.slow
 def test_a_section_has_just_the_factor_of_safety_that_is_asked(load):
     answer = design(case := load(WBI), target_cov=0.05)
     assert 0 <= steepest(12000) - answer.semi_probabilistic.section.inner_slope < RESOLUTION

@@ -8,8 +8,10 @@ import pytest
 from scipy import optimize, stats
 
 from jaxdike import InputError
+from jaxdike.failure import RingPart
 from jaxdike.report import Inputs, result_files
 from jaxdike.study import assess, design, lifetime, load_case
+from jaxdike.study._assembly import assemble
 
 LOAD = """format = 1
 {top}
@@ -99,7 +101,10 @@ def test_the_verdict(case, variables, ratio, meets):
 
 
 @pytest.mark.parametrize(("reaches", "blocks"), [("", (1, 1, 1)), (REACHES, (2, 1))])
-@pytest.mark.parametrize(("seen", "std"), [("", 0), (SURVIVED, 0), (SURVIVED + "std = 0.3\n", 0.3)])
+@pytest.mark.parametrize(
+    ("seen", "std"),
+    [("", 0), (SURVIVED, 0), pytest.param(SURVIVED + "std = 0.3\n", 0.3, marks=pytest.mark.slow)],
+)
 def test_one_scenario_holds_along_a_reach(case, reaches, blocks, seen, std):
     answer = assess(case(CRESTS, seen, reaches, SECTIONS), target_cov=0.005)
     assert answer.converged
@@ -125,9 +130,41 @@ def test_the_assembly_and_the_files(case):
     assert layer["features"][1]["properties"]["pf"] == answer.sections[1].pf
 
 
-def test_weights_must_sum_to_one(case):
-    with pytest.raises(InputError, match=r"sum to 0\.9"):
-        case(CRESTS.replace("0.3\n", "0.2\n"))
+def test_the_windows_by_hand(case):
+    ring = case(CRESTS, REACHES, SECTIONS)
+    points = [
+        RingPart(name, pf, 0, 0, 0, chainage=at)
+        for name, pf, at in (("A", 0.1, 100.0), ("B", 0.2, 160.0), ("C", 0.3, 700.0))
+    ]
+    apart, joined = 1 - 0.9 * 0.8 * 0.7, 1 - 0.8 * 0.7
+    assert assemble(ring.assembly, ring.sections, points).windows == pytest.approx(
+        {50: apart, 100: joined, 200: joined, 300: joined}
+    )
+
+
+@pytest.mark.parametrize(
+    ("parts", "message"),
+    [
+        ((CRESTS.replace("0.3\n", "0.2\n"),), r"sum to 0\.9"),
+        ((CRESTS.replace("0.3\n", "30\n"),), "0.3 for 30%"),
+        ((CRESTS.replace("Settled", "Drawn"),), "Another scenario is called"),
+        ((CRESTS, 'reach = "Wst"\n', REACHES, SECTIONS), "Did you mean 'West'"),
+        ((CRESTS, SURVIVED, "boil = 4.0\n"), "exactly one of"),
+        ((CRESTS, SURVIVED.replace("survived", "boil")), "backward erosion"),
+        ((CRESTS, SURVIVED.replace("survived", "boil"), SECTIONS), "seen in one place"),
+        ((CRESTS, SURVIVED, "correlation.crest_level = 1.5\n"), "from 0 to 1"),
+        ((CRESTS, '[[observations]]\nmeasured = "crest_level"\nvalue = 5\n'), "'std' of its"),
+        ((CRESTS, REACHES.replace("start = 600", "start = 500"), SECTIONS), "overlap"),
+    ],
+)
+def test_slips_are_refused(case, parts, message):
+    with pytest.raises(InputError, match=message):
+        case(*parts)
+
+
+def test_a_level_in_the_wrong_unit_gets_a_warning(case):
+    section = case(CRESTS, SURVIVED.replace("4.2", "42"))
+    assert "makes the dike look safe" in " ".join(section.warnings)
 
 
 def test_scenarios_from_a_table(case, tmp_path):
@@ -150,7 +187,7 @@ def test_improbable_evidence_gets_a_warning(case):
         ((), {}),
         ((SURVIVED,), {"survived": 4.2}),
         ((SURVIVED.replace("4.2", "6.0"),), {"survived": 6.0}),
-        ((REACHES, SECTIONS), {"blocks": (2, 1)}),
+        pytest.param((REACHES, SECTIONS), {"blocks": (2, 1)}, marks=pytest.mark.slow),
         pytest.param(
             (SURVIVED, "std = 0.3\n", REACHES, SECTIONS),
             {"blocks": (2, 1), "survived": 4.2, "std": 0.3},
@@ -204,10 +241,11 @@ def at_heights(heights, survived, rise=0.0):
     [
         ((), -9),
         ((SURVIVED,), 4.2),
-        pytest.param((SURVIVED, RISING), 4.2, marks=pytest.mark.slow),
-        pytest.param((SURVIVED, SECTIONS), 4.2, marks=pytest.mark.slow),
+        ((SURVIVED, RISING), 4.2),
+        ((SURVIVED, SECTIONS), 4.2),
     ],
 )
+@pytest.mark.slow
 def test_a_design(case, parts, survived):
     section = case(DESIGN, *parts)
     optimum = design(section).optimum
