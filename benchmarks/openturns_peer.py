@@ -1,7 +1,5 @@
 """The benchmark problems as OpenTURNS runs them fastest: on a compiled SymbolicFunction."""
 
-import contextlib
-import math
 import re
 from typing import Any
 
@@ -45,19 +43,24 @@ def directional(failure: Any, samples: int, target_cov: float = 0.0) -> tuple[fl
     return pf, 2 * 100 * algorithm.getResult().getOuterSampling()
 
 
-def form(failure: Any, solver: Any = None) -> Any:
-    solver = solver or ot.AbdoRackwitz()
+def form(failure: Any) -> Any:
+    solver = ot.AbdoRackwitz()
     solver.setStartingPoint(failure.getAntecedent().getDistribution().getMean())
     algorithm = ot.FORM(solver, failure)
     algorithm.run()
     return algorithm.getResult()
 
 
-def importance_sampling(failure: Any, target_cov: float) -> tuple[float, float]:
-    """The probability and its c.o.v. Where FORM fails, as at a kink, it tries another solver."""
-    for solver in (ot.AbdoRackwitz, ot.SQP, ot.Cobyla):
-        with contextlib.suppress(RuntimeError, TypeError):
-            algorithm = ot.PostAnalyticalImportanceSampling(form(failure, solver()))
-            pf = _simulate(algorithm, 10**7, target_cov, block=1000)
-            return pf, algorithm.getResult().getCoefficientOfVariation()
-    return math.nan, math.nan
+def form_and_importance_sampling(failure: Any, target_cov: float) -> float:
+    algorithm = ot.PostAnalyticalImportanceSampling(form(failure))
+    return _simulate(algorithm, 10**7, target_cov, block=1000)
+
+
+def sampling_around(failure: Any, centre: Any, target_cov: float) -> tuple[float, float]:
+    """The probability and its c.o.v., for a problem in standard normal space."""
+    proposal = ot.Normal(centre, [1.0] * len(centre))
+    algorithm = ot.ProbabilitySimulationAlgorithm(
+        failure, ot.ImportanceSamplingExperiment(proposal)
+    )
+    pf = _simulate(algorithm, 10**7, target_cov, block=1000)
+    return pf, algorithm.getResult().getCoefficientOfVariation()

@@ -16,7 +16,7 @@ from typing import Any
 
 import openturns as ot
 
-from .openturns_peer import importance_sampling
+from .openturns_peer import sampling_around
 
 FORMULA = """
 var l1 := sqrt(transmissivity * foreland_resistance);
@@ -34,9 +34,9 @@ var kappa := 1.33e-6 / 9.81 * transmissivity / aquifer_thickness / 86400;
 var critical := way * 0.25 * grain_weight / 9.81 * tan(37 * pi_ / 180)
     * 2.08e-4 / (kappa * way)^(1 / 3) * (d70 / 2.08e-4)^0.4
     * 0.91 * ratio^(0.28 / (ratio^2.8 - 1) + 0.04);
-z := max(uplift_factor * cover * (cover_weight - 9.81) / 9.81 - excess,
-    heave_factor * heave_gradient - excess / cover,
-    piping_factor * critical - (flood - out - 0.3 * cover));
+uplift := uplift_factor * cover * (cover_weight - 9.81) / 9.81 - excess;
+heave := heave_factor * heave_gradient - excess / cover;
+erosion := piping_factor * critical - (flood - out - 0.3 * cover);
 """
 
 
@@ -51,7 +51,7 @@ def _from_score(variable: Any, score: str) -> str:
     return f"exp({math.log(mean) - variance / 2} + {variance**0.5} * {score})"
 
 
-def failure(variables: dict[str, Any], line: list[tuple[float, float]]) -> Any:
+def margins(variables: dict[str, Any], line: list[tuple[float, float]]) -> Any:
     """In standard normal space, which spares OpenTURNS its own transformation."""
     scores = {n: f"u{i}" for i, n in enumerate(variables) if isinstance(variables[n], dict)}
     names = ["flood", *scores.values()]
@@ -59,14 +59,33 @@ def failure(variables: dict[str, Any], line: list[tuple[float, float]]) -> Any:
     level = ot.PiecewiseLinearEvaluation([u for u, _ in line], [[h] for _, h in line])
     flood = ot.ComposedFunction(ot.Function(level), ot.SymbolicFunction(names, ["flood"]))
     inputs = ot.AggregatedFunction([flood, ot.SymbolicFunction(names, names[1:])])
-    margin = ot.ComposedFunction(ot.SymbolicFunction(names, ["z"], soil + FORMULA), inputs)
-    margin.setGradient(ot.NonCenteredFiniteDifferenceGradient(1e-6, margin.getEvaluation()))
-    vector = ot.CompositeRandomVector(margin, ot.RandomVector(ot.Normal(len(names))))
-    return ot.ThresholdEvent(vector, ot.Less(), 0.0)
+    formula = ot.SymbolicFunction(names, ["uplift", "heave", "erosion"], soil + FORMULA)
+    return ot.ComposedFunction(formula, inputs)
+
+
+def estimate(three: Any, target_cov: float) -> tuple[float, float]:
+    """FORM on the largest margin often stalls at its kink, so the three are constraints."""
+    names = [f"u{i}" for i in range(three.getInputDimension())]
+    failing = ot.ComposedFunction(ot.SymbolicFunction(list("abc"), ["-a", "-b", "-c"]), three)
+    failing.setGradient(ot.NonCenteredFiniteDifferenceGradient(1e-6, failing.getEvaluation()))
+    problem = ot.OptimizationProblem(ot.SymbolicFunction(names, ["^2 + ".join(names) + "^2"]))
+    problem.setInequalityConstraint(failing)
+    solver = ot.NLopt(problem, "LD_SLSQP")
+    solver.setStartingPoint([3.0] + [0.0] * (len(names) - 1))
+    solver.setCheckStatus(False)
+    solver.run()
+    largest = ot.ComposedFunction(ot.SymbolicFunction(list("abc"), ["max(a, b, c)"]), three)
+    vector = ot.CompositeRandomVector(largest, ot.RandomVector(ot.Normal(len(names))))
+    centre = solver.getResult().getInputSample()[-1]
+    return sampling_around(ot.ThresholdEvent(vector, ot.Less(), 0.0), centre, target_cov)
+
+
+def _rarity(score: float) -> float:
+    return -math.log(NormalDist().cdf(-score))
 
 
 def read_lines(path: Path) -> dict[str, list[tuple[float, float]]]:
-    """The normal score and the level of each row, with the last segment carried on."""
+    """The normal score and the level of each row, with both ends carried on."""
     lines = defaultdict(list)
     for name, level, frequency in list(csv.reader(path.read_text().splitlines()))[1:]:
         score = -NormalDist().inv_cdf(-math.expm1(-float(frequency)))
@@ -74,6 +93,10 @@ def read_lines(path: Path) -> dict[str, list[tuple[float, float]]]:
     for line in lines.values():
         (u0, h0), (u1, h1) = line[-2:]
         line.append((u1 + 20, h1 + 20 * (h1 - h0) / (u1 - u0)))
+        (u0, h0), (u1, h1) = line[:2]
+        slope = (h1 - h0) / (_rarity(u1) - _rarity(u0))
+        below = [u0 - step / 4 for step in range(20, 0, -1)]
+        line[:0] = [(u, h0 + slope * (_rarity(u) - _rarity(u0))) for u in below]
     return lines
 
 
@@ -87,8 +110,8 @@ def main(path: Path) -> None:
         row = []
         for scenario, own in zip(case["scenarios"], section["scenarios"], strict=True):
             changed = {name: variables[name] | new for name, new in scenario["variables"].items()}
-            event = failure(variables | changed, lines[point["water_level.select"]])
-            row.append(importance_sampling(event, max(own["cov"], 0.01)))
+            line = lines[point["water_level.select"]]
+            row.append(estimate(margins(variables | changed, line), max(own["cov"], 0.01)))
         found.append(row)
     print(json.dumps(found))
 

@@ -21,7 +21,7 @@ def main() -> None:
     event = peer.event(PROBLEM.entry)
     peers = {
         "failure_probability": (lambda: peer.directional(event, 10**7, TARGET)[0], 2),
-        "importance_sampling": (lambda: peer.importance_sampling(event, TARGET)[0], 15),
+        "importance_sampling": (lambda: peer.form_and_importance_sampling(event, TARGET), 15),
     }
     for method, (theirs, repeats) in peers.items():
         cold = in_new_process("benchmarks.speed", "run", method)["seconds"]

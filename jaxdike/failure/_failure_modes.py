@@ -75,7 +75,7 @@ def find_modes(
     """The failure modes of each section, and the (section, mechanism) where the search stalled."""
     first = [
         [
-            _Search(number, np.zeros(m.model.dimension), np.ones(m.model.dimension, bool))
+            _Search(number, np.zeros(m.dimension), np.ones(m.dimension, bool))
             for number, name in enumerate(m.limit_states)
             if name not in m.surrogates
         ]
@@ -130,13 +130,13 @@ def _run(
     def jobs() -> Iterator[tuple[int, np.ndarray, tuple[list[_Search], np.ndarray]]]:
         for index in margins.order:
             if active := [search for search in searches[index] if search.active]:
-                model = members[index].model
+                member = members[index]
                 centres = np.array([search.centre for search in active])[:, None]
                 spreads = np.array([search.spread for search in active])[:, None]
                 u = centres + spreads * rng.standard_normal(
-                    (len(active), _SAMPLES, model.dimension)
+                    (len(active), _SAMPLES, member.dimension)
                 )
-                factor = model.cholesky
+                factor = member.model.cholesky
                 yield index, u if factor is None else u @ np.transpose(factor), (active, u)
 
     for _ in range(_LEVELS):

@@ -6,10 +6,11 @@ Given the shared variables v, the sections are independent:
 
 v is drawn by importance sampling, and each p_s(v) is estimated from one weighted sample of that
 section. Those estimates are independent and unbiased, so their product is unbiased too.
-`_layout` extends this to scenarios and observations.
+`_layout` extends this to scenarios and observations. A section that adds little to the ring gets
+floods of its own for its own figure, as few of the ring's are near its failure.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -81,6 +82,9 @@ class RingSampler:
             else SectionSampler(m, own, shared)
             for case, m, own in zip(ring._cases, members, modes, strict=True)
         ]
+        self._costs = np.array(
+            [m.cost * s.points for m, s in zip(members, self.samplers, strict=True)]
+        )
         self.names = list(dict.fromkeys(name for m in members for name in m.limit_states))
         self.weighing = Weighing(ring, self.samplers, self.rng)
         self.weighing.run(members, self.margins, target, progress)
@@ -96,8 +100,7 @@ class RingSampler:
 
     def run(self, budget: Budget, progress: Callable[[str], None]) -> tuple[RingTally, Flag]:
         """Samples until the ring and the sections that matter most have the target c.o.v."""
-        cost = sum(m.cost * s.points for m, s in zip(self.members, self.samplers, strict=True))
-        target = float(budget.target_cov)
+        cost, target = float(self._costs.sum()), float(budget.target_cov)
         least = max(_LEAST_SAMPLES, _CHEAP / max(cost, 3) * min(0.01 / target, 1) ** 2)
         most = min(budget.samples, _MOST_SAMPLES, max(_BUDGET / cost, least))
         budget = Budget(most, target, patience=least, least=least)
@@ -112,17 +115,68 @@ class RingSampler:
             )
 
         def targets(now: Estimate) -> np.ndarray:
-            each = np.maximum(now.pf[1:], 1e-300)
-            slack = np.clip(np.sqrt(each.sum() / (_SLACK * each)), 1, _SLACK)
-            spent = now.samples > min(
-                _BUDGET_FOR_SECTIONS / cost, _LONGEST_FOR_SECTIONS / target**2
+            slack = _slack(each := now.pf[1:])
+            later = (slack == _SLACK) & (not self.weighing.is_coupled)
+            spent = now.samples > _floods_for_sections(cost, target)
+            return target * np.append(
+                1, np.where(spent | later | (each < _NEGLIGIBLE), np.inf, slack)
             )
-            return target * np.append(1, np.where(spent | (each < _NEGLIGIBLE), np.inf, slack))
 
         self._batch()  # This one only finds the centre of the ring's failures.
         tally, found, _ = run(advance, budget._replace(targets=targets))
         nan_share = tally.undefined.mean
-        return tally, Flag(int(found._replace(nan_share=nan_share).flags(budget)[0]))
+        flags = Flag(int(found._replace(nan_share=nan_share).flags(budget)[0]))
+        if not self.weighing.is_coupled:
+            progress("sampling the lesser sections")
+            tally = self._with_own_floods(tally, _SLACK * target)
+        return tally, flags
+
+    def _with_own_floods(self, tally: RingTally, target: float) -> RingTally:
+        """With better figures for the lesser sections, where those miss the target."""
+        layout, shared = self.weighing.layout, tally.sections
+        owners = np.searchsorted(layout.starts, np.arange(len(self.members)), "right") - 1
+        guess = layout.by_section(np.array([np.exp(s.log_pf).sum() for s in self.samplers]))
+        wanted = (_slack(shared.mean) == _SLACK) & (shared.cov > target)
+        wanted &= np.maximum(shared.mean, guess) > _NEGLIGIBLE
+        if not wanted.any():
+            return tally
+
+        def advance(own: list[Tally] | None, turn: Turn) -> tuple[list[Tally], Estimate]:
+            lacking = wanted if own is None else wanted & (own[1].cov > target)
+            floods, weights = {}, np.zeros((len(owners), _BATCH))
+            for index in np.flatnonzero(lacking[owners]).tolist():
+                sampler = self.samplers[index]
+                shares = special.softmax(sampler.log_pf) + 1 / len(sampler.log_pf)
+                floods[index], logs = Mixture.around(sampler.centres, shares).draw(self.rng, _BATCH)
+                weights[index] = np.exp(logs)
+            each, failing, *_ = self._outcomes(floods)
+            units = each * weights * failing.any(axis=0)
+            terms = [units, *(layout.by_section(units * part) for part in (True, *failing))]
+            counts = [lacking[owners], *[lacking] * (len(terms) - 1)]
+            new = [
+                Tally.of(rows, powers=2)._replace(count=np.maximum(_BATCH * taken, own is None))
+                for rows, taken in zip(terms, counts, strict=True)
+            ]
+            total = merged(own, new)
+            found = total[1]
+            return total, Estimate(turn.taken + _BATCH, found.mean[wanted], found.cov[wanted])
+
+        most = _floods_for_sections(self._costs @ wanted[owners], target / _SLACK)
+        budget = Budget(max(most, 2 * _BATCH), target, patience=2 * _BATCH)
+        units, sections, *parts = run(advance, budget).tally
+        better = wanted & (sections.cov < shared.cov)
+        change = np.where(better & (shared.mean > 0), sections.mean, 1.0)
+        change /= np.where(better & (shared.mean > 0), shared.mean, 1.0)
+
+        def best(new: Tally, old: Tally, rows: np.ndarray = better) -> Tally:
+            return Tally(*(np.where(rows, a, b) for a, b in zip(new, old, strict=True)))
+
+        return tally._replace(
+            sections=best(sections, shared),
+            section_gains=tally.section_gains._replace(scale=change * tally.section_gains.scale),
+            units=best(units, tally.units, better[owners]),
+            parts=list(map(best, parts, tally.parts)),
+        )
 
     def _floods(self) -> tuple[np.ndarray, np.ndarray]:
         centres = np.vstack([self._centres, self._moments[:-1] / self._moments[-1]])
@@ -135,28 +189,32 @@ class RingSampler:
         return v, np.exp(log_weights)
 
     def _jobs(
-        self, v: np.ndarray
+        self, floods: Mapping[int, np.ndarray]
     ) -> Iterator[tuple[int, np.ndarray, tuple[int, slice, np.ndarray]]]:
-        for index in self.margins.order:
-            sampler, dimension = self.samplers[index], self.members[index].model.dimension
+        for index in filter(floods.__contains__, self.margins.order):
+            sampler, dimension = self.samplers[index], self.members[index].dimension
             for rows in in_chunks(_BATCH, sampler.points):
-                z, weights = sampler.draw(v[rows], self.rng)
+                z, weights = sampler.draw(floods[index][rows], self.rng)
                 weights *= self.weighing.factor(index, z)
                 yield index, z[..., :dimension], (index, rows, weights)
 
-    def _batch(self) -> RingTally:
-        v, weights = self._floods()
+    def _outcomes(self, floods: Mapping[int, np.ndarray]) -> tuple[np.ndarray, ...]:
+        """By member and flood: the weight, and what fails, fails at fewer points, or is NaN."""
         each = np.zeros((len(self.members), _BATCH))
         failing = np.zeros((len(self.names), *each.shape), bool)
         at_fewer, missing = np.zeros((2, *each.shape), bool)
-        for margins, (index, rows, own) in self.margins(self._jobs(v)):
+        for margins, (index, rows, own) in self.margins(self._jobs(floods)):
             places = [self.names.index(name) for name in self.members[index].limit_states]
             below = np.ascontiguousarray((margins < 0).transpose(2, 1, 0))
             each[index, rows], failing[places, index, rows] = own, below.any(axis=1)
             at_fewer[index, rows] = below[:, ::2].any(axis=(0, 1))
             if (undefined := np.isnan(margins)).any():
                 missing[index, rows] = undefined.any(axis=(1, 2))
+        return each, failing, at_fewer, missing
 
+    def _batch(self) -> RingTally:
+        v, weights = self._floods()
+        each, failing, at_fewer, missing = self._outcomes(dict.fromkeys(self.margins.order, v))
         layout, likely = self.weighing.layout, self.weighing.likelihoods(v)
         number = failing.sum(axis=0, dtype=np.int16)
         f = each * (fails := number > 0)
@@ -187,6 +245,16 @@ class RingSampler:
                 for own in failing
             ],
         )
+
+
+def _slack(sections: np.ndarray) -> np.ndarray:
+    """How many times the target c.o.v. each may have, from their probabilities."""
+    each = np.maximum(sections, 1e-300)
+    return np.clip(np.sqrt(each.sum() / _SLACK) / np.sqrt(each), 1, _SLACK)
+
+
+def _floods_for_sections(cost: float, target: float) -> float:
+    return min(_BUDGET_FOR_SECTIONS / cost, _LONGEST_FOR_SECTIONS / target**2)
 
 
 def shared_scores(ring: Ring) -> tuple[str, ...]:

@@ -71,6 +71,10 @@ class Member:
         lengths = self.correlation_lengths, self.residual_correlations
         return Field(self.model, *(lengths if self.length else ({}, {})))
 
+    @functools.cached_property
+    def dimension(self) -> int:
+        return self.model.dimension
+
     @property
     def cost(self) -> float:
         """Of evaluating the limit states once, where that of formulas is 1."""

@@ -70,6 +70,11 @@ class Weighing:
         self._coupled: list[int] = []
 
     @property
+    def is_coupled(self) -> bool:
+        """Whether what is seen in one section tells of the others."""
+        return bool(self._coupled) or self.posterior is not None
+
+    @property
     def alike(self) -> dict[str, Layout]:
         each = [case._variants for case in self.ring.sections]
         kinds = {frozenset(s.name for s in own) for own in each if own[0].name}
