@@ -1,7 +1,7 @@
 """OpenTURNS' FORM and importance sampling on each point and scenario of `benchmarks.trajectory`.
 
-It imports no JAX, and calls no Python while it samples. Each run stops at the c.o.v. that jaxdike
-reached there, or at 1% where that was better.
+It imports no JAX, and calls no Python while it samples. Each run stops at the c.o.v. that is given,
+or for 0 at the one that jaxdike reached there.
 """
 
 import csv
@@ -100,7 +100,7 @@ def read_lines(path: Path) -> dict[str, list[tuple[float, float]]]:
     return lines
 
 
-def main(path: Path) -> None:
+def main(path: Path, target_cov: float) -> None:
     case, lines = tomllib.loads(path.read_text()), read_lines(path.with_name("lines.csv"))
     points = csv.DictReader(path.with_name("points.csv").read_text().splitlines())
     ours = json.loads(path.with_name("answer.json").read_text())["sections"]
@@ -111,10 +111,10 @@ def main(path: Path) -> None:
         for scenario, own in zip(case["scenarios"], section["scenarios"], strict=True):
             changed = {name: variables[name] | new for name, new in scenario["variables"].items()}
             line = lines[point["water_level.select"]]
-            row.append(estimate(margins(variables | changed, line), max(own["cov"], 0.01)))
+            row.append(estimate(margins(variables | changed, line), target_cov or own["cov"]))
         found.append(row)
     print(json.dumps(found))
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(Path(sys.argv[1]), float(sys.argv[2]))

@@ -59,10 +59,12 @@ def ours(case: Path) -> tuple[float, float, dict]:
     return times[0], times[1], json.loads(answer.read_text())
 
 
-def peer(case: Path) -> tuple[float, np.ndarray]:
+def peer(case: Path, target_cov: float) -> tuple[float, np.ndarray]:
     """Its seconds, and the pf and c.o.v. by point and scenario."""
     with open(found := case.with_name("peer.json"), "w") as output:
-        seconds = run(HERE, ["-m", "benchmarks.openturns_piping", str(case)], "", output).seconds
+        seconds = run(
+            HERE, ["-m", "benchmarks.openturns_piping", str(case), str(target_cov)], "", output
+        ).seconds
     return seconds, np.array(json.loads(found.read_text()), float)
 
 
@@ -71,15 +73,19 @@ def main(source: Path) -> None:
     with tempfile.TemporaryDirectory() as folder:
         case = write_case(source, Path(folder, "one"), 1)
         first, second, answer = ours(case)
-        theirs, found = peer(case)
+        print(f"pf {answer['pf']:.4f}: first {first:.1f} s, second {second:.1f} s")
+        own = np.array([[(s["pf"], s["cov"]) for s in p["scenarios"]] for p in answer["sections"]])
+        for label, target_cov in (("our target", TARGET_COV), ("what we reached", 0.0)):
+            theirs, found = peer(case, target_cov)
+            apart = abs(found[..., 0] / own[..., 0] - 1) / np.hypot(found[..., 1], own[..., 1])
+            # Further out, the two carry the water-level lines on in different ways.
+            apart = apart[own[..., 0] > 1e-12]
+            print(
+                f"OpenTURNS to {label}: {theirs:.1f} s, {theirs / second:.2f} times our second;",
+                f"median c.o.v. {np.median(found[..., 1]):.3f}, ours {np.median(own[..., 1]):.3f};",
+                f"{np.sum(apart < 3)} of {apart.size} within three standard errors",
+            )
         many = ours(write_case(source, Path(folder, "ten"), 10))
-    own = np.array([[(s["pf"], s["cov"]) for s in p["scenarios"]] for p in answer["sections"]])
-    apart = abs(found[..., 0] / own[..., 0] - 1) / np.hypot(found[..., 1], own[..., 1])
-    print(f"{len(own)} points: first {first:.1f} s, second {second:.1f} s, pf {answer['pf']:.4f}")
-    print(f"OpenTURNS: {theirs:.1f} s, {theirs / second:.2f} times our second run")
-    print(f"c.o.v., median and largest: ours {np.percentile(own[..., 1], [50, 100]).round(3)},")
-    print(f"  OpenTURNS {np.nanpercentile(found[..., 1], [50, 100]).round(3)}")
-    print(f"Within three standard errors of each other: {np.sum(apart < 3)} of {apart.size}")
     print(f"Ten times the points: {many[0] / first:.1f} and {many[1] / second:.1f} times as long")
 
 

@@ -161,7 +161,7 @@ class RingSampler:
             found = total[1]
             return total, Estimate(turn.taken + _BATCH, found.mean[wanted], found.cov[wanted])
 
-        most = _floods_for_sections(self._costs @ wanted[owners], target / _SLACK)
+        most = _floods_for_sections(self._costs @ wanted[owners], target)
         budget = Budget(max(most, 2 * _BATCH), target, patience=2 * _BATCH)
         units, sections, *parts = run(advance, budget).tally
         better = wanted & (sections.cov < shared.cov)

@@ -1,8 +1,10 @@
 """One variable in a case file: a number, or a table that names a distribution."""
 
+import functools
 import inspect
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Annotated, Any, Self
 
 import equinox as eqx
@@ -169,6 +171,20 @@ def build_variable(variable: Variable) -> float | Distribution | Conditional:
     if variable.distribution is None:
         assert variable.value is not None
         return variable.value
+    return _distribution(_Alike(variable.model_dump_json(), variable))
+
+
+@dataclass(frozen=True)
+class _Alike:
+    text: str
+    variable: Variable = field(compare=False)
+
+
+@functools.lru_cache(maxsize=1024)
+def _distribution(given: _Alike) -> Distribution | Conditional:
+    """Most variables of a ring recur in every section and scenario."""
+    variable = given.variable
+    assert variable.distribution is not None
     references = variable.references
     conditional = Conditional(
         numbers={key: v for key, v in variable.parameters.items() if key not in references},
