@@ -171,7 +171,7 @@ def build_variable(variable: Variable) -> float | Distribution | Conditional:
     if variable.distribution is None:
         assert variable.value is not None
         return variable.value
-    return _distribution(_Alike(variable.model_dump_json(), variable))
+    return _distribution(_Alike(repr(variable), variable))
 
 
 @dataclass(frozen=True)
