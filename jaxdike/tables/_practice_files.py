@@ -10,7 +10,7 @@ from ._cells import Row
 from ._file_options import FileTable
 from ._finding import read_sheet
 from ._headers import Layout
-from ._section_files import case_names, changes_in, check_headers, key_of
+from ._section_files import case_names, changes_in, check_headers, key_of, refuse_sum
 from ._sheet import Sheet, by_alias
 from ._variable_files import REMARKS
 
@@ -50,12 +50,13 @@ def scenario_tables(path: Path, options: FileTable, variables: Collection[str] =
         key = key_of(names, False, header) or ""
         return _SCENARIO(header) or (key if key.split(".")[0] in _OF_A_CASE else None)
 
-    layout = Layout(role, (["name", "weight"],), "'scenario' and 'weight'")
+    layout = Layout(role, (["name"], ["weight"]), "'scenario' and 'weight'")
     table = read_sheet(path, layout, options.sheet, options.decimal)
     check_headers(table, ["weight", "section", "reach", *names.values()])
 
     def entry(row: Row) -> dict[str, Any]:
         texts = {key: table.text(row, table.column(key)) for key in ("name", "section", "reach")}
+        refuse_sum(table, row, "scenario", texts.values())
         own = changes_in(table, row, path.parent, ("weight", *texts))
         weight = _number(table, row, "weight", "")
         return {key: text for key, text in texts.items() if text} | {"weight": weight} | own
@@ -65,13 +66,14 @@ def scenario_tables(path: Path, options: FileTable, variables: Collection[str] =
 
 def reach_tables(path: Path, options: FileTable) -> Listed:
     """The entries of `assembly.reaches`."""
-    layout = Layout(_REACH, (["name", "start", "end"],), "'name', 'start' and 'end'")
+    layout = Layout(_REACH, (["name"], ["start"], ["end"]), "'name', 'start' and 'end'")
     table = read_sheet(path, layout, options.sheet, options.decimal)
     table.note_unused([table.column(key) for key in ("name", "start", "end")])
     entries = []
     for row in table.rows:
         if not (name := table.text(row, table.column("name"))):
             raise InputError(f"{table.place(row)}: The reach has no name. Give it one.")
+        refuse_sum(table, row, "reach", [name])
         number = partial(_number, table, row, unit="m")
         entries.append({"name": name, "start": number("start"), "end": number("end")})
     return _listed(table, entries)

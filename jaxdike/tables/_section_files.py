@@ -1,7 +1,7 @@
 """A table with a row for each section of a ring."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -68,8 +68,7 @@ def section_tables_in(
                 raise InputError("The section has no name. Give it one.")
             if name in entries.tables:
                 raise InputError(f"{shown(name)} is in {entries.places[name]} too. Rename one.")
-            if letters(name) in ("total", "totaal", "sum", "som"):
-                raise InputError("This looks like a sum, not a section. Remove or rename it.")
+        refuse_sum(table, row, "section", [name])
         entries.tables[name] = {"name": name} | changes_in(table, row, path.parent)
         entries.places[name] = table.place(row)
         if sum(cell != "" for cell in row.cells) == 1 or (length and not table.text(row, length)):
@@ -82,6 +81,14 @@ def section_tables_in(
             f"{path}: This was read as Windows-1252. If names look wrong, save it as UTF-8."
         )
     return entries
+
+
+def refuse_sum(table: Sheet, row: Row, kind: str, names: Iterable[str]) -> None:
+    """For a row that a spreadsheet's user added below those of this kind."""
+    if any(letters(name) in ("total", "totaal", "sum", "som") for name in names):
+        raise InputError(
+            f"{table.place(row)}: This looks like a sum, not a {kind}. Remove or rename it."
+        )
 
 
 def case_names(variables: Collection[str]) -> dict[str, str]:
