@@ -23,7 +23,7 @@ from jaxdike.design.optimiser._optimum import Optimum
 from jaxdike.design.optimiser._optimum import Path as Steps
 from jaxdike.deterioration._lifetime_result import SampledFragility
 from jaxdike.dike._task import Range, Task
-from jaxdike.failure._breakdown import RingPart
+from jaxdike.failure._breakdown import RingPart, ScenarioPart
 from jaxdike.report import _figures, _files
 from jaxdike.report._csv import _cell
 from jaxdike.report._document import document
@@ -244,3 +244,21 @@ mechanisms.overflow = {{}}
     # 3.931 m is the level of 1 in 100 years: 3 + 2.326 * 0.4.
     for shown in (hashlib.sha256(case).hexdigest(), "# </pre>", "mean=4.5, std=0.3", "3.931"):
         assert shown in page.text
+
+
+@pytest.mark.parametrize("observed", [False, True])
+@pytest.mark.parametrize("weights", [(0.2, 0.2, 0.2), (0.1, 0.2, 0.3)])
+def test_a_mean_of_scenario_weights_says_so(weights, observed):
+    def scenarios(weight):
+        pairs = (("Sand", weight), ("Clay", 1 - weight))
+        return tuple(ScenarioPart(name, w, w, 1e-4, 0.01) for name, w in pairs)
+
+    plain = ring()
+    parts = [
+        replace(s, scenarios=scenarios(w)) for s, w in zip(plain.sections, weights, strict=True)
+    ]
+    before = plain if observed else None
+    answer = replace(plain, sections=tuple(parts), scenarios=scenarios(0.2), before=before)
+    text, differ = Page(result_files(answer, "run")["run.html"]).text, len(set(weights)) > 1
+    assert text.count("mean weight" + " before" * observed) == differ
+    assert ("mean over the sections" in text) == differ

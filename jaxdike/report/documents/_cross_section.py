@@ -4,12 +4,15 @@ import functools
 from dataclasses import replace
 from typing import Any
 
+import jax
 import numpy as np
+from jax import Array
 
 from ...dike import Case, as_ring
 from ...failure import Member
 from ...loads import LOAD
-from ...reliability import Fragility, Result, form, fragility
+from ...probability import Model
+from ...reliability import Fragility, LimitState, Result, as_margin, form, fragility
 from .._document import Listing, Plot
 from .._inputs import units
 from ..plots import plot_fragility
@@ -17,6 +20,8 @@ from ._words import figure
 
 # The normal scores of the annual water level between which the curves are drawn.
 _FLOODS, _LEVELS = (-1.0, 5.2), 16
+# A step is looked for at this many levels and points, and has this beta to either side.
+_FINE, _PROBES, _CERTAIN = 1001, 8, 30.0
 
 
 class CloserLook:
@@ -32,14 +37,32 @@ class CloserLook:
     def curves(self) -> dict[str, Fragility]:
         """Of each mechanism."""
         low, high = self.case.load.annual._quantiles(np.array(_FLOODS))
-        levels = np.linspace(low, high, _LEVELS)
+        model, levels = self._member.model, np.linspace(low, high, _LEVELS)
         return {
-            name: fragility(limit_state, self._member.model, load=LOAD, levels=levels)
+            name: _step(limit_state, model, np.linspace(low, high, _FINE))
+            or fragility(limit_state, model, load=LOAD, levels=levels)
             for name, limit_state in self._member.limit_states.items()
         }
 
     def design_point(self, mechanism: str) -> Result:
         return form(self._member.limit_states[mechanism], self._member.model)
+
+
+def _step(limit_state: LimitState, model: Model, levels: np.ndarray) -> Fragility | None:
+    """The curve if the level alone decides, as at a known crest, where FORM finds no point."""
+
+    def margins(level: Array) -> Array:
+        given = model.replace({LOAD: level})
+        probes = 3 * np.random.default_rng(0).standard_normal((_PROBES, given.dimension))
+        return jax.vmap(lambda u: as_margin(limit_state(given.from_normal(u))))(probes)
+
+    z = np.asarray(jax.jit(jax.vmap(margins))(levels))
+    if not (z == z[:, :1]).all():
+        return None
+    beta = np.where(z[:, 0] < 0, -_CERTAIN, _CERTAIN)
+    jumps = np.flatnonzero(np.diff(beta))
+    corners = np.unique([0, *jumps, *(jumps + 1), len(levels) - 1])
+    return Fragility(levels[corners], beta[corners], cubic=False)
 
 
 def fragility_plot(look: CloserLook, which: str = "one cross-section") -> Plot:
@@ -50,11 +73,12 @@ def fragility_plot(look: CloserLook, which: str = "one cross-section") -> Plot:
 
 
 def design_point(result: Result, case: Case, title: str) -> Listing:
-    """The random variables, the most influential first."""
+    """The random variables and those that move with them, the most influential first."""
     unit, rows = units(case), []
     medians = case.model.from_normal(np.zeros(len(case.model.names)))
     for name, alpha in sorted(result.alpha.items(), key=lambda item: -abs(float(item[1]))):
-        values = (figure(float(x[name]), ".4g") for x in (medians, result.design_point))
-        rows.append([name, unit.get(name, ""), *values, figure(float(alpha), "+.2f")])
+        median, value = (figure(float(x[name]), ".4g") for x in (medians, result.design_point))
+        if name in case.model.names or value != median:
+            rows.append([name, unit.get(name, ""), median, value, figure(float(alpha), "+z.2f")])
     title += "" if result.converged else " (NOT CONVERGED)"
     return Listing(["Variable", "Unit", "Median", "At failure", "alpha"], rows, title, True)

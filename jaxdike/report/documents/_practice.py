@@ -8,6 +8,8 @@ from .._document import Line, Listing
 from ._words import MOST_SECTIONS, figure, one_in, probability, with_error
 
 _ROWS = 10
+_EVERYWHERE = "A scenario's figure is the ring's if it held everywhere."
+_MEAN = " Its weight differs along the dike, and the table has the mean over the sections."
 
 
 def before_and_after(ring: RingAssessment) -> Iterator[Line]:
@@ -26,9 +28,10 @@ def before_and_after(ring: RingAssessment) -> Iterator[Line]:
 def summaries(ring: RingAssessment) -> Iterator[Listing | Line]:
     if ring.scenarios:
         rows = [_scenario(scenario, ring) for scenario in ring.scenarios]
-        yield Listing(["Scenario", *_scenario_headings(ring)], rows)
+        differ = _weights_differ(ring)
+        yield Listing(["Scenario", *_scenario_headings(ring, mean=differ)], rows)
         if len(ring.sections) > 1:
-            yield Line("A scenario's figure is the ring's if it held everywhere.", "legend")
+            yield Line(_EVERYWHERE + _MEAN * differ, "legend")
     if (assembly := ring.assembly) is None:
         return
     worst = sorted(assembly.reaches, key=lambda reach: -reach.pf)
@@ -74,8 +77,14 @@ def details(ring: RingAssessment) -> Iterator[Listing]:
         yield Listing(["", "Observation"], rows[:MOST_SECTIONS], "Observations")
 
 
-def _scenario_headings(ring: RingAssessment) -> list[str]:
-    return [*(["weight before", "after"] if ring.before else ["weight"]), "if it holds, per year"]
+def _weights_differ(ring: RingAssessment) -> bool:
+    weights = {(s.name, s.prior_weight, s.weight) for part in ring.sections for s in part.scenarios}
+    return len(weights) > len({name for name, *_ in weights})
+
+
+def _scenario_headings(ring: RingAssessment, *, mean: bool = False) -> list[str]:
+    weight = "mean weight" if mean else "weight"
+    return [*([f"{weight} before", "after"] if ring.before else [weight]), "if it holds, per year"]
 
 
 def _scenario(part: ScenarioPart, ring: RingAssessment) -> list[str]:

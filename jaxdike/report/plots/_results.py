@@ -105,7 +105,7 @@ def plot_fragility(
     whole = curve if isinstance(curve, Fragility) and curve.parts else None
     curves = curves if whole is None else whole.parts
     given = np.concatenate([np.asarray(each.levels) for each in curves.values()])
-    levels = np.linspace(given.min(), given.max(), 200)
+    levels = np.union1d(np.linspace(given.min(), given.max(), 200), given)
     ax, shown = style.axes(ax), []
     if whole is not None:
         shown.append(special.ndtr(-np.asarray(whole.beta_at(levels))))
