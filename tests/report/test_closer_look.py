@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
+from jaxdike.report._document import document
 from jaxdike.report.documents._cross_section import CloserLook, design_point, fragility_plot
-from jaxdike.study import load_case
+from jaxdike.study import assess, load_case
 
 CASE = """
 format = 1
@@ -45,3 +46,11 @@ def test_the_design_point_leaves_out_constants(tmp_path):
         ("water_level", "4.2", "-1.00"),
         ("sliding_resistance", "0", "+0.00"),
     ]
+
+
+def test_of_two_likely_mechanisms_the_design_point_is_no_blend(tmp_path):
+    case = look_at(tmp_path, CASE + SLIDING.replace("5.0, 0.0", "2.9, 2.7")).case
+    answer = assess(case, target_cov=0.05)
+    assert answer.year.form_flag
+    [table] = document(answer, case).details
+    assert "of overflow" in table.title and table.rows[0][3] == "4.2"

@@ -71,8 +71,8 @@ def _document(answer: Assessment, case: Case | None = None) -> Document:
     lines[1:1] = against_target(answer)
     details = []
     if case is not None:
-        plots.insert(0, fragility_plot(CloserLook(case)))
-        details.append(design_point(result, case, f"The design point in a year, by {source}"))
+        plots.insert(0, fragility_plot(look := CloserLook(case)))
+        details.append(_design_point(year, look, result, source))
     title = f"{answer.name}: {extent(answer.length)}"
     return Document(
         title,
@@ -85,6 +85,15 @@ def _document(answer: Assessment, case: Case | None = None) -> Document:
         details,
         notes=answer.notes,
     )
+
+
+def _design_point(year: Outcome, look: CloserLook, result: Result, source: str) -> Listing:
+    which = ""
+    # The samples' point is a blend of the mechanisms, at which none of them need fail.
+    if year.form_flag and len(year.mechanisms) > 1:
+        name = max(year.mechanisms, key=lambda name: year.mechanisms[name].pf)
+        result, which, source = look.design_point(name), f" of {name}", "FORM"
+    return design_point(result, look.case, f"The design point{which} in a year, by {source}")
 
 
 def _dike(sketch: Callable[..., Any], result: Result, ax: Any) -> None:
