@@ -1,5 +1,6 @@
 """Repeats a search by FORM until sampling confirms its design, with little to spare."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -10,7 +11,9 @@ from ..reliability import CONFIDENCE
 from ._correction import odds_ratio, scale
 from .optimiser import Optimum
 
-_ROUNDS = 6
+_ROUNDS, _ROUNDS_IF_DAMPED = 6, 12
+# A step in beta of at least the first is damped if sampling finds it so many times as long.
+_CLEAR_STEP, _OVERSHOOT = 0.05, 1.3
 # In standard errors of the sampling: how far below the target the search aims, and how much
 # further below it a design may land before it is worth solving again.
 _AIM, _WASTE = 3.0, 4.0
@@ -56,10 +59,18 @@ class Aim:
 
     def confirm(self, attempt: Callable[[float], Trial]) -> Trial:
         """The cheapest `attempt(beta)` that sampling confirms, or else the last that was tried."""
-        tried = []
-        for _ in range(_ROUNDS):
-            tried.append(attempt(-special.ndtri(scale(self.target / self.margin, 1 / self.bias))))
+        tried: list[Trial] = []
+        last, gain, rounds = math.nan, 1.0, _ROUNDS
+        while len(tried) < rounds:
+            aim = -special.ndtri(self.target / self.margin)
+            if gain > _OVERSHOOT and math.isfinite(last):
+                aim, rounds = last + (aim - last) / gain, _ROUNDS_IF_DAMPED
+            tried.append(attempt(-special.ndtri(scale(special.ndtr(-aim), 1 / self.bias))))
             candidate, search, moved = tried[-1]
+            # The truth may be steeper than the curves, as near a flood that was survived.
+            before, last = last, float(-special.ndtri(candidate.pf))
+            if math.isfinite(last - before) and abs(aim - before) > _CLEAR_STEP:
+                gain = (last - before) / (aim - before)
             tight = candidate.pf * self.margin * (1 + _WASTE * self.target_cov) >= self.target
             # Where the target costs nothing, or is out of reach, another aim changes nothing.
             if candidate.meets_target:

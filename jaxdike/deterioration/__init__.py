@@ -6,6 +6,7 @@ from ._lifetime_inputs import Wrapped, make_ageing
 from ._lifetime_problem import Ageing
 from ._lifetime_result import Lifetime
 from ._mixed import mixed
+from ._storms import Storms as Storms
 from ._storms import storm_variables
 from .processes import (
     AlternatingRenewal,

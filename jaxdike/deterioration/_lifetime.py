@@ -99,7 +99,7 @@ def lifetime(
         if name in (load, *annual) or name not in model.names:
             others = (other for other in model.names if other not in (load, *annual))
             raise InputError(f"lasting names {name!r}, which cannot last. {suggest(name, others)}")
-    storms, warnings = storm_variables(
+    storms, warnings, _ = storm_variables(
         limit_state, model, processes, annual=(load, *annual), lasting=lasting
     )
     ageing = make_ageing(problem, load, processes, years, annual + storms, trend, repairs)

@@ -1,13 +1,32 @@
 """Which variables come with a storm, and so are drawn afresh each year unless they are to last."""
 
 from collections.abc import Collection
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 
 from ..mechanisms import QUANTITIES, WIND, Input, Mechanism, sources, trace
 from ..probability import Model, is_own
 from .processes import check_processes, names_in, trajectories
+
+_SETS = "sets the distribution of a storm's variable, and "
+
+
+class Storms(NamedTuple):
+    """`doubtful` are taken to last, but may come with a storm."""
+
+    annual: tuple[str, ...]
+    warnings: list[str]
+    doubtful: tuple[str, ...]
+
+    def about_evidence(self, read: Collection[str], correlated: Collection[str]) -> list[str]:
+        """The warnings for an observation that reads and gives a correlation to these."""
+        return [
+            f"'{name}' is taken to have had the same value then as now. If it differs from storm "
+            "to storm, that is unsafe. Give it a `correlation`: 0 if it does, or else 1."
+            for name in self.doubtful
+            if name in read and name not in correlated
+        ]
 
 
 def storm_variables(
@@ -17,7 +36,7 @@ def storm_variables(
     *,
     annual: Collection[str],
     lasting: Collection[str],
-) -> tuple[tuple[str, ...], list[str]]:
+) -> Storms:
     """The further annual variables, and warnings about those of a storm that may wrongly last.
 
     A derived quantity of a storm stands for the random variables behind it.
@@ -43,19 +62,13 @@ def storm_variables(
         if name in read
     ]
     parents = sources(drawn.difference(lasting), model) - drawn
+    doubtful = tuple(n for n in undecided if n in parents or (n in WIND and n not in drawn))
     warnings += [
-        f"'{name}' sets the distribution of a storm's variable, and keeps one value for life. If "
-        "it differs from storm to storm, that is unsafe. List it as annual, or as lasting."
-        for name in undecided
-        if name in parents
+        f"'{name}' {_SETS * (name in parents)}keeps one value for life. If it differs from storm "
+        "to storm, that is unsafe. List it as annual, or as lasting."
+        for name in doubtful
     ]
-    warnings += [
-        f"'{name}' keeps one value for life. If it differs from storm to storm, that is unsafe. "
-        "List it as annual, or as lasting."
-        for name in undecided
-        if name in WIND and name not in drawn | parents
-    ]
-    return tuple(name for name in storms if name not in read), warnings
+    return Storms(tuple(name for name in storms if name not in read), warnings, doubtful)
 
 
 def _read_by(processes: Any, model: Model) -> set[str]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..deterioration import storm_variables
+from ..deterioration import Storms, storm_variables
 from ..evidence import Event, Failed, Measured, Survived
 from ..loads import LOAD
 from ..mechanisms import Mechanism, sources
@@ -47,7 +47,7 @@ def events_of(
     life: Life | None,
 ) -> tuple[Event, ...]:
     """They are about the dike without any damage."""
-    lasting = dict.fromkeys(renewed(model, mechanisms, life), 0.0)
+    lasting = dict.fromkeys(renewed(model, mechanisms, life).annual, 0.0)
 
     def event(number: int, seen: Observation) -> Event:
         function, reads = seen.function, seen.reads
@@ -66,7 +66,8 @@ def events_of(
     return tuple(event(number, seen) for number, seen in enumerate(observations, 1))
 
 
-def renewed(model: Model, mechanisms: Mapping[str, Any], life: Life | None) -> tuple[str, ...]:
-    """The variables that are drawn afresh each year, of which an observation tells nothing."""
+def renewed(model: Model, mechanisms: Mapping[str, Any], life: Life | None) -> Storms:
+    """`annual` has the variables that are drawn afresh each year; no observation tells of them."""
     annual, lasting = (LOAD, *(life.annual if life else ())), life.lasting if life else ()
-    return *annual, *storm_variables(mechanisms, model, None, annual=annual, lasting=lasting)[0]
+    storms = storm_variables(mechanisms, model, None, annual=annual, lasting=lasting)
+    return storms._replace(annual=(*annual, *storms.annual))

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import warnings
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
@@ -81,13 +82,15 @@ class _Observed(Evidence):
                     f"{'random ' * (key != 'at')}variable of the model. {suggest(name, known)}"
                 )
         own = (args if self.function is limit_state else ()) if self.args is None else self.args
-        annual = storm_variables([limit_state, self.function], model, None, annual=(), lasting=())
-        fresh = (*annual[0], *loads, LOAD)
+        storms = storm_variables([limit_state, self.function], model, None, annual=(), lasting=())
+        fresh = (*storms.annual, *loads, LOAD)
 
         def read(misfit: LimitState, then: Model) -> set[str]:
             found = sources(trace(misfit, then)[0], then)
             if self.at and not found & self.at.keys():
                 raise InputError(f"{self!r} reads none of the variables in its `at`.")
+            for text in storms.about_evidence(found, {*self.correlation, *self.at}):
+                warnings.warn(text, UserWarning, stacklevel=2)
             return found
 
         return self._event(model, own, dict.fromkeys(fresh, 0.0), number, read)

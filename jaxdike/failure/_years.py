@@ -93,7 +93,7 @@ def _one_section(
 def _life(case: Case, years: int) -> tuple[Life, list[str]]:
     """The section's life, with its storms among the annual variables, and the warnings about it."""
     life = case.life or Life(rise=np.zeros(years))
-    storms, warnings = storm_variables(
+    storms, warnings, _ = storm_variables(
         case.mechanisms,
         case.model,
         life.processes,

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from jaxdike import InputError
+from jaxdike import InputError, Survived, failure_probability
 from jaxdike.failure import RingPart
 from jaxdike.report import Inputs, result_files
 from jaxdike.study import assess, design, lifetime, load_case
@@ -262,3 +262,56 @@ def test_the_interval_holds_the_truth(case):
     section, truth = case(CRESTS, SURVIVED), exact(survived=4.2)
     intervals = [assess(section, seed=seed, target_cov=0.03).interval for seed in range(100)]
     assert sum(low <= truth <= high for low, high in intervals) >= 90
+
+
+def test_what_sets_a_storm_does_not_last_in_silence(case):
+    waves = """[mechanisms.overtopping]
+[variables]
+crest_level = { distribution = "normal", mean = 7.5, std = 0.3 }
+wave_height = { distribution = "lognormal", mean = "sea_state", cov = 0.05 }
+sea_state = { distribution = "lognormal", mean = 0.8, cov = 0.25 }
+wave_period = 4.0
+outer_slope = 0.33
+critical_discharge = 0.001
+"""
+    doubt = "'sea_state' is taken to have had the same value"
+    section = case(waves, SURVIVED)
+    assert doubt in " ".join(section.warnings)
+    assert doubt not in " ".join(case(waves, SURVIVED, "correlation.sea_state = 0\n").warnings)
+    margin = section.mechanisms["overtopping"]
+    with pytest.raises(UserWarning, match=doubt):
+        failure_probability(margin, section.model, given=[Survived(margin, at={"water_level": 4})])
+
+
+@pytest.mark.slow
+def test_a_design_near_the_dike_that_survived_has_little_to_spare(case):
+    """The least cost, 6,780, is from a search over plain Monte Carlo in NumPy."""
+    section = case("""[mechanisms.piping]
+[cross_section]
+height = 6.0
+inner_slope = 0.1
+crest_width = 5.0
+outer_width = 18.0
+[variables]
+inner_level = 0.0
+aquifer_thickness = 20.0
+permeability = { distribution = "lognormal", mean = 1e-4, cov = 0.5 }
+d70 = 2.08e-4
+[[scenarios]]
+name = "Fine"
+weight = 0.7
+[[scenarios]]
+name = "Coarse"
+weight = 0.3
+variables.permeability.mean = 4e-4
+[[observations]]
+survived = 4.4
+[design]
+target = 2e-3
+height = { lower = 4.0, upper = 6.0, step = 0.5 }
+inner_slope = { lower = 0.05, upper = 0.3, step = 0.05 }
+prices = { fill = 25.0, land = 30.0 }
+""")
+    optimum = design(section).optimum
+    assert 1.75e-3 < optimum.pf < 2e-3
+    assert optimum.cost == pytest.approx(6780, rel=0.02)

@@ -105,7 +105,8 @@ def _observation(
     function, reading = _function(table, kind, case, observable), None
     reads = tuple(trace(function, model)[0]) if function else ()
     inputs = reads or [name for m in case.mechanisms.values() for name in m.inputs]
-    read, fresh = sources(inputs, model), renewed(model, case.mechanisms, case.life)
+    read, storms = sources(inputs, model), renewed(model, case.mechanisms, case.life)
+    fresh = storms.annual
     lasting = [name for name in model.names if name in read and name not in fresh]
     if kind == "measured":
         if table.value is None or table.std is None:
@@ -130,6 +131,7 @@ def _observation(
             raise KeyedError(f"Found {rho:g}. Give a number from 0 to 1.", "correlation", name)
     with at(key):
         level, words, warnings = _level(getattr(table, key), None if reading else table.std, case)
+    warnings += storms.about_evidence(read, table.correlation)
     if not lasting:
         warnings.append(
             "It tells of no uncertain variable that lasts, so it only weighs scenarios."
