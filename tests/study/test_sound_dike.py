@@ -205,7 +205,8 @@ def test_a_storm_behind_the_waves_is_drawn_each_year_or_warned_of(load):
 
     def storms(waves, **said):
         given = {"annual": ["water_level"], "lasting": []} | said
-        return storm_variables(Overtopping(), model.replace({"wave_height": waves}), {}, **given)
+        found = storm_variables(Overtopping(), model.replace({"wave_height": waves}), {}, **given)
+        return found.annual, found.warnings
 
     assert storms(lambda x: x["wind"] / 20) == (("wind",), [])
     assert storms(lambda x: x["wind"] / 20, lasting=["wind"]) == ((), [])
