@@ -69,6 +69,7 @@ def blinded(monkeypatch, *, heeds):
     kinds = [("crest", "land", 1), *(("crest", end, 0) for end in ("slope", "berm", "face"))]
     monkeypatch.setattr(_dike_circles, "_kinds", lambda *_: [*kinds, ("middle", "face", 0)])
     monkeypatch.setattr(_dike_check, "_CORRECTIONS", 3 * heeds)
+    monkeypatch.setattr(_dike_check, "_NO_HINTS", np.full((3 * heeds, 3), np.nan))
 
 
 @pytest.mark.slow
