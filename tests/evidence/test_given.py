@@ -107,6 +107,7 @@ def normals(count):
     return jd.Model({f"u{i}": jd.Normal(mean=0.0, std=1.0) for i in range(count)})
 
 
+@pytest.mark.slow
 def test_several_sharp_readings_in_many_dimensions():
     rng, count = np.random.default_rng(1), 20
     rows, normal = rng.normal(size=(3, count)), np.ones(count) / np.sqrt(count)

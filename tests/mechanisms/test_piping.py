@@ -95,6 +95,7 @@ def test_gradient_lowers_for_cuda():
     ("file", "key"),
     [("piping.toml", "piping_fragility"), ("piping-competing.toml", "competing_fragility")],
 )
+@pytest.mark.slow
 def test_form_betas_of_probabilistic_piping(file, key):
     case = load_case(DATA / file)
     piping, model = case.mechanisms["piping"], case.model.replace({"water_level": 0.0})

@@ -230,6 +230,7 @@ def test_the_waves_of_the_wind_match_hydra_nl(row):
     assert waves == pytest.approx((row[3], row[4] / 1.1, row[4]))
 
 
+@pytest.mark.slow
 def test_the_mechanism_fails_where_the_wind_brings_the_critical_discharge():
     fetches = {
         "direction": [90, 180, 270, 360],

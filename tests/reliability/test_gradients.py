@@ -61,6 +61,7 @@ def test_form_follows_a_corner_and_a_value_that_the_limit_state_closes_over():
     np.testing.assert_allclose(found, [[0.8, 0.6], [1, 0], [0, 1]], atol=1e-5)
 
 
+@pytest.mark.slow
 def test_directional_matches_the_closed_form_and_its_own_finite_differences():
     def beta(point):
         return lognormals(jd.directional, point, samples=10_000, seed=2).beta

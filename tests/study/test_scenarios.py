@@ -175,6 +175,7 @@ def test_scenarios_from_a_table(case, tmp_path):
     assert assess(section).pf == pytest.approx(exact(), rel=0.03)
 
 
+@pytest.mark.slow
 def test_improbable_evidence_gets_a_warning(case):
     answer = assess(case(CRESTS, "[[observations]]\nsurvived = 7.2\n"))
     assert "improbable" in " ".join(answer.warnings)
