@@ -9,8 +9,6 @@ from ..mechanisms import QUANTITIES, WIND, Input, Mechanism, sources, trace
 from ..probability import Model, is_own
 from .processes import check_processes, names_in, trajectories
 
-_SETS = "sets the distribution of a storm's variable, and "
-
 
 class Storms(NamedTuple):
     """`doubtful` are taken to last, but may come with a storm."""
@@ -63,11 +61,12 @@ def storm_variables(
     ]
     parents = sources(drawn.difference(lasting), model) - drawn
     doubtful = tuple(n for n in undecided if n in parents or (n in WIND and n not in drawn))
-    warnings += [
-        f"'{name}' {_SETS * (name in parents)}keeps one value for life. If it differs from storm "
-        "to storm, that is unsafe. List it as annual, or as lasting."
-        for name in doubtful
-    ]
+    for name in doubtful:
+        role = "sets the distribution of a storm's variable, and " if name in parents else ""
+        warnings.append(
+            f"'{name}' {role}keeps one value for life. If it differs from storm to storm, that is "
+            "unsafe. List it as annual, or as lasting."
+        )
     return Storms(tuple(name for name in storms if name not in read), warnings, doubtful)
 
 

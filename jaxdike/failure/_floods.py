@@ -153,6 +153,7 @@ class RingSampler:
             units = each * weights * failing.any(axis=0)
             terms = [units, *(layout.by_section(units * part) for part in (True, *failing))]
             counts = [lacking[owners], *[lacking] * (len(terms) - 1)]
+            # Rows that are never sampled get a count of 1, so that their mean is defined.
             new = [
                 Tally.of(rows, powers=2)._replace(count=np.maximum(_BATCH * taken, own is None))
                 for rows, taken in zip(terms, counts, strict=True)
@@ -165,8 +166,9 @@ class RingSampler:
         budget = Budget(max(most, 2 * _BATCH), target, patience=2 * _BATCH)
         units, sections, *parts = run(advance, budget).tally
         better = wanted & (sections.cov < shared.cov)
-        change = np.where(better & (shared.mean > 0), sections.mean, 1.0)
-        change /= np.where(better & (shared.mean > 0), shared.mean, 1.0)
+        # A gain keeps its share of the section's probability.
+        scaled = better & (shared.mean > 0)
+        change = np.divide(sections.mean, shared.mean, out=np.ones(len(scaled)), where=scaled)
 
         def best(new: Tally, old: Tally, rows: np.ndarray = better) -> Tally:
             return Tally(*(np.where(rows, a, b) for a, b in zip(new, old, strict=True)))

@@ -170,7 +170,7 @@ class Weighing:
                 z = {k: (some[k], u @ self.observed[some[k]].factor.T) for k, u in rows.items()}
                 seen = self._misfits((self._places[i], own, k) for k, (i, own) in z.items())
                 misfits = {k: values for values, k in seen}
-                jobs = ((i, own[:, : members[i].model.dimension], k) for k, (i, own) in z.items())
+                jobs = ((i, own[:, : members[i].dimension], k) for k, (i, own) in z.items())
                 return ((k, np.hstack([misfits[k], values])) for values, k in margins(jobs))
 
             in_step([self.observed[index].search(self.rng) for index in some], evaluate)
