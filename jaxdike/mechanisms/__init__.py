@@ -28,7 +28,7 @@ from .slope import (
     as_setting,
     bishop,
     slope_form,
-)
+ Drawn, Limits, Material, Parameter, Reference, Section, Shear, SlipResult, Stage, State, StateLine, Surcharge, TwoCircles, Zone, effective_stress, rounded_up, spencer, stack, uplift_van)
 
 __all__ = [
     "BishopResult",
@@ -41,7 +41,7 @@ __all__ = [
     "Overtopping",
     "Piping",
     "Profile",
-    "Slope",
+"Section", "SlipResult", "TwoCircles", "spencer", "uplift_van",    "Slope",
     "SlopeForm",
     "Soil",
     "Stability",

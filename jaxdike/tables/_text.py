@@ -30,11 +30,11 @@ class Decoded(NamedTuple):
     guessed: bool
 
 
-def read_bytes(path: Path) -> bytes:
-    """The content of a file of at most `MAX_BYTES`."""
+def read_bytes(path: Path, most: int = MAX_BYTES) -> bytes:
+    """The content of a file of at most so many bytes."""
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            data = file.read(most + 1)
     except (OSError, ValueError) as error:
         if re.search(r"[\x00-\x1f\x7f-\x9f]", str(path)):
             raise InputError(
@@ -46,9 +46,9 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(
             f"{path}: Cannot read this file ({error.strerror}). Check its path and permissions."
         ) from None
-    if len(data) > MAX_BYTES:
+    if len(data) > most:
         raise InputError(
-            f"{path}: The file is larger than the limit of {MAX_BYTES // 10**6} MB. "
+            f"{path}: The file is larger than the limit of {most // 10**6} MB. "
             "Check that it is the right one."
         )
     _files.get({})[path] = data

@@ -15,7 +15,7 @@ from jax import Array
 from ._lines import Lines, Segments, total
 
 # The error in pore pressure fades out below this pressure (kPa), so that it sets in without a jump.
-_FADE = 2.0
+FADE = 2.0
 _NEWTON_STEPS = 6
 # A steeper piece of the phreatic line is a step: it may fall within a slice, whose means miss it.
 _STEP_GRADIENT = 4.0
@@ -241,7 +241,7 @@ def cut(profile: Profile, arc: Arc, count: int) -> Slices:
         cosine=cosine,
         reached=reached,
         effective=(stress + free_water - pressure) * width,
-        wet_width=jnp.minimum(pressure / _FADE, 1) * width,
+        wet_width=jnp.minimum(pressure / FADE, 1) * width,
         driving=moment / radius,
     )
 

@@ -55,7 +55,7 @@ def checked(owner: str, name: str, value: Numeric, *, single: bool = True) -> Nu
     return number
 
 
-def _line(label: str, points: Numeric) -> Numeric:
+def as_line(label: str, points: Numeric) -> Numeric:
     """The points of a line, which may have vertical steps."""
     line = as_numbers(points, label)
     if line.ndim != 2 or line.shape[1] != 2 or len(line) < 2:
@@ -104,7 +104,7 @@ class Layer(eqx.Module):
         ru: Numeric = 0.0,
         saturated_weight: Numeric = None,
     ) -> None:
-        self.top = _line("Layer: top", top)
+        self.top = as_line("Layer: top", top)
         self.unit_weight = checked("Layer", "unit_weight", unit_weight)
         self.cohesion = checked("Layer", "cohesion", cohesion)
         self.friction_angle = checked("Layer", "friction_angle", friction_angle)
@@ -204,7 +204,7 @@ def _water_line(name: str, value: Numeric, ground: Numeric) -> Numeric:
     if value is None:
         return None
     if as_numbers(value, f"Slope: {name}").ndim:
-        return _line(f"Slope: {name}", value)
+        return as_line(f"Slope: {name}", value)
     level = checked("Slope", name, value)
     return namespace(level, ground).array([[ground[0, 0], level], [ground[-1, 0], level]])
 

@@ -1,0 +1,97 @@
+"""The slices of the mass above any plane. Nothing here depends on strength."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ._columns import Columns
+from ._planes import Plane
+from ._strength import Soils, strength
+from ._stresses import Point, covered, ground_at, point, vertical
+
+# A base within this distance (m) and gradient of a level boundary takes the weaker side.
+_BESIDE, _LEVEL = 1e-3, 1.75e-3
+
+
+class Mass(NamedTuple):
+    """Forces are in kN per m of dike, and a positive one acts down or in the sense of sliding.
+
+    Attributes:
+        edges: The x and the z of the slices' edges, and `stations` their place on the plane.
+        rise: Of each base, towards the exit.
+        weight: Of soil and free water, and of the loads where they stand.
+        thrust: Of free water on the top of each slice.
+        clearance: The least depth of the plane below the ground, and its height above the base.
+    """
+
+    stations: Array
+    edges: tuple[Array, Array]
+    x: Array
+    z: Array
+    width: Array
+    rise: Array
+    length: Array
+    weight: Array
+    thrust: Array
+    base: Point
+    clearance: Array
+
+
+def _halved(columns: Columns, plane: Plane, count: int) -> Array:
+    """Each slice is split where its base crosses a boundary, or else in the middle.
+
+    The strength jumps there. With an edge on it the factor is smooth in the geometry.
+    """
+    t = plane.stations(count)
+    x, z = plane.at(t)
+    middle = (x[1:] + x[:-1]) / 2
+    strip = vertical(columns, -1, middle).strip
+    lines = [vertical(columns, -1, at, strip) for at in (x[:-1], x[1:])]
+    share = jnp.full_like(middle, 0.5)
+    for first, last in zip(*([at.water[0], *at.bounds[::-1]] for at in lines), strict=True):
+        before, after = first - z[:-1], last - z[1:]
+        crosses = (before * after < 0) & (jnp.abs(before - after) > _BESIDE)
+        share = jnp.where(crosses, before / jnp.where(crosses, before - after, 1), share)
+    split = t[:-1] + jnp.clip(share, 0.01, 0.99) * jnp.diff(t)
+    return jnp.append(jnp.stack([t[:-1], split], axis=1).ravel(), t[-1])
+
+
+def cut_mass(columns: Columns, plane: Plane, count: int, side: Array | float = 0.0) -> Mass:
+    """Twice `count` slices. With a `side` of 1 or -1, level bases are read just above or below."""
+    t = _halved(columns, plane, count)
+    xs, zs = plane.at(t)
+    x, z = plane.at((t[1:] + t[:-1]) / 2)
+    width, rise = jnp.abs(jnp.diff(xs)), jnp.diff(zs)
+    base = point(columns, x, z + side * _BESIDE * (jnp.abs(rise) < _LEVEL * width), width)
+    stress = base.total - base.surcharge
+    for start, end, magnitude, _ in columns.surcharges:
+        stress += magnitude * covered(start, end, x, width)
+    tops = jnp.maximum(ground_at(columns, xs), zs)
+    tops = jnp.concatenate([zs[:1], tops[1:-1], zs[-1:]])
+    in_soil = z < base.ground
+    above_base = z - vertical(columns, -1, x).bounds[-1]
+    return Mass(
+        stations=t,
+        edges=(xs, zs),
+        x=x,
+        z=z,
+        width=width,
+        rise=rise,
+        length=jnp.sqrt(width**2 + rise**2 + 1e-18) * in_soil,
+        weight=stress * width * in_soil,
+        thrust=base.free_water * jnp.diff(tops),
+        base=base,
+        clearance=jnp.stack([jnp.min(base.ground - z), above_base.min()]),
+    )
+
+
+def on_weaker_side(columns: Columns, plane: Plane, count: int, soils: Soils) -> Mass:
+    """Where a base lies along a boundary, it takes the weaker soil, slice by slice."""
+    both = jax.vmap(lambda side: cut_mass(columns, plane, count, side))(np.array([1.0, -1.0]))
+    cohesion, friction, effective = strength(both.base, soils)
+    above, below = cohesion + friction * effective
+    base = jax.tree.map(lambda pair: jnp.where(above <= below, *pair), both.base)
+    return jax.tree.map(lambda pair: pair.mean(axis=0), both._replace(base=None))._replace(base=base)  # type: ignore[arg-type]

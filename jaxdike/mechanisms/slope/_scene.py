@@ -1,0 +1,122 @@
+"""A slope with its strength at one or more water levels, and the margin of a plane in it."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ._columns import Columns
+from ._mass import Mass, cut_mass
+from ._planes import Arcs, arcs_at
+from ._strength import Soils
+from ._uplift_van import balance_of, factor_of
+
+# Each is cut in two. A search takes few, and then weighs what it found on more.
+COARSE, MIDDLING, FINE = 24, 48, 160
+_NEWTON_STEPS = 2
+_ANYWHERE = (-1e9, 1e9)
+
+
+class Limits(NamedTuple):
+    """The planes that count. Ranges are (least, most), in m.
+
+    Attributes:
+        single: Whether a plane is one circle.
+        senses: The range of senses: 1 slides to the right, and -1 to the left.
+        size: The least depth and the least length.
+        forbidden: Segments, each as two points, that no plane crosses.
+        centres: For the active and the passive circle, the ranges of x and z.
+        tangent: The range of the lowest level of the circles.
+    """
+
+    single: Any = False
+    senses: Any = (-1.0, 1.0)
+    entry: Any = _ANYWHERE
+    exit: Any = _ANYWHERE
+    size: Any = (0.0, 0.0)
+    forbidden: Any = ()
+    centres: Any = ((_ANYWHERE,) * 2,) * 2
+    tangent: Any = _ANYWHERE
+
+    def packed(self) -> "Limits":
+        """As arrays of a usual size."""
+        lines = np.reshape(self.forbidden, (-1, 2, 2))
+        spare = np.zeros((-len(lines) % 2 if len(lines) else 2, 2, 2))
+        whole = self._replace(forbidden=np.concatenate([lines, spare]))
+        return Limits(np.asarray(whole.single), *(np.asarray(v, float) for v in whole[1:]))
+
+    def everywhere(self) -> "Limits":
+        """With the constraints alone, and not the area in which to search."""
+        return self._replace(centres=Limits().centres, tangent=_ANYWHERE).packed()
+
+
+class Scene(NamedTuple):
+    """`columns`, `soils` and `weights` have a leading axis for the water levels.
+
+    Attributes:
+        weights: What the logarithm of the factor at each level counts for.
+        required: The factor below which the slope fails.
+    """
+
+    columns: Columns
+    soils: Soils
+    weights: Array
+    required: Array
+
+    @classmethod
+    def of(cls, columns: Columns, soils: Soils, required: Any = 1.0) -> "Scene":
+        columns, soils = jax.tree.map(lambda a: a[None], (columns, soils))
+        return cls(columns, soils, np.ones(1), required + np.zeros(()))  # type: ignore[arg-type]
+
+    def narrowed(self) -> "Scene":
+        """With only the levels that count, of which there are at most two."""
+        if len(self.weights) <= 2:
+            return self
+        kept = jnp.argsort(-jnp.abs(self.weights))[:2]
+        return Scene(*jax.tree.map(lambda a: jnp.asarray(a)[kept], self[:3]), self.required)
+
+    @property
+    def foremost(self) -> Columns:
+        return jax.tree.map(lambda a: jnp.asarray(a)[jnp.argmax(self.weights)], self.columns)
+
+
+def violation(columns: Columns, arcs: Arcs, mass: Mass, limits: Limits) -> Array:
+    """Zero for a plane that counts, and otherwise about how far off it is, in m."""
+    x, z = mass.edges
+    centres = jnp.stack([arcs.x, arcs.tangent + arcs.radius], axis=1)
+    ranged = (
+        *((end, columns.x[np.array([0, -1])]) for end in (x[0], x[-1])),
+        (x[0], limits.entry),
+        (x[-1], limits.exit),
+        (arcs.sense, limits.senses),
+        (centres, limits.centres),
+        (arcs.tangent, limits.tangent),
+    )
+    off = [jnp.maximum(ends[..., 0] - v, v - ends[..., 1]) for v, ends in ranged]
+    size = jnp.stack([jnp.max(mass.base.ground - mass.z), jnp.abs(x[-1] - x[0])])
+    off += [limits.size - size, -mass.clearance]
+    (ax, az), (bx, bz) = jnp.moveaxis(limits.forbidden, 0, -1)[..., None]
+    side = (bx - ax) * (z - az) - (bz - az) * (x - ax)
+    a, b = (jnp.diff(x) * (pz - z[:-1]) - jnp.diff(z) * (px - x[:-1]) for px, pz in ((ax, az), (bx, bz)))
+    crosses = jnp.any((side[:, 1:] * side[:, :-1] <= 0) & (a * b < 0))
+    total = sum(jnp.sum(jnp.maximum(each - 1e-4, 0)) for each in off)
+    return total + crosses + 10.0 * ~arcs.valid
+
+
+def margin_at(scene: Scene, limits: Limits, place: Array, count: int) -> tuple[Array, Array]:
+    """ln(factor / required) of the plane at a place of the search, and its `violation`."""
+
+    def at_level(columns: Columns, soils: Soils) -> tuple[Array, Array]:
+        arcs = arcs_at(columns, place, limits.single)
+        mass = cut_mass(columns, arcs, count)
+        factor = factor_of(balance_of(columns, arcs, mass), soils, scene.required, _NEWTON_STEPS)
+        return jnp.log(factor / scene.required), violation(columns, arcs, mass, limits)
+
+    if len(scene.weights) == 1:
+        return at_level(*jax.tree.map(lambda a: a[0], scene[:2]))
+    margins, off = jax.vmap(at_level)(*scene[:2])
+    # Past the last level a plane may grow worse, but not better.
+    margin = jnp.minimum(jnp.sum(scene.weights * margins), margins[jnp.argmax(scene.weights)] + jnp.where(scene.weights.min() < 0, 0, jnp.inf))
+    return margin, off[jnp.argmax(scene.weights)]

@@ -1,0 +1,3 @@
+"""D-Stability's .stix files."""
+
+from ._calculations import Calculation, read_stix
