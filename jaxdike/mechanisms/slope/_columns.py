@@ -150,11 +150,17 @@ def _first(mask: Any, count: int, xp: Any) -> tuple[Any, Any]:
 
 
 class Stack(NamedTuple):
-    """The cells of each strip. `gap` is the most height between them that no zone fills."""
+    """The cells of each strip.
+
+    Attributes:
+        count, filled: The most times that a vertical enters a zone, and the most cells it needs.
+        gap: The most height between two cells that no zone fills.
+    """
 
     bounds: Any
     zones: Any
     count: Any
+    filled: Any
     gap: Any
 
 
@@ -176,7 +182,8 @@ def stack(stage: Stage, x: Any, cells: int) -> Stack:
     edge, found, level = (xp.take_along_axis(v, order, axis=1) for v in (edge, found, level))
     inside = xp.cumsum(xp.asarray(belongs)[edge] & found[..., None], axis=1)[:, :-1] % 2 == 1
     height = xp.where(found[:, 1:], -xp.diff(level, axis=1), 0)
-    top, is_cell = _first(inside.any(axis=2) & (height > _SLIVER), cells, xp)
+    filled = inside.any(axis=2) & (height > _SLIVER)
+    top, is_cell = _first(filled, cells, xp)
     base = xp.maximum(found.sum(axis=1, keepdims=True) - 1, 0)
     kept = xp.concatenate([xp.where(is_cell, top, base), base], axis=1)
     bounds = xp.take_along_axis(lines, xp.take_along_axis(order, kept, axis=1)[..., None], axis=1)
@@ -184,14 +191,15 @@ def stack(stage: Stage, x: Any, cells: int) -> Stack:
         bounds=xp.where(found[:, :1, None], bounds, np.array([NOWHERE, 0.0])),
         zones=xp.take_along_axis(xp.where(inside, area, np.inf).argmin(axis=2), top, axis=1),
         count=crosses.sum(axis=1).max() // 2,
+        filled=filled.sum(axis=1).max(),
         gap=xp.where(inside.any(axis=2), 0, height).max(),
     )
 
 
 def _stage(section: Section, stage: Stage, x: Any, sizes: Sizes, xp: Any) -> tuple[Any, ...]:
-    bounds, zones, count, _ = stack(stage, x, sizes.cells)
+    bounds, zones, count, filled, _ = stack(stage, x, sizes.cells)
     # Traced polygons may have come to need more cells than there are.
-    bounds = xp.where(count <= sizes.cells, bounds, np.nan)
+    bounds = xp.where(xp.maximum(count, filled) <= sizes.cells, bounds, np.nan)
     middle, width = (x[1:] + x[:-1])[:, None] / 2, xp.diff(x)[:, None]
 
     def covers(line: Any) -> Any:

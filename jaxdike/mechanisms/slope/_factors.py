@@ -1,6 +1,6 @@
 """The factor of safety of any slope, by any method, on a given plane or on the worst."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +14,7 @@ from ...reliability import Flag, Flagged, raised
 from ._arcs import FLATTEST
 from ._columns import Columns, from_profiles, rounded_up, tabulate
 from ._mass import Mass, on_weaker_side
-from ._plane_search import EXCLUDED, THOROUGH, as_hints, lifted, scored, search
+from ._plane_search import EXCLUDED, THOROUGH, as_hints, search
 from ._planes import Arcs, Plane, Polyline, TwoCircles, arcs_at, arcs_of, polyline_of
 from ._scene import FINE, Limits, Scene
 from ._section import Section
@@ -44,6 +44,18 @@ class SlipResult(Flagged):
 
     def __repr__(self) -> str:
         return self._describe(factor=self.factor)
+
+
+class Found(NamedTuple):
+    """What a search ended on. One program serves such planes and drawn ones."""
+
+    place: Any = np.array([0.0, 10.0, -1.0, 0.5, 0.5])
+    single: Any = np.False_
+    counts: Any = np.False_
+    is_given: Any = np.False_
+
+
+_UNDRAWN = TwoCircles([0.0, 1.0], [0.0, 1.0], 0.0)
 
 
 def uplift_van(slope: Section | Slope, plane: TwoCircles | None = None) -> SlipResult:
@@ -106,15 +118,17 @@ def as_drawn(plane: Drawn) -> TwoCircles | Array:
     return points[np.minimum(np.arange(rounded_up(len(points), 32)), len(points) - 1)]
 
 
-def laid(columns: Columns, soils: Soils, drawn: TwoCircles | Array) -> tuple[Plane, Mass]:
-    """A drawn plane and its slices, in the sense in which its weight and the water drive it."""
+def laid(columns: Columns, soils: Soils, drawn: TwoCircles | Array, found: Found) -> tuple[Plane, Mass]:
+    """The slices of the plane that was `found`, or else of the drawn one in the sense it slides."""
 
     def sliding(sense: Array) -> tuple[Plane, Mass]:
-        plane: Plane = (
-            arcs_of(columns, drawn, sense)
-            if isinstance(drawn, TwoCircles)
-            else polyline_of(columns, drawn, sense)
-        )
+        plane: Plane
+        if isinstance(drawn, TwoCircles):
+            searched = arcs_at(columns, found.place, found.single)._replace(valid=found.counts)
+            pair = searched, arcs_of(columns, drawn, sense)
+            plane = jax.tree.map(lambda a, b: jnp.where(found.is_given, a, b), *pair)
+        else:
+            plane = polyline_of(columns, drawn, sense)
         return plane, on_weaker_side(columns, plane, FINE, soils)
 
     planes, masses = jax.vmap(sliding)(np.array([1.0, -1.0]))
@@ -134,21 +148,27 @@ def weighed(
     return factor, jnp.abs(factor_of(balance, soils, factor, 1) / factor - 1) < 1e-3
 
 
-def _result(
-    columns: Columns, soils: Soils, plane: Plane, mass: Mass, by_spencer: bool, missing: Flag
-) -> SlipResult:
+@kernel
+def _assess(columns: Columns, soils: Soils, drawn: Any, found: Found, by_spencer: bool) -> SlipResult:
+    plane, mass = laid(columns, soils, drawn, found)
     factor, solved = weighed(columns, soils, plane, mass, by_spencer)
     sound = jnp.isfinite(columns.bounds).all() & jnp.isfinite(soils.shear).all()
     sound &= (columns.weights >= 0).all()
     exists = sound & plane.valid & (mass.clearance[1] > -0.01) & (mass.length.sum() > 0)
     slides = exists & ~(factor >= AT_REST)
+    points = jnp.stack(mass.edges, axis=1)
+    ends, depth = points[np.array([0, -1]), 0], jnp.max(mass.base.ground - mass.z)
+    shallow = depth < jnp.maximum(2 * FLATTEST * jnp.ptp(ends), 0.2)
+    room = jnp.minimum(ends.min() - columns.x[0], columns.x[-1] - ends.max())
     conditions: dict[Flag, Any] = {
         Flag.UNSOUND: ~sound,
-        missing: sound & ~exists,
+        Flag.NO_MASS: sound & ~exists & ~found.is_given,
+        Flag.NO_CIRCLE: sound & ~exists & found.is_given,
         Flag.AT_REST: exists & ~slides,
         Flag.UNSOLVED: slides & ~solved,
+        Flag.SHALLOW: slides & found.is_given & shallow,
+        Flag.EDGE: slides & found.is_given & ~shallow & (room < 0.01 * jnp.ptp(ends)),
     }
-    points = jnp.stack(mass.edges, axis=1)
     points = points[np.linspace(0, len(points) - 1, _POINTS).round().astype(int)]
     drawn = plane.drawn() if isinstance(plane, Arcs) else plane.points
     factor, points = jnp.where(slides & solved, factor, jnp.nan), jnp.where(exists, points, jnp.nan)
@@ -156,35 +176,17 @@ def _result(
 
 
 def on_plane(columns: Columns, soils: Soils, plane: Drawn, by_spencer: bool = False) -> SlipResult:
-    found = _on_plane(columns, soils, as_drawn(plane), by_spencer)
+    found = _assess(columns, soils, as_drawn(plane), Found(), by_spencer)
     return SlipResult(found._flags, found.factor, plane, found.points)
 
 
-@kernel
-def _on_plane(columns: Columns, soils: Soils, drawn: Any, by_spencer: bool) -> SlipResult:
-    return _result(columns, soils, *laid(columns, soils, drawn), by_spencer, Flag.NO_MASS)
-
-
 def worst(columns: Columns, soils: Soils, limits: Limits, hints: Any = ()) -> SlipResult:
-    scene = Scene.of(columns, soils)
-    return on_place(scene, limits, search(scene, limits, as_hints(hints), np.array(THOROUGH)))[0]
+    place, margin = search(Scene.of(columns, soils), limits, as_hints(hints), np.array(THOROUGH))
+    return on_place(columns, soils, Found(place, limits.single, margin < EXCLUDED, np.True_))
 
 
-@kernel
-def on_place(scene: Scene, limits: Limits, place: Array) -> tuple[SlipResult, Array]:
-    """The result at the foremost level on what a search has found, and its final place."""
-    places = lifted(place)
-    scores = scored(*jax.lax.stop_gradient((scene.narrowed(), limits, places)), FINE)
-    place, columns = places[scores.argmin()], scene.foremost
-    soils = jax.tree.map(lambda a: a[jnp.argmax(scene.weights)], scene.soils)
-    arcs = arcs_at(columns, place, limits.single)._replace(valid=scores.min() < EXCLUDED)
-    mass = on_weaker_side(columns, arcs, FINE, soils)
-    found = _result(columns, soils, arcs, mass, False, Flag.NO_CIRCLE)
-    run, depth = jnp.abs(place[1] - place[0]), jnp.max(mass.base.ground - mass.z)
-    shallow = arcs.valid & (depth < jnp.maximum(2 * FLATTEST * run, 0.2))
-    room = jnp.minimum(place[:2].min() - columns.x[0], columns.x[-1] - place[:2].max())
-    more = raised({Flag.SHALLOW: shallow, Flag.EDGE: arcs.valid & ~shallow & (room < 0.01 * run)})
-    return SlipResult(found._flags | more, found.factor, found.plane, found.points), place
+def on_place(columns: Columns, soils: Soils, found: Found) -> SlipResult:
+    return _assess(columns, soils, _UNDRAWN, found, False)
 
 
 def place_of(result: SlipResult) -> np.ndarray:

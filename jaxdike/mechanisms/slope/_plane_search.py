@@ -21,19 +21,22 @@ from ._columns import Columns
 from ._scene import COARSE, Limits, Scene, margin_at
 from ._stresses import ground_at, vertical
 
-POPULATION, HINTS = 96, 16
-# The generations of first guesses and of evolution.
-THOROUGH, BRIEF = (24, 72), (4, 20)
+POPULATION, HINTS = 96, 8
+# The generations of first guesses, and then of evolution with each of `_CUTS`.
+THOROUGH, BRIEF = (24, 26, 34, 36), (2, 8, 8, 8)
+# So many slicings of one plane are averaged. The best planes of a coarse slicing are those whose
+# slices happen to miss strong spots, so the population shrinks as the slicings multiply.
+_CUTS = np.array([1, 1, 3, 6])
 # What a plane that does not count scores at least.
 EXCLUDED = 100.0
 _FACES = 256
-# A search on few slices misses a dip of millimetres into a strong layer, so these lifts are tried.
-_LIFTS = np.array([0.0, 2e-3, 5e-3, 1e-2, 2e-2, 4e-2])
+# Of the random step in each coordinate that keeps a small population from stalling.
+_JITTER = np.array([0.3, 0.5, 0.03, 0.02, 0.02])
 
 
 @functools.cache
 def _draws() -> np.ndarray:
-    return np.random.default_rng(0).random((sum(THOROUGH), POPULATION, 10), np.float32)
+    return np.random.default_rng(0).random((sum(THOROUGH), POPULATION, 15), np.float32)
 
 
 def _faces(columns: Columns, limits: Limits) -> tuple[Array, ...]:
@@ -59,7 +62,7 @@ def _guess(columns: Columns, limits: Limits, faces: tuple[Array, ...], r: Array)
     low, high = jnp.clip(jnp.stack([limits.entry, limits.exit]), x[0], x[-1]).T
     ends = jnp.where((ends < low) | (ends > high), low + r[4:6] * (high - low), ends)
     run, lower = jnp.abs(ends[1] - ends[0]), ground_at(columns, ends).min()
-    bounds = jnp.stack(vertical(columns, -1, 0.4 * ends[0] + 0.6 * ends[1]).bounds)
+    bounds = vertical(columns, 0.4 * ends[0] + 0.6 * ends[1]).bounds
     deepest = jnp.maximum(jnp.maximum(bounds[-1], lower - 0.4 * run), limits.tangent[0])
     highest = jnp.minimum(lower + 0.15 * (lower - deepest), limits.tangent[1])
     level = deepest + r[6] * (highest - deepest)
@@ -75,43 +78,46 @@ def _evolved(places: Array, scores: Array, r: Array) -> Array:
         for i, share in enumerate((0.12, 0.99, 0.99))
     )
     trial = places + (0.4 + 0.6 * r[:, 3:4]) * (leader - places + a - b)
+    trial += _JITTER * (2 * r[:, 9:14] - 1) ** 3 * (2 * r[:, 14:]) ** 2
     trial = jnp.where(r[:, 4:9] < 0.9, trial, places)
     return trial.at[:, 3:].set(jnp.clip(trial[:, 3:], 0, 1))
 
 
-def scored(scene: Scene, limits: Limits, places: Array, count: int) -> Array:
-    """The margin of each place, or at least `EXCLUDED`."""
-    margin, off = jax.vmap(lambda place: margin_at(scene, limits, place, count))(places)
-    return jnp.nan_to_num(jnp.where(off > 0, EXCLUDED + off, margin), nan=1e9)
-
-
-def _search(given: tuple[Scene, Limits, Array, Array]) -> Array:
-    scene, limits, hints, (guessing, evolving) = given
-    scene = scene.narrowed()
+def _search(given: tuple[Scene, Limits, Array, Array]) -> tuple[Array, Array]:
+    scene, limits, hints, effort = given
+    scene, slots, ends = scene.narrowed(), np.arange(POPULATION), jnp.cumsum(effort)
     columns = scene.foremost
     faces = _faces(columns, limits)
 
     def generation(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        r = jnp.asarray(_draws())[i].astype(float)
+        era = jnp.sum(i >= ends)
+        cuts = jnp.asarray(_CUTS)[era]
+        own, is_new = slots // cuts, (era > 1) & jnp.any(i == ends)
+        r = jnp.asarray(_draws())[i, own].astype(float)
         trial = jax.lax.cond(
-            i < guessing,
+            era == 0,
             lambda: jax.vmap(functools.partial(_guess, columns, limits, faces))(r),
             lambda: _evolved(*state, r),
         )
-        is_hint = (i == guessing - 1) & jnp.isfinite(hints)
-        trial = trial.at[:HINTS].set(jnp.where(is_hint, hints, trial[:HINTS]))
-        scores = scored(scene, limits, trial, COARSE)
-        better = scores < state[1]
+        trial = jnp.where(is_new, state[0][jnp.argsort(state[1])[own * jnp.asarray(_CUTS)[era - 1]]], trial)
+        hint = hints[(POPULATION - 1) // cuts - own]
+        takes_hint = (is_new | (i == ends[0] - 1)) & ((POPULATION - 1) // cuts - own < HINTS)
+        trial = jnp.where(takes_hint[:, None] & jnp.isfinite(hint), hint, trial)
+        phases = ((slots % cuts + 0.5) / cuts - 0.5) / 2
+        margin, off = jax.vmap(margin_at, (None, None, 0, None, 0))(scene, limits, trial, COARSE, phases)
+        scores = jnp.nan_to_num(jnp.where(off > 0, 2 * cuts * EXCLUDED + off, margin), nan=1e9)
+        scores = jax.ops.segment_sum(scores, own, POPULATION)[own] / cuts
+        better = is_new | (scores < state[1])
         return jnp.where(better[:, None], trial, state[0]), jnp.where(better, scores, state[1])
 
     first = jnp.zeros((POPULATION, 5)), jnp.full(POPULATION, jnp.inf, float)
-    places, scores = jax.lax.fori_loop(0, guessing + evolving, generation, first)
-    return places[scores.argmin()]
+    places, scores = jax.lax.fori_loop(0, ends[-1], generation, first)
+    return places[scores.argmin()], scores.min()
 
 
 @kernel
-def search(scene: Scene, limits: Limits, hints: Any, effort: Any) -> Array:
-    """The place of the worst plane, which is at least as bad as the `HINTS` places in `hints`.
+def search(scene: Scene, limits: Limits, hints: Any, effort: Any) -> tuple[Array, Array]:
+    """The place of the worst plane and its margin, from a start that includes the `hints`.
 
     It has no derivative. That of the margin at this place is the derivative of the least margin.
     """
@@ -121,8 +127,3 @@ def search(scene: Scene, limits: Limits, hints: Any, effort: Any) -> Array:
 def as_hints(places: Any = ()) -> np.ndarray:
     rows = np.reshape(places, (-1, 5))[-HINTS:]
     return np.concatenate([rows, np.full((HINTS - len(rows), 5), np.nan)])
-
-
-def lifted(place: Any) -> Any:
-    """The place, and the same a little higher."""
-    return place + _LIFTS[:, None] * np.eye(5)[2]

@@ -59,8 +59,16 @@ class Arcs(NamedTuple):
         """The length of the level part."""
         return jnp.maximum(self.sense * (self.x[1] - self.x[0]), 0)
 
-    def stations(self, count: int) -> Array:
-        return self.span[0] + (self.span[1] - self.span[0]) * np.linspace(0, 1, count + 1)
+    def stations(self, count: int, phase: Array | float = 0.0) -> Array:
+        """Spaced by length and by angle, and moved on by `phase` spaces but for the ends."""
+        steps = np.arange(count + 1)
+        shares = (steps + phase * (steps % count > 0)) / count
+        lengths = jnp.diff(jnp.clip(jnp.stack([-jnp.inf, 0, self.level, jnp.inf]), *self.span))
+        angles = lengths * jnp.stack([1 / self.radius[0], 0, 1 / self.radius[1]])
+        weights = lengths / (lengths.sum() + 1e-9) + 0.7 * angles / (angles.sum() + 1e-9) + 1e-9
+        weights /= weights.sum()
+        within = (shares[:, None] - jnp.cumsum(weights) + weights) / weights
+        return self.span[0] + jnp.sum(jnp.clip(within, 0, 1) * lengths, axis=1)
 
     def at(self, t: Array) -> tuple[Array, Array]:
         flat = jnp.clip(t, 0, self.level)

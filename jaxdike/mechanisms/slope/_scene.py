@@ -27,7 +27,7 @@ class Limits(NamedTuple):
         senses: The range of senses: 1 slides to the right, and -1 to the left.
         size: The least depth and the least length.
         forbidden: Segments, each as two points, that no plane crosses.
-        centres: For the active and the passive circle, the ranges of x and z.
+        centres: For the left and the right circle, the ranges of x and z.
         tangent: The range of the lowest level of the circles.
     """
 
@@ -85,7 +85,8 @@ class Scene(NamedTuple):
 def violation(columns: Columns, arcs: Arcs, mass: Mass, limits: Limits) -> Array:
     """Zero for a plane that counts, and otherwise about how far off it is, in m."""
     x, z = mass.edges
-    centres = jnp.stack([arcs.x, arcs.tangent + arcs.radius], axis=1)
+    drawn = arcs.drawn()
+    centres = jnp.stack([drawn.left, drawn.right])
     ranged = (
         *((end, columns.x[np.array([0, -1])]) for end in (x[0], x[-1])),
         (x[0], limits.entry),
@@ -105,12 +106,12 @@ def violation(columns: Columns, arcs: Arcs, mass: Mass, limits: Limits) -> Array
     return total + crosses + 10.0 * ~arcs.valid
 
 
-def margin_at(scene: Scene, limits: Limits, place: Array, count: int) -> tuple[Array, Array]:
+def margin_at(scene: Scene, limits: Limits, place: Array, count: int, phase: Array | float = 0.0) -> tuple[Array, Array]:
     """ln(factor / required) of the plane at a place of the search, and its `violation`."""
 
     def at_level(columns: Columns, soils: Soils) -> tuple[Array, Array]:
         arcs = arcs_at(columns, place, limits.single)
-        mass = cut_mass(columns, arcs, count)
+        mass = cut_mass(columns, arcs, arcs.stations(count, phase))
         factor = factor_of(balance_of(columns, arcs, mass), soils, scene.required, _NEWTON_STEPS)
         return jnp.log(factor / scene.required), violation(columns, arcs, mass, limits)
 

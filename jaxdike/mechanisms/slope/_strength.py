@@ -64,10 +64,10 @@ def yield_stress(at: Point, soils: Soils) -> Array:
     """A stage that gives a state sets it anew, and any stage raises it to its own stress."""
     xp, stress = namespace(at, soils), 0.0
     pop, ocr = xp.maximum(soils.states, 0)
-    for effective, top, foot, down in at.history:
-        upper, lower = (ocr[state] * effective + pop[state] for state in (top, foot))
-        given = upper + down * (lower - upper)
-        stress = xp.maximum(xp.where(top + foot > 0, given, stress), effective)
+    upper, lower = (ocr[state] * at.effective + pop[state] for state in (at.top, at.foot))
+    given = upper + at.down * (lower - upper)
+    for i, effective in enumerate(at.effective):
+        stress = xp.maximum(xp.where(at.top[i] + at.foot[i] > 0, given[i], stress), effective)
     return stress  # type: ignore[return-value]
 
 

@@ -37,8 +37,8 @@ class Balance(NamedTuple):
 
 def balance_of(columns: Columns, arcs: Arcs, mass: Mass) -> Balance:
     """The effective force on the vertical through a centre acts at a third of the soil's height."""
-    at, points = vertical(columns, -1, arcs.x), len(mass.x) // 4
-    height = jnp.maximum(at.bounds[0] - arcs.tangent, 0)
+    at, points = vertical(columns, arcs.x), len(mass.x) // 4
+    height = jnp.maximum(at.bounds[:, 0] - arcs.tangent, 0)
     up = (np.arange(points)[:, None] + 0.5) / points * height
     pressure = pore_pressure(at, arcs.tangent + up, columns.water_weight[-1])
     water = jnp.mean(pressure * (up - height / 3), axis=0) * height

@@ -47,7 +47,7 @@ def search_limits(settings: Node, analysis: str, reinforcements: Node) -> Limits
         lowest = lines["BottomTangentLineZ"].maybe
         tangent = lowest, lowest + (lines["NumberOfTangentLines"].maybe - 1) * lines["Space"].maybe
     else:
-        boxes = [_box(block[f"SearchArea{key}"]) for key in "AB"]
+        boxes = sorted((_box(block[f"SearchArea{key}"]) for key in "AB"), key=lambda b: b[0].sum())
         top = block["TangentArea"]["TopZ"].maybe
         tangent = top - block["TangentArea"]["Height"].maybe, top
     if not np.isfinite([*np.ravel(boxes), *tangent]).all():

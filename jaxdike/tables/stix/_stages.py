@@ -38,7 +38,7 @@ def read_section(archive: Archive, stages: Sequence[Node], catalogue: Catalogue)
         for group in archive.linked("statecorrelations", link)["StateCorrelations"] if link else ():
             if group["IsFullyCorrelated"].is_on:
                 catalogue.correlate_states([id.text for id in group["CorrelatedStateIds"]])
-    depth = rounded_up(max(cells for _, cells in built), 8)
+    depth = max(rounded_up(max(cells for _, cells in built), 4), 8)
     return Section(tuple(stage for stage, _ in built), catalogue.soils, catalogue.states, depth)
 
 
@@ -103,9 +103,10 @@ def _checked_depth(stage: Stage) -> int:
     if cells > MOST_CELLS:
         raise Refusal(f"A vertical passes through {cells} layers. The limit is {MOST_CELLS}.")
     # A polygon within another cuts that in two.
-    if (gap := stack(stage, x, cells + 1).gap) > _WIDEST_GAP:
-        raise Refusal(f"There is a gap of {gap:.2f} m between the layers. Fill it with soil.")
-    return cells + 1
+    whole = stack(stage, x, 2 * cells)
+    if whole.gap > _WIDEST_GAP:
+        raise Refusal(f"There is a gap of {whole.gap:.2f} m between the layers. Fill it with soil.")
+    return max(cells, int(whole.filled))
 
 
 def _surcharges(loads: Node, layers: list[str]) -> tuple[Surcharge, ...]:
