@@ -15,20 +15,56 @@ from ._profile import WIDE_BERM, Profile
 from ._sellmeijer import GRAVITY, sellmeijer_1988, sellmeijer_2011
 from ._stability import Stability
 from ._surrogate import Surrogate, beside_exact, missed_share, sample_surrogate
+from ._surveyed import Surveyed
 from ._tabulated import Tabulated
+from ._uplift_van import UpliftVan
 from ._waves import bretschneider, off_normal, wave_length
 from ._wbi_2017 import CODES, GENERIC, WBI_2017, Calibration
 from .slope import (
     BishopResult,
     Circle,
+    Columns,
+    Drawing,
+    Drawn,
     Layer,
+    Limits,
+    Material,
+    Parameter,
+    Reference,
+    Section,
+    Shear,
+    SlipResult,
     Slope,
     SlopeForm,
     Soil,
+    Soils,
+    Stage,
+    State,
+    StateLine,
+    Surcharge,
+    TwoCircles,
+    Zone,
+    as_drawn,
     as_setting,
     bishop,
+    check_spreads,
+    effective_stress,
+    leaders,
+    named,
+    on_plane,
+    place_of,
+    plane_form,
+    point,
+    prepared,
+    rounded_up,
     slope_form,
- Drawn, Limits, Material, Parameter, Reference, Section, Shear, SlipResult, Stage, State, StateLine, Surcharge, TwoCircles, Zone, effective_stress, rounded_up, spencer, stack, uplift_van)
+    spencer,
+    stack,
+    uplift_van,
+    with_spreads,
+    worst,
+    yield_stress,
+)
 
 __all__ = [
     "BishopResult",
@@ -41,16 +77,22 @@ __all__ = [
     "Overtopping",
     "Piping",
     "Profile",
-"Section", "SlipResult", "TwoCircles", "spencer", "uplift_van",    "Slope",
+    "Section",
+    "SlipResult",
+    "Slope",
     "SlopeForm",
     "Soil",
     "Stability",
     "Surrogate",
     "Tabulated",
+    "TwoCircles",
+    "UpliftVan",
     "bishop",
     "bretschneider",
     "overtopping_discharge",
     "sellmeijer_1988",
     "sellmeijer_2011",
     "slope_form",
+    "spencer",
+    "uplift_van",
 ]

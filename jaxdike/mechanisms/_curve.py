@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from .._errors import InputError
 from ..loads import LOAD
 from ..probability import LOG_SQRT_2PI, Model, log_ndtr, ndtr
 from ..reliability import LimitState, as_margin, interpolate, only_derivative, smooth_form
@@ -70,7 +71,7 @@ def form_curve(states: Sequence[LimitState], model: Model, given: ArrayLike | No
 
         def margin(u: Array) -> Array:
             branches = [partial(_margin, fixed, state) for state in fixed_states]
-            return jax.lax.switch(index, branches, jnp.where(free, u, _loaded(fixed, u, score)))
+            return jax.lax.switch(index, branches, jnp.where(free, u, loaded(fixed, u, score)))
 
         def shifted(shift: Array) -> tuple[Array, Any]:
             found = smooth_form(lambda u: margin(u) + shift, peak - axis * (axis @ peak))
@@ -88,7 +89,7 @@ def form_curve(states: Sequence[LimitState], model: Model, given: ArrayLike | No
     scores, slope, beta, u = (column[:, 1:] for column in columns)
     direction = jnp.einsum("sl,sld->sd", beta, u, precision="highest")
     direction /= jnp.maximum(jnp.linalg.norm(direction, axis=1, keepdims=True), 1e-9)
-    at = jax.vmap(jax.vmap(partial(_loaded, model)))(u, scores)
+    at = jax.vmap(jax.vmap(partial(loaded, model)))(u, scores)
     margins = [jax.vmap(partial(_margin, model, state))(at[i]) for i, state in enumerate(states)]
     beta += slope * only_derivative(jnp.stack(margins))
     return Curve(scores, beta, converged.all(), direction)
@@ -98,13 +99,21 @@ def _margin(model: Model, state: Callable[..., Array], u: Array) -> Array:
     return as_margin(state(model.from_normal(u))).astype(float)
 
 
+def check_independent(model: Model) -> None:
+    if any(LOAD in pair for pair in model.correlation):
+        raise InputError(
+            "A design with slope stability needs a water level that is independent of the "
+            "other variables. Remove it from [[correlations]]."
+        )
+
+
 def load_axis(model: Model) -> Any:
     """The unit vector in u along which the load's score lies, also if the load is correlated."""
     factor = np.eye(model.dimension) if model.cholesky is None else model.cholesky
     return factor[model.names.index(LOAD)]
 
 
-def _loaded(model: Model, u: Array, score: Array) -> Array:
+def loaded(model: Model, u: Array, score: Array) -> Array:
     """The point u, with the load held at `score` but for the blur."""
     axis = load_axis(model)
     return u + axis * (math.sqrt(1 - BLUR**2) * score + (BLUR - 1) * (axis @ u))

@@ -16,7 +16,7 @@ from ._curve import Curve, form_curve
 from ._inputs import Input, Variables
 from ._surrogate import Surrogate
 from ._wbi_2017 import Calibration
-from .slope import Circle, Slope
+from .slope import Circle, Drawing, Slope
 
 
 class Mechanism(eqx.Module):
@@ -116,7 +116,7 @@ class Mechanism(eqx.Module):
         """What stands in for `code_margin` under those rules, if they cover the mechanism."""
         return None
 
-    def _sketches(self) -> tuple[Callable[[Variables], tuple[Slope, Circle]], ...]:
+    def _sketches(self) -> tuple[Callable[[Variables], tuple[Slope, Circle] | Drawing], ...]:
         """For a report: what gives a slope and its slip circle at the design point."""
         return ()
 

@@ -1,7 +1,7 @@
 """The limit state of a dike's inner slope, and its reliability over the competing circles."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -18,7 +18,7 @@ from ..loads import LOAD
 from ..probability import Model, is_traced
 from ..reliability import Result
 from ..reliability.sampling import Seed
-from ._curve import Curve
+from ._curve import Curve, check_independent
 from ._inputs import QUANTITIES, SOIL_QUANTITIES, Input, Variables, standard_inputs
 from ._mechanism import Mechanism
 from ._sellmeijer import WATER_WEIGHT
@@ -94,18 +94,19 @@ class Stability(Mechanism):
         pore_pressure_error: Setting = 0.0,
         model_factor: Setting = 1.0,
     ) -> None:
-        layers = tuple(subsoil) if isinstance(subsoil, Iterable) else ()
-        soils = (dike if berm is None else berm, dike, *layers)
-        _check_soils(soils, aquifer_response is not None)
         settings = {
             "outer_drop": outer_drop,
             "inner_drop": inner_drop,
-            "aquifer_response": 0.0 if aquifer_response is None else aquifer_response,
+            "aquifer_response": aquifer_response,
             "pore_pressure_error": pore_pressure_error,
             "model_factor": model_factor,
         }
-        settings = {key: as_setting("Stability", key, value) for key, value in settings.items()}
-        self._dike, self._numbers = Dike.of(soils, settings)
+        self._dike, self._numbers = dike_of(dike, subsoil, berm, settings)
+        if any(soil.strength_ratio is not None for soil in self._dike.soils):
+            raise InputError(
+                "Stability takes no soil with a strength_ratio. Use UpliftVan, which with "
+                "single_circle=True is Bishop's method."
+            )
 
     def __hash__(self) -> int:
         """So that it can be given to `jit`. Equality also compares the numbers."""
@@ -191,11 +192,7 @@ class Stability(Mechanism):
     def curve(
         self, model: Model, scores: ArrayLike | None = None, softness: ArrayLike = 0.0
     ) -> Curve:
-        if any(LOAD in pair for pair in model.correlation):
-            raise InputError(
-                "A design with slope stability needs a water level that is independent of the "
-                "other variables. Remove it from [[correlations]]."
-            )
+        check_independent(model)
         scores = _SCORES if scores is None else scores
         beta, converged = self.betas(model, model.variables[LOAD].from_normal(scores), softness)
         return Curve(scores, beta, converged.all())
@@ -241,8 +238,18 @@ class Stability(Mechanism):
             )
 
 
+def dike_of(
+    dike: Soil, subsoil: Iterable[Soil], berm: Soil | None, settings: Mapping[str, Setting | None]
+) -> tuple[Dike, dict[str, np.ndarray]]:
+    layers = tuple(subsoil) if isinstance(subsoil, Iterable) else ()
+    soils = (dike if berm is None else berm, dike, *layers)
+    _check_soils(soils, settings["aquifer_response"] is not None)
+    given = {k: as_setting("Stability", k, 0.0 if v is None else v) for k, v in settings.items()}
+    return Dike.of(soils, given)
+
+
 def _property(key: str, name: str) -> Input:
-    least = -math.inf if key == "pore_pressure_error" else 0.0
+    least = -math.inf if key in ("pore_pressure_error", "daily_level") else 0.0
     return QUANTITIES.get(name) or replace(SOIL_QUANTITIES[key], at_least=least)
 
 

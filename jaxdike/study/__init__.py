@@ -3,10 +3,12 @@
 from ..casefile import load_case
 from ..dike import Case, Ring
 from ..tables import (
+    Calculation,
     read_discharge,
     read_fragility,
     read_profile,
     read_sections,
+    read_stix,
     read_surveys,
     read_variables,
     read_water_level,
@@ -19,10 +21,13 @@ from ._design_result import Design, Designed, RingDesign
 from ._lifetime import lifetime
 from ._outlook import Outlook, RingOutlook
 from ._ring_assessment import RingAssessment
+from ._slope import slope
+from ._slope_checks import SlopeCheck, SlopeChecks
 
 __all__ = [
     "Assembly",
     "Assessment",
+    "Calculation",
     "Case",
     "Design",
     "Outlook",
@@ -31,6 +36,8 @@ __all__ = [
     "RingAssessment",
     "RingDesign",
     "RingOutlook",
+    "SlopeCheck",
+    "SlopeChecks",
     "assess",
     "design",
     "lifetime",
@@ -39,7 +46,9 @@ __all__ = [
     "read_fragility",
     "read_profile",
     "read_sections",
+    "read_stix",
     "read_surveys",
     "read_variables",
     "read_water_level",
+    "slope",
 ]

@@ -236,9 +236,11 @@ def from_profiles(profiles: Sequence[Profile]) -> Columns:
     x = xp.sort(xp.clip(xp.concatenate(lines)[:, 0], last.ground[0, 0], last.ground[-1, 0]))
     x = x if xp is np else jax.lax.stop_gradient(x)
     layer, strips = np.arange(last.layers), len(x) - 1
-    bounds = xp.stack([along(last.tops.line(i), x) for i in range(last.layers + 1)], axis=1)
+    bounds = [
+        xp.stack([along(p.tops.line(i), x) for i in range(p.layers + 1)], 1) for p in profiles
+    ]
 
-    def water(profile: Profile) -> Any:
+    def water(profile: Profile, bounds: Any) -> Any:
         own = profile.water
         phreatic = along(own.line(0) if own is not None and profile.wet else None, x)
         if own is None or profile.aquifer is None:
@@ -256,8 +258,8 @@ def from_profiles(profiles: Sequence[Profile]) -> Columns:
     keys = np.stack(np.broadcast_arrays(layer, state, state), axis=-1).astype(np.int32)
     return Columns(
         x=x,
-        bounds=each(bounds),
-        water=xp.stack([water(profile) for profile in profiles]),
+        bounds=xp.stack(bounds),
+        water=xp.stack(list(map(water, profiles, bounds))),
         weights=each(last.soil[np.array([0, int(last.wet)])].T),
         keys=each(keys[:, None]),
         water_weight=xp.stack([profile.water_weight for profile in profiles]),

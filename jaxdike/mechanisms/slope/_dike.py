@@ -19,6 +19,7 @@ from ...probability import namespace
 from ._lines import Lines
 from ._slices import Profile, Strength
 from ._slope import Layer, Slope, checked, strength_of
+from ._strength import SHEAR, Soils
 
 # A number, or the name of a variable.
 Setting = float | str
@@ -26,6 +27,8 @@ Quantities = Mapping[str, Any]
 
 # The key of the numbers that were given in place of variables. No variable has such a name.
 _NUMBERS = "\0"
+_DRAINED = {"cohesion", "friction_angle"}
+_UNDRAINED = {"strength_ratio", "strength_exponent", "pop"}
 _WATER = ("outer_drop", "inner_drop", "aquifer_response")
 
 
@@ -35,17 +38,34 @@ class Soil:
 
     The properties are those of `Layer`. A layer of the subsoil also has a `thickness` in m, and
     `aquifer` marks the first that is in contact with the river.
+
+    For `UpliftVan` it may be undrained, by SHANSEP: su = S s' ((s' + pop) / s')^m, with S the
+    `strength_ratio`, m the `strength_exponent` and `pop` in kPa. If it also has a cohesion and a
+    friction angle, those hold above the phreatic line.
     """
 
     unit_weight: Setting
-    cohesion: Setting
-    friction_angle: Setting
+    cohesion: Setting | None = None
+    friction_angle: Setting | None = None
     saturated_weight: Setting | None = None
     ru: Setting = 0.0
     thickness: Setting | None = None
     aquifer: bool = False
+    strength_ratio: Setting | None = None
+    strength_exponent: Setting | None = None
+    pop: Setting | None = None
 
     def __post_init__(self) -> None:
+        given = [group & self.settings.keys() for group in (_DRAINED, _UNDRAINED)]
+        if (
+            not any(given)
+            or given[0] not in (set(), _DRAINED)
+            or given[1] not in (set(), _UNDRAINED)
+        ):
+            raise InputError(
+                "A soil needs a cohesion with a friction_angle, or a strength_ratio with a "
+                "strength_exponent and a pop."
+            )
         for name, value in self.settings.items():
             object.__setattr__(self, name, as_setting("Soil", name, value))
 
@@ -144,6 +164,34 @@ class Dike(eqx.Module):
     @jax.jit
     def strength(self, values: Quantities) -> tuple[Strength, Array]:
         return _strength(self.soils, dict(self.settings), values)
+
+    def setting(self, key: str, values: Quantities) -> Any:
+        """None if it was not given."""
+        setting = dict(self.settings).get(key)
+        return None if setting is None else _look_up(setting, values)
+
+    def soils_at(self, values: Quantities) -> tuple[Soils, Array]:
+        """As `strength`, for the methods that take undrained soil."""
+
+        def row(soil: Soil, keys: set[str], names: tuple[str, ...]) -> list[Any]:
+            given = {
+                key: _look_up(soil.settings[key], values) for key in keys & soil.settings.keys()
+            }
+            return [given.get(name, 90.0 * (name == "dilatancy")) for name in names]
+
+        shear = []
+        for soil in self.soils:
+            shear.append(row(soil, _UNDRAINED if soil.cohesion is None else _DRAINED, SHEAR))
+            shear.append(row(soil, _DRAINED if soil.pop is None else _UNDRAINED, SHEAR))
+        pops = jnp.array([[0.0], *(row(soil, _UNDRAINED, ("pop",)) for soil in self.soils)]).T
+        ru, error = (
+            _properties(self.soils, ("ru",), values)[0],
+            self.setting("pore_pressure_error", values),
+        )
+        soils = Soils(
+            jnp.array(shear).T, jnp.vstack([pops, jnp.ones_like(pops)]), None, ru.repeat(2), error
+        )
+        return soils, 1 / jnp.maximum(self.setting("model_factor", values), 1e-3)
 
     def slope(self, values: Quantities) -> Slope:
         profile, (strength, _) = self.shape(values).profile, self.strength(values)

@@ -9,14 +9,14 @@ from jax import Array
 
 from ..._errors import InputError
 from ...compiled import kernel
-from ...probability import Numeric, namespace
+from ...probability import Numeric, is_traced, namespace
 from ...reliability import Flag, Flagged, raised
 from ._arcs import FLATTEST
 from ._columns import Columns, from_profiles, rounded_up, tabulate
 from ._mass import Mass, on_weaker_side
 from ._plane_search import EXCLUDED, THOROUGH, as_hints, search
 from ._planes import Arcs, Plane, Polyline, TwoCircles, arcs_at, arcs_of, polyline_of
-from ._scene import FINE, Limits, Scene
+from ._scene import FINE, MIDDLING, Limits, Scene, margin_at, pinned, unpinned
 from ._section import Section
 from ._slope import Circle, Slope, as_line, is_sound, unpack
 from ._spencer import spencer_factor
@@ -68,7 +68,7 @@ def uplift_van(slope: Section | Slope, plane: TwoCircles | None = None) -> SlipR
         >>> from jaxdike.mechanisms import Layer, Slope
         >>> ground = [[0, 25], [30, 25], [50, 35], [90, 35]]
         >>> layer = Layer(top=ground, unit_weight=20, cohesion=3, friction_angle=19.6)
-        >>> round(float(uplift_van(Slope(layers=[layer], base=20)).factor), 1)  # doctest: +SKIP
+        >>> round(float(uplift_van(Slope(layers=[layer], base=20)).factor), 1)
         1.0
     """
     if plane is None:
@@ -118,7 +118,9 @@ def as_drawn(plane: Drawn) -> TwoCircles | Array:
     return points[np.minimum(np.arange(rounded_up(len(points), 32)), len(points) - 1)]
 
 
-def laid(columns: Columns, soils: Soils, drawn: TwoCircles | Array, found: Found) -> tuple[Plane, Mass]:
+def laid(
+    columns: Columns, soils: Soils, drawn: TwoCircles | Array, found: Found
+) -> tuple[Plane, Mass]:
     """The slices of the plane that was `found`, or else of the drawn one in the sense it slides."""
 
     def sliding(sense: Array) -> tuple[Plane, Mass]:
@@ -149,7 +151,9 @@ def weighed(
 
 
 @kernel
-def _assess(columns: Columns, soils: Soils, drawn: Any, found: Found, by_spencer: bool) -> SlipResult:
+def assessed(
+    columns: Columns, soils: Soils, drawn: Any, found: Found, by_spencer: bool
+) -> tuple[SlipResult, Plane, Mass]:
     plane, mass = laid(columns, soils, drawn, found)
     factor, solved = weighed(columns, soils, plane, mass, by_spencer)
     sound = jnp.isfinite(columns.bounds).all() & jnp.isfinite(soils.shear).all()
@@ -172,21 +176,51 @@ def _assess(columns: Columns, soils: Soils, drawn: Any, found: Found, by_spencer
     points = points[np.linspace(0, len(points) - 1, _POINTS).round().astype(int)]
     drawn = plane.drawn() if isinstance(plane, Arcs) else plane.points
     factor, points = jnp.where(slides & solved, factor, jnp.nan), jnp.where(exists, points, jnp.nan)
-    return SlipResult(raised(conditions), factor, drawn, points)
+    return SlipResult(raised(conditions), factor, drawn, points), plane, mass
 
 
 def on_plane(columns: Columns, soils: Soils, plane: Drawn, by_spencer: bool = False) -> SlipResult:
-    found = _assess(columns, soils, as_drawn(plane), Found(), by_spencer)
+    found = assessed(columns, soils, as_drawn(plane), Found(), by_spencer)[0]
     return SlipResult(found._flags, found.factor, plane, found.points)
 
 
 def worst(columns: Columns, soils: Soils, limits: Limits, hints: Any = ()) -> SlipResult:
-    place, margin = search(Scene.of(columns, soils), limits, as_hints(hints), np.array(THOROUGH))
-    return on_place(columns, soils, Found(place, limits.single, margin < EXCLUDED, np.True_))
+    place, counts = _searched(Scene.of(columns, soils), limits, hints)
+    return on_place(columns, soils, Found(place, limits.single, counts, np.True_))
+
+
+def _searched(scene: Scene, limits: Limits, hints: Any = ()) -> tuple[Array, Array]:
+    place, margin = search(scene, limits, as_hints(hints), np.array(THOROUGH))
+    if is_traced(scene):
+        place = unpinned(scene, jax.lax.stop_gradient(pinned(scene, place)))
+    return place, margin < EXCLUDED
+
+
+@kernel
+def least_over_planes(scene: Scene, limits: Limits) -> Array:
+    """ln(factor / required) on the worst plane, or NaN if there is none."""
+    place, counts = _searched(scene, limits)
+    return jnp.where(counts, margin_at(scene, limits, place, MIDDLING)[0], jnp.nan)
+
+
+class Drawing(NamedTuple):
+    """For a report: a slope, the names of its soils, and the points of some planes by label."""
+
+    columns: Columns
+    soils: tuple[str, ...]
+    planes: dict[str, np.ndarray]
+
+
+def drawing_of(scene: Scene, limits: Limits, soils: tuple[str, ...]) -> Drawing:
+    """At the nearest water level, with the worst plane."""
+    place, counts = _searched(scene, limits)
+    nearest = jax.tree.map(lambda a: np.asarray(a)[np.argmax(scene.weights)], scene[:2])
+    points = on_place(*nearest, Found(place, limits.single, counts, np.True_)).points
+    return Drawing(nearest[0], soils, {"worst plane": np.asarray(points)})
 
 
 def on_place(columns: Columns, soils: Soils, found: Found) -> SlipResult:
-    return _assess(columns, soils, _UNDRAWN, found, False)
+    return assessed(columns, soils, _UNDRAWN, found, False)[0]
 
 
 def place_of(result: SlipResult) -> np.ndarray:

@@ -47,7 +47,9 @@ def _halved(columns: Columns, plane: Plane, t: Array) -> Array:
     The strength jumps there. With an edge on it the factor is smooth in the geometry.
     """
     x, z = plane.at(t)
-    at = vertical(columns, jnp.stack([x[:-1], x[1:]]), strip=strip_of(columns, (x[1:] + x[:-1]) / 2))
+    at = vertical(
+        columns, jnp.stack([x[:-1], x[1:]]), strip=strip_of(columns, (x[1:] + x[:-1]) / 2)
+    )
     lines = jnp.concatenate([at.bounds, at.water[..., :1]], axis=-1)
     before, after = lines - jnp.stack([z[:-1], z[1:]])[..., None]
     crosses = (before * after < 0) & (jnp.abs(before - after) > _BESIDE)
@@ -68,14 +70,16 @@ def _halved(columns: Columns, plane: Plane, t: Array) -> Array:
 
 
 def cut_mass(columns: Columns, plane: Plane, stations: Array, side: Array | float = 0.0) -> Mass:
-    """Two slices between stations. With a `side` of 1 or -1, level bases are read above or below."""
+    """Two slices between stations. A `side` of 1 or -1 reads level bases above or below."""
     t = _halved(columns, plane, stations)
     xs, zs = plane.at(t)
     x, z = plane.at((t[1:] + t[:-1]) / 2)
     width, rise = jnp.abs(jnp.diff(xs)), jnp.diff(zs)
     base = point(columns, x, z + side * _BESIDE * (jnp.abs(rise) < _LEVEL * width), width)
     start, end, magnitude, _ = columns.surcharges.T[..., None]
-    stress = base.total - base.surcharge + jnp.sum(magnitude * covered(start, end, x, width), axis=0)
+    stress = (
+        base.total - base.surcharge + jnp.sum(magnitude * covered(start, end, x, width), axis=0)
+    )
     tops = jnp.maximum(ground_at(columns, xs), zs)
     tops = jnp.concatenate([zs[:1], tops[1:-1], zs[-1:]])
     in_soil = z < base.ground
@@ -97,8 +101,12 @@ def cut_mass(columns: Columns, plane: Plane, stations: Array, side: Array | floa
 
 def on_weaker_side(columns: Columns, plane: Plane, count: int, soils: Soils) -> Mass:
     """Where a base lies along a boundary, it takes the weaker soil, slice by slice."""
-    both = jax.vmap(lambda side: cut_mass(columns, plane, plane.stations(count), side))(np.array([1.0, -1.0]))
+    both = jax.vmap(lambda side: cut_mass(columns, plane, plane.stations(count), side))(
+        np.array([1.0, -1.0])
+    )
     cohesion, friction, effective = jax.vmap(strength, (0, None))(both.base, soils)
     above, below = cohesion + friction * effective
     base = jax.tree.map(lambda pair: jnp.where(above <= below, *pair), both.base)
-    return jax.tree.map(lambda pair: pair.mean(axis=0), both._replace(base=None))._replace(base=base)  # type: ignore[arg-type]
+    return jax.tree.map(lambda pair: pair.mean(axis=0), both._replace(base=None))._replace(
+        base=base
+    )  # type: ignore[arg-type]

@@ -14,7 +14,7 @@ from ._section import Section
 from ._strength import SHEAR, Soils
 
 PROPERTIES = (*SHEAR, "pop", "model_factor")
-_LARGEST_SPREAD = 2.0
+_LARGEST_SPREAD = 1.0
 
 
 class Parameter(NamedTuple):
@@ -52,16 +52,27 @@ def named(parameters: Sequence[Parameter]) -> dict[str, Parameter]:
     return found
 
 
-def with_spreads(
-    parameters: Mapping[str, Parameter], spreads: Mapping[str, float]
-) -> dict[str, Parameter]:
-    """A spread is a coefficient of variation, for one variable or for a property in every soil."""
+def check_spreads(spreads: Mapping[str, float], every: Sequence[Mapping[str, Parameter]]) -> None:
+    """Refuses one that is no coefficient of variation, or that fits none of these parameters."""
+    fields = {name: p.field for own in every for name, p in own.items() if p.mean}
     for key, spread in spreads.items():
-        if isinstance(spread, bool) or not isinstance(spread, int | float) or not 0 <= spread <= _LARGEST_SPREAD:
+        is_number = isinstance(spread, int | float) and not isinstance(spread, bool)
+        if not (is_number and 0 <= spread <= _LARGEST_SPREAD):
             raise InputError(
                 f"The spread of '{key}' is {spread!r}. Give the standard deviation over the mean, "
                 "such as 0.15."
             )
+        if fields and key not in (*fields, *fields.values()):
+            raise InputError(
+                f"Nothing above zero is called '{key}', so it can have no spread. Give a property "
+                f"({', '.join(dict.fromkeys(fields.values()))}), or one of: {', '.join(fields)}."
+            )
+
+
+def with_spreads(
+    parameters: Mapping[str, Parameter], spreads: Mapping[str, float]
+) -> dict[str, Parameter]:
+    """A spread is a coefficient of variation, for one variable or for a property in every soil."""
     return {
         name: p._replace(std=p.mean * spreads.get(name, spreads.get(p.field, 0.0)))
         if name in spreads or p.field in spreads
@@ -73,7 +84,9 @@ def with_spreads(
 def leaders(parameters: Mapping[str, Parameter]) -> dict[str, str]:
     """For each random parameter, the one whose variable it follows, which may be itself."""
     order = ("strength_ratio", "friction_angle", *PROPERTIES)
-    random = sorted((n for n, p in parameters.items() if p.std), key=lambda n: order.index(parameters[n].field))
+    random = sorted(
+        (n for n, p in parameters.items() if p.std), key=lambda n: order.index(parameters[n].field)
+    )
     found = {name: name for name in random}
     for i, name in enumerate(random):
         for other in random[:i]:
@@ -101,13 +114,17 @@ class Wiring(NamedTuple):
         parameters: Mapping[str, Parameter],
         follows: Mapping[str, str],
         variables: Sequence[str],
+        every: Mapping[str, Parameter],
     ) -> "Wiring":
+        """`parameters` are those of this section, and `every` those of all its water levels."""
         size, columns = soils.shear.size + soils.states.size + 1, soils.shear.shape[1]
         source, shift, power = np.full(size, -1, np.int32), np.zeros(size), np.ones(size)
         for name in follows.keys() & parameters.keys():
             own = parameters[name]
             if own.field in SHEAR:
-                first = SHEAR.index(own.field) * columns + 2 * sorted(section.soils).index(own.owner)
+                first = SHEAR.index(own.field) * columns + 2 * sorted(section.soils).index(
+                    own.owner
+                )
                 where = [first + (side == "below") for side in own.sides]
             elif own.field == "pop":
                 where = [soils.shear.size + 1 + sorted(section.states).index(own.owner)]
@@ -115,7 +132,7 @@ class Wiring(NamedTuple):
                 where = [size - 1]
             source[where] = variables.index(follows[name])
             if follows[name] != name:
-                (mean, std), (other_mean, other_std) = own.logs, parameters[follows[name]].logs
+                (mean, std), (other_mean, other_std) = own.logs, every[follows[name]].logs
                 power[where], shift[where] = std / other_std, mean - std / other_std * other_mean
         return cls(source, shift, power)  # type: ignore[arg-type]
 
@@ -124,4 +141,6 @@ class Wiring(NamedTuple):
         drawn = jnp.exp(self.shift + self.power * jnp.log(jnp.maximum(x, 1e-9))[self.source])
         flat = jnp.where(self.source < 0, flat, drawn)
         shear, states = jnp.split(flat[:-1], [soils.shear.size])
-        return soils._replace(shear=shear.reshape(len(SHEAR), -1), states=states.reshape(2, -1)), flat[-1]
+        return soils._replace(
+            shear=shear.reshape(len(SHEAR), -1), states=states.reshape(2, -1)
+        ), flat[-1]

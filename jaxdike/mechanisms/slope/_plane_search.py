@@ -23,7 +23,7 @@ from ._stresses import ground_at, vertical
 
 POPULATION, HINTS = 96, 8
 # The generations of first guesses, and then of evolution with each of `_CUTS`.
-THOROUGH, BRIEF = (24, 26, 34, 36), (2, 8, 8, 8)
+THOROUGH, BRIEF = (24, 26, 34, 36), (8, 12, 10, 6)
 # So many slicings of one plane are averaged. The best planes of a coarse slicing are those whose
 # slices happen to miss strong spots, so the population shrinks as the slicings multiply.
 _CUTS = np.array([1, 1, 3, 6])
@@ -99,12 +99,16 @@ def _search(given: tuple[Scene, Limits, Array, Array]) -> tuple[Array, Array]:
             lambda: jax.vmap(functools.partial(_guess, columns, limits, faces))(r),
             lambda: _evolved(*state, r),
         )
-        trial = jnp.where(is_new, state[0][jnp.argsort(state[1])[own * jnp.asarray(_CUTS)[era - 1]]], trial)
+        trial = jnp.where(
+            is_new, state[0][jnp.argsort(state[1])[own * jnp.asarray(_CUTS)[era - 1]]], trial
+        )
         hint = hints[(POPULATION - 1) // cuts - own]
         takes_hint = (is_new | (i == ends[0] - 1)) & ((POPULATION - 1) // cuts - own < HINTS)
         trial = jnp.where(takes_hint[:, None] & jnp.isfinite(hint), hint, trial)
         phases = ((slots % cuts + 0.5) / cuts - 0.5) / 2
-        margin, off = jax.vmap(margin_at, (None, None, 0, None, 0))(scene, limits, trial, COARSE, phases)
+        margin, off = jax.vmap(margin_at, (None, None, 0, None, 0))(
+            scene, limits, trial, COARSE, phases
+        )
         scores = jnp.nan_to_num(jnp.where(off > 0, 2 * cuts * EXCLUDED + off, margin), nan=1e9)
         scores = jax.ops.segment_sum(scores, own, POPULATION)[own] / cuts
         better = is_new | (scores < state[1])
@@ -125,5 +129,5 @@ def search(scene: Scene, limits: Limits, hints: Any, effort: Any) -> tuple[Array
 
 
 def as_hints(places: Any = ()) -> np.ndarray:
-    rows = np.reshape(places, (-1, 5))[-HINTS:]
+    rows = np.reshape(places, (-1, 5))[:HINTS]
     return np.concatenate([rows, np.full((HINTS - len(rows), 5), np.nan)])

@@ -11,11 +11,13 @@ from ._columns import Columns
 from ._mass import Mass, cut_mass
 from ._planes import Arcs, arcs_at
 from ._strength import Soils
-from ._uplift_van import balance_of, factor_of
+from ._stresses import vertical
+from ._uplift_van import AT_REST, balance_of, factor_of
 
 # Each is cut in two. A search takes few, and then weighs what it found on more.
-COARSE, MIDDLING, FINE = 24, 48, 160
+COARSE, MIDDLING, FINE = 24, 64, 160
 _NEWTON_STEPS = 2
+_IMPOSSIBLE = 10.0
 _ANYWHERE = (-1e9, 1e9)
 
 
@@ -83,7 +85,7 @@ class Scene(NamedTuple):
 
 
 def violation(columns: Columns, arcs: Arcs, mass: Mass, limits: Limits) -> Array:
-    """Zero for a plane that counts, and otherwise about how far off it is, in m."""
+    """Zero for a plane that counts, and otherwise the more the farther off it is."""
     x, z = mass.edges
     drawn = arcs.drawn()
     centres = jnp.stack([drawn.left, drawn.right])
@@ -100,13 +102,17 @@ def violation(columns: Columns, arcs: Arcs, mass: Mass, limits: Limits) -> Array
     off += [limits.size - size, -mass.clearance]
     (ax, az), (bx, bz) = jnp.moveaxis(limits.forbidden, 0, -1)[..., None]
     side = (bx - ax) * (z - az) - (bz - az) * (x - ax)
-    a, b = (jnp.diff(x) * (pz - z[:-1]) - jnp.diff(z) * (px - x[:-1]) for px, pz in ((ax, az), (bx, bz)))
+    a, b = (
+        jnp.diff(x) * (pz - z[:-1]) - jnp.diff(z) * (px - x[:-1]) for px, pz in ((ax, az), (bx, bz))
+    )
     crosses = jnp.any((side[:, 1:] * side[:, :-1] <= 0) & (a * b < 0))
     total = sum(jnp.sum(jnp.maximum(each - 1e-4, 0)) for each in off)
-    return total + crosses + 10.0 * ~arcs.valid
+    return jnp.minimum(total + crosses, 90) / 10 + _IMPOSSIBLE * ~arcs.valid
 
 
-def margin_at(scene: Scene, limits: Limits, place: Array, count: int, phase: Array | float = 0.0) -> tuple[Array, Array]:
+def margin_at(
+    scene: Scene, limits: Limits, place: Array, count: int, phase: Array | float = 0.0
+) -> tuple[Array, Array]:
     """ln(factor / required) of the plane at a place of the search, and its `violation`."""
 
     def at_level(columns: Columns, soils: Soils) -> tuple[Array, Array]:
@@ -119,5 +125,33 @@ def margin_at(scene: Scene, limits: Limits, place: Array, count: int, phase: Arr
         return at_level(*jax.tree.map(lambda a: a[0], scene[:2]))
     margins, off = jax.vmap(at_level)(*scene[:2])
     # Past the last level a plane may grow worse, but not better.
-    margin = jnp.minimum(jnp.sum(scene.weights * margins), margins[jnp.argmax(scene.weights)] + jnp.where(scene.weights.min() < 0, 0, jnp.inf))
+    margin = jnp.minimum(
+        jnp.sum(scene.weights * margins),
+        margins[jnp.argmax(scene.weights)] + jnp.where(scene.weights.min() < 0, 0, jnp.inf),
+    )
     return margin, off[jnp.argmax(scene.weights)]
+
+
+def _bounds_under(scene: Scene, place: Array) -> Array:
+    columns = jax.tree.map(lambda a: a[0], scene.columns)
+    return vertical(columns, 0.4 * place[0] + 0.6 * place[1]).bounds[1:]
+
+
+def pinned(scene: Scene, place: Array) -> Array:
+    """A place with its level measured from the nearest boundary, whose index comes last.
+
+    The worst plane often runs along a boundary, and must go on doing so when that moves.
+    """
+    offsets = place[2] - _bounds_under(scene, place)
+    index = jnp.argmin(jnp.abs(offsets))
+    return jnp.append(place.at[2].set(offsets[index]), index)
+
+
+def unpinned(scene: Scene, pin: Array) -> Array:
+    return pin[:5].at[2].add(_bounds_under(scene, pin)[pin[5].astype(int)])
+
+
+def margin_of(scene: Scene, limits: Limits, pin: Array) -> Array:
+    """On a pinned plane. One that the slope's shape has made impossible is safe."""
+    margin, off = margin_at(scene, limits, unpinned(scene, pin), MIDDLING)
+    return jnp.where(off < _IMPOSSIBLE, margin, np.log(AT_REST))

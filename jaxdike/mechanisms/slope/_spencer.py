@@ -26,7 +26,10 @@ def spencer_factor(mass: Mass, sense: Array, soils: Soils) -> tuple[Array, Array
     cohesion, friction, effective = strength(mass.base, soils)
     is_real = mass.length > 1e-6
     length = jnp.where(is_real, mass.length, 1)
-    sine, cosine = jnp.where(is_real, -mass.rise / length, 0), jnp.where(is_real, mass.width / length, 1)
+    sine, cosine = (
+        jnp.where(is_real, -mass.rise / length, 0),
+        jnp.where(is_real, mass.width / length, 1),
+    )
     weight, thrust = mass.base.total * mass.width * is_real, mass.thrust * is_real
     normal = weight * cosine - thrust * sine - (mass.base.total - effective) * mass.length
     driving, capacity = weight * sine + thrust * cosine, cohesion * mass.length + normal * friction

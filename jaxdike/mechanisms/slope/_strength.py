@@ -1,5 +1,6 @@
 """The shear strength at a point: Mohr-Coulomb with dilatancy, SHANSEP, or a table of su."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -47,14 +48,16 @@ def soils_of(section: Section, size: int | None = None, points: int | None = Non
     if points:
         given = [xp.asarray([[0.0, 0.0]] if side.table is None else side.table) for side in sides]
         tables = xp.stack([rows[np.minimum(np.arange(points), len(rows) - 1)] for rows in given])
-    return Soils(xp.array([side[:-1] for side in sides], float).T, xp.array(states, float).T, tables)
+    return Soils(
+        xp.array([side[:-1] for side in sides], float).T, xp.array(states, float).T, tables
+    )
 
 
-def soil_count(sections: list[Section]) -> int:
+def soil_count(sections: Sequence[Section]) -> int:
     return rounded_up(max(max(len(s.soils), len(s.states) + 1) for s in sections), 32)
 
 
-def table_length(sections: list[Section]) -> int:
+def table_length(sections: Sequence[Section]) -> int:
     sides = (side for s in sections for soil in s.soils.values() for side in soil[2:])
     longest = max((len(side.table) for side in sides if side.table is not None), default=0)
     return longest and rounded_up(longest, 8)

@@ -90,10 +90,16 @@ def _asked(archive: Archive) -> Iterator[tuple[Calculation, Node, Sequence[Node]
             yield Calculation(scenario=i, calculation=j, label=label), node, [*scenario["Stages"]]
     stages = [] if archive.all("scenarios") else archive.all("stages")
     for j, node in enumerate(stages):
-        yield Calculation(scenario=0, calculation=j, label=node["Label"].text), node, stages[: j + 1]
+        yield (
+            Calculation(scenario=0, calculation=j, label=node["Label"].text),
+            node,
+            stages[: j + 1],
+        )
 
 
-def _completed(archive: Archive, found: Calculation, node: Node, stages: Sequence[Node]) -> Calculation:
+def _completed(
+    archive: Archive, found: Calculation, node: Node, stages: Sequence[Node]
+) -> Calculation:
     try:
         settings = archive.linked("calculationsettings", node["CalculationSettingsId"])
         analysis, kind = settings["AnalysisType"].text, settings["CalculationType"].text

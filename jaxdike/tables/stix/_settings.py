@@ -27,7 +27,9 @@ def given_plane(settings: Node, analysis: str) -> Drawn:
     if analysis == "Bishop":
         plane = circle_in(block["Circle"])
     elif analysis == "UpliftVan":
-        first, second = (block["SlipPlane"][f"{key}CircleCenter"].point for key in ("First", "Second"))
+        first, second = (
+            block["SlipPlane"][f"{key}CircleCenter"].point for key in ("First", "Second")
+        )
         plane = two_circles(first, second, first[1] - block["SlipPlane"]["FirstCircleRadius"].maybe)
     elif len(list(block["SlipPlane"])) > 1:
         return block["SlipPlane"].line()
@@ -59,7 +61,9 @@ def search_limits(settings: Node, analysis: str, reinforcements: Node) -> Limits
     for zone, end in (("A", "entry"), ("B", "exit")):
         if given[f"IsZone{zone}ConstraintsEnabled"].is_on:
             left = given[f"XLeftZone{zone}"].number()
-            limits = limits._replace(**{end: sorted((left, left + given[f"WidthZone{zone}"].number()))})
+            limits = limits._replace(
+                **{end: sorted((left, left + given[f"WidthZone{zone}"].number()))}
+            )
     forbidden = [
         [[line[end][axis].number() for axis in "XZ"] for end in ("Start", "End")]
         for line in reinforcements["ForbiddenLines"]

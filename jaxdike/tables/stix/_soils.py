@@ -51,7 +51,7 @@ class Catalogue:
         self._links: list[list[int]] = []
 
     def soil(self, link: Node, is_computed: bool) -> str:
-        """The name of a soil. Of one that only earlier stages hold, the weight is all that counts."""
+        """The name of a soil. Of one that only earlier stages hold, only the weight counts."""
         if link.text not in self._nodes:
             raise Refusal(f"A layer has no soil ({link.place}). Give it one.")
         node = self._nodes[link.text]
@@ -73,7 +73,10 @@ class Catalogue:
         )
         if above == below:
             return (self._shear(soil, name, above, ("above", "below")),) * 2
-        sides = self._shear(soil, name, above, ("above",)), self._shear(soil, name, below, ("below",))
+        sides = (
+            self._shear(soil, name, above, ("above",)),
+            self._shear(soil, name, below, ("below",)),
+        )
         for pair in _ALWAYS if below == "Su" else ():
             self._link([soil["Id"].text], pair)
         return sides
@@ -93,8 +96,12 @@ class Catalogue:
         if model == "SuTable":
             is_spread = is_random and block["IsSuTableProbabilistic"].is_on
             if is_spread and self._kind in ("Design", "Probabilistic"):
-                raise Refusal(f"The soil '{name}' has a probabilistic SuTable, which jaxdike lacks.")
-            rows = [[p[k].number(0) for k in ("EffectiveStress", "Su")] for p in block["SuTablePoints"]]
+                raise Refusal(
+                    f"The soil '{name}' has a probabilistic SuTable, which jaxdike lacks."
+                )
+            rows = [
+                [p[k].number(0) for k in ("EffectiveStress", "Su")] for p in block["SuTablePoints"]
+            ]
             if not rows:
                 raise block["SuTablePoints"].wrong("one or more points")
             values["table"] = np.array(sorted(rows))
@@ -105,7 +112,7 @@ class Catalogue:
         return Shear(**values)
 
     def state(self, stress: Node, owner: Node, label: str) -> str:
-        """The name of a new state. One by yield stress has it as its pop, for the caller to mend."""
+        """The name of a new state. A yield stress comes as its pop, for the caller to mend."""
         name, kind = _unused(label, self.states), stress["StateType"].text
         if kind == "Pop":
             is_random = owner["IsProbabilistic"].is_on

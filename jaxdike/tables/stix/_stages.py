@@ -141,7 +141,9 @@ def _with_state(zone: Zone, node: Node, stage: Stage, cells: int, catalogue: Cat
 
 def _state_line(line: Node, catalogue: Catalogue) -> StateLine:
     value, *others = line["Values"]
-    if any(other[side].value != value[side].value for other in others for side in ("Above", "Below")):
+    if any(
+        other[side].value != value[side].value for other in others for side in ("Above", "Below")
+    ):
         raise Refusal("jaxdike cannot compute a state line with several values.")
     names = []
     for side in ("Above", "Below"):

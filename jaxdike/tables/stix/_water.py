@@ -11,7 +11,9 @@ MOST_REFERENCES = 60
 _MESH_LINES, _MESH_COLUMNS = 48, 384
 
 
-def read_water(archive: Archive, stage: Node, zones: tuple[Zone, ...], warnings: list[str]) -> dict[str, Any]:
+def read_water(
+    archive: Archive, stage: Node, zones: tuple[Zone, ...], warnings: list[str]
+) -> dict[str, Any]:
     """The fields of a `Stage` that are about water."""
     kind = stage["WaterDefinitionType"].text or "WaterLines"
     if kind == "WaterMesh":
@@ -30,12 +32,16 @@ def read_water(archive: Archive, stage: Node, zones: tuple[Zone, ...], warnings:
     for line in net["ReferenceLines"].required():
         above, below = head(line["TopHeadLineId"]), head(line["BottomHeadLineId"])
         if above is None and below is None:
-            warnings.append(f"The reference line '{line['Label'].text}' has no head, and is left out.")
+            warnings.append(
+                f"The reference line '{line['Label'].text}' has no head, and is left out."
+            )
             continue
         above, below = below if above is None else above, above if below is None else below
         references.append(Reference(line["Points"].line(), above, below))
     if len(references) > MOST_REFERENCES:
-        raise Refusal(f"A stage has {len(references)} reference lines. The limit is {MOST_REFERENCES}.")
+        raise Refusal(
+            f"A stage has {len(references)} reference lines. The limit is {MOST_REFERENCES}."
+        )
     phreatic = head(net["PhreaticLineId"])
     if phreatic is None and heads:
         warnings.append("A stage has head lines but no phreatic line, so it is taken as dry.")
@@ -49,7 +55,11 @@ def _from_mesh(mesh: Node, zones: tuple[Zone, ...]) -> dict[str, Any]:
 
     weight = mesh["UnitWeightWater"].number(1e-3, 200)
     rows = [
-        [node["Point"]["X"].number(), node["Point"]["Z"].number(), node["TotalPorePressure"].number()]
+        [
+            node["Point"]["X"].number(),
+            node["Point"]["Z"].number(),
+            node["TotalPorePressure"].number(),
+        ]
         for element in mesh["Elements"]
         for node in element["WaterMeshNodes"]
     ]
@@ -77,7 +87,9 @@ def _from_mesh(mesh: Node, zones: tuple[Zone, ...]) -> dict[str, Any]:
     pressure, column = head - z, np.arange(len(x))
     first = (pressure > 0).argmax(axis=0)
     wet, dry = pressure[first, column], pressure[first - 1, column]
-    zero = z[first, column] + wet / np.maximum(wet - dry, 1e-9) * (z[first - 1, column] - z[first, column])
+    zero = z[first, column] + wet / np.maximum(wet - dry, 1e-9) * (
+        z[first - 1, column] - z[first, column]
+    )
     phreatic = np.where(first > 0, zero, np.where(wet > 0, head[0], z[-1]))
 
     def line(levels: np.ndarray) -> np.ndarray:

@@ -1,0 +1,142 @@
+"""What the limit state of a slope is over all its planes, wherever that slope comes from."""
+
+import abc
+from collections.abc import Callable
+from functools import partial
+from typing import Any, ClassVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from .._errors import InputError
+from ..compiled import kernel
+from ..loads import LOAD
+from ..probability import Model
+from ..reliability import Result
+from ..reliability.sampling import Seed
+from ._curve import Curve, check_independent, form_curve, loaded
+from ._inputs import Input, Variables
+from ._mechanism import Mechanism
+from ._surrogate import Surrogate, sample_surrogate
+from .slope import (
+    PLANES,
+    Competing,
+    Drawing,
+    Limits,
+    Scene,
+    competing,
+    drawing_of,
+    least_over_planes,
+    margin_of,
+    pins_along,
+)
+
+_CHEAP, _COST = 4, 60.0
+_NOTE = f"Stability is sampled on up to {PLANES} competing slip planes in each section."
+# Where the curve is computed: at return periods of 2, 44 and 32,000 years.
+_SCORES = np.array([0.0, 2.0, 4.0])
+_STRENGTHS = ("cohesion", "friction_angle", "strength_ratio", "strength_exponent", "pop")
+
+
+class OverPlanes(Mechanism):
+    """Z = F / required - 1, with the least factor F of all planes. A subclass gives the slope."""
+
+    _limits: eqx.AbstractVar[Limits]
+
+    @abc.abstractmethod
+    def _scene(self, x: Variables) -> Scene: ...
+
+    @property
+    @abc.abstractmethod
+    def _soil_names(self) -> tuple[str, ...]: ...
+
+    def __call__(self, x: Variables) -> Array:
+        return jnp.expm1(least_over_planes(_scene(self, self.read(x)), self._limits))
+
+    def probability(self, model: Model, target_cov: float = 0.05, seed: Seed = 0) -> Result:
+        """Samples around the design points of the competing planes, on the worst of them all."""
+        return sample_surrogate(self.surrogate(model), model, target_cov, seed)[0]
+
+    def surrogate(self, model: Model) -> Surrogate:
+        return self._surrogate(self._competing(model))
+
+    def curve(
+        self, model: Model, scores: ArrayLike | None = None, softness: ArrayLike = 0.0
+    ) -> Curve:
+        check_independent(model)
+        at = jnp.asarray(_SCORES if scores is None else scores, float)
+        numbers, rest = eqx.partition((self, model), eqx.is_array)
+        source, fixed = eqx.combine(jax.lax.stop_gradient(numbers), rest)
+        pins = pins_along(source, fixed, partial(loaded, fixed), jax.lax.stop_gradient(at))
+        scores, beta, converged, _ = form_curve([OnPlanes(self, pins)], model, at)
+        return Curve(scores[0], beta[0], converged)
+
+    def code_margin(self, x: Variables, factors: Any) -> Array:
+        return self(x) + 1 - factors.stability
+
+    def _competing(self, model: Model) -> Competing:
+        if not model.dimension:
+            raise InputError("Stability has no random variable. Give a soil property a spread.")
+        axes, directions = np.eye(model.dimension), []
+        for axis, name in zip(axes, model.names, strict=True):
+            if name in self.inputs and not name.endswith("model_factor"):
+                directions += [axis] * (not name.endswith(_STRENGTHS)) + [-axis] * (name != LOAD)
+        found = competing(self, model._now(), np.reshape(directions, (-1, model.dimension)))
+        if np.isnan(found.betas[0]):
+            raise InputError(
+                "The search found no slip plane that meets the constraints. Check those, and that "
+                "the slope has a valid shape."
+            )
+        return found
+
+    def _surrogate(self, found: Competing) -> Surrogate:
+        # Where the median fails, failure lies around the origin and not around the design point.
+        centres = np.where(found.betas[:, None] > 0, found.points, 0)
+        kept = [0]
+        for i in np.flatnonzero(found.betas < max(found.betas[0], 0) + 1.5):
+            if np.linalg.norm(centres[kept] - centres[i], axis=1).min() > 1:
+                kept.append(int(i))
+        leading = np.array([*kept, *(i for i in range(PLANES) if i not in kept)])
+        cheap, exact = OnPlanes(self, found.pins[leading[:_CHEAP]]), _OnAll(self, found.pins)
+        return Surrogate(cheap, exact, centres[kept], found.converged, _COST, _NOTE)
+
+    def _draft(self, model: Model) -> Surrogate:
+        pins = np.zeros((PLANES, 6))
+        return Surrogate(OnPlanes(self, pins[:_CHEAP]), _OnAll(self, pins))
+
+    def _sketches(self) -> tuple[Callable[[Variables], Drawing], ...]:
+        return (lambda x: drawing_of(_scene(self, self.read(x)), self._limits, self._soil_names),)
+
+
+@kernel
+def _scene(mechanism: OverPlanes, x: Variables) -> Scene:
+    return mechanism._scene(x)
+
+
+class OnPlanes(Mechanism):
+    """ln(F / required) on the worst of some pinned planes."""
+
+    source: OverPlanes
+    pins: Any
+
+    @property
+    def inputs(self) -> dict[str, Input]:
+        return dict(self.source.inputs)
+
+    def __call__(self, x: Variables) -> Array:
+        scene = self.source._scene(x)
+        return jax.vmap(lambda pin: margin_of(scene, self.source._limits, pin))(self.pins).min()
+
+
+class _OnAll(OnPlanes):
+    """One plane at a time, so that a batch of samples takes no more memory than on one."""
+
+    _is_at_most_its_surrogate: ClassVar[bool] = True
+
+    def __call__(self, x: Variables) -> Array:
+        scene = self.source._scene(x)
+        return jax.lax.map(lambda pin: margin_of(scene, self.source._limits, pin), self.pins).min()

@@ -1,0 +1,263 @@
+"""The question `slope`: the calculations of D-Stability files, computed afresh."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._errors import InputError
+from ..mechanisms import (
+    Columns,
+    Drawing,
+    Limits,
+    Parameter,
+    Soils,
+    Surveyed,
+    TwoCircles,
+    check_spreads,
+    leaders,
+    named,
+    on_plane,
+    place_of,
+    plane_form,
+    point,
+    prepared,
+    sample_surrogate,
+    with_spreads,
+    worst,
+    yield_stress,
+)
+from ..probability import Lognormal, Model
+from ..tables import Calculation, read_stix
+from ._slope_area import from_area
+from ._slope_checks import SlopeCheck, SlopeChecks, figure
+
+# How far a stored result may be from ours before it is remarked on, and before it is stale. Some
+# Uplift-Van results of D-Stability are 8% off by a lever arm of zero, though their input fits.
+_FACTOR_GAPS, _UPLIFT_GAPS, _BETA_GAPS = (0.01, 0.03), (0.01, 0.1), (0.05, 0.3)
+_WORSE_ELSEWHERE = 0.98
+# How far FORM on one plane may be above sampling on all, in beta.
+_FORM_GAP = 0.3
+
+
+def slope(
+    path: str | os.PathLike[str],
+    *,
+    spreads: Mapping[str, float] | None = None,
+    all_planes: bool = False,
+    seed: int = 0,
+    target_cov: float = 0.05,
+    progress: Callable[[str], None] | None = None,
+) -> SlopeChecks:
+    """Computes each calculation of a .stix file, or of each such file in a folder.
+
+    Args:
+        spreads: Coefficients of variation, by property ("strength_ratio") or by variable
+            ("peat_strength_ratio"). The file's value is then the mean of a lognormal variable.
+        all_planes: Find the reliability over all planes also where the file gives one plane.
+    """
+    path, spreads, read, unread = Path(path), dict(spreads or {}), {}, {}
+    if path.is_dir():
+        files = sorted(p for p in path.iterdir() if p.suffix.lower() == ".stix" and p.is_file())
+        if not files:
+            raise InputError(f"{path}: This folder holds no .stix file.")
+        for file in files:
+            try:
+                read[file.name] = read_stix(file)
+            except InputError as error:
+                unread[file.name] = str(error)
+    else:
+        read[path.name] = read_stix(path)
+    check_spreads(spreads, [named(c._parameters) for own in read.values() for c in own])
+    checks = []
+    for name, calculations in read.items():
+        for one in calculations:
+            if progress:
+                progress(f"{name}, calculation {one.scenario}/{one.calculation}")
+            checks.append(_check(name, one, spreads, all_planes or bool(spreads), seed, target_cov))
+    return SlopeChecks(name=path.name, calculations=tuple(checks), unread=unread, seed=seed)
+
+
+def _check(
+    file: str,
+    one: Calculation,
+    spreads: Mapping[str, float],
+    everywhere: bool,
+    seed: int,
+    cov: float,
+) -> SlopeCheck:
+    given = (
+        "scenario",
+        "calculation",
+        "label",
+        "method",
+        "stored_factor",
+        "stored_beta",
+        "refused",
+    )
+    check = SlopeCheck(file=file, **{key: getattr(one, key) for key in given})
+    if one.section is None:
+        return replace(check, warnings=(f"Not computed. {one.refused}",) * one._is_asked)
+    columns, soils = prepared(one.section)
+    by_spencer, warnings = one.method.startswith("spencer"), list(one.warnings)
+    stored_by_spencer = (one._stored_method or one.method).startswith("spencer")
+    stored = own = anywhere = None
+    limits = one._limits or Limits(one.method.startswith("bishop")).packed()
+    if one.stored_plane is not None:
+        stored = on_plane(columns, soils, one.stored_plane, stored_by_spencer)
+        warnings += [f"On the stored plane: {text}" for text in stored.warnings]
+    if one.plane is not None:
+        own = on_plane(columns, soils, one.plane, by_spencer)
+    elif by_spencer:
+        warnings.append("jaxdike has no search for Spencer, so it weighs the stored plane alone.")
+    else:
+        own, limits = from_area(columns, soils, limits, stored)
+    main = stored if own is None else own
+    assert main is not None
+    ends = np.asarray(main.points)[[0, -1], 0]
+    limits = limits._replace(senses=np.full(2, np.sign(ends[1] - ends[0])))
+    warnings += own.warnings if own else ()
+    if own is not None and one._limits is not None and own.converged:
+        anywhere = worst(columns, soils, limits.everywhere(), place_of(own))
+        if anywhere.factor < _WORSE_ELSEWHERE * own.factor:
+            entry, exit = np.asarray(anywhere.points)[[0, -1], 0]
+            warnings.append(
+                f"Away from the file's search area, a plane from x = {entry:.1f} to {exit:.1f} m "
+                f"has a factor of {anywhere.factor:.3f}. If it does not matter, exclude it by an "
+                "entry zone or a least depth."
+            )
+    planes = {"stored plane": stored, "our plane": own}
+    if anywhere is not None and anywhere.factor < _WORSE_ELSEWHERE * main.factor:
+        planes["worst plane anywhere"] = anywhere
+    points = {label: np.asarray(p.points) for label, p in planes.items() if p and p.converged}
+    check = replace(
+        check,
+        factor=own and figure(own.factor),
+        factor_anywhere=anywhere and figure(np.fmin(anywhere.factor, main.factor)),
+        factor_on_stored_plane=stored and figure(stored.factor),
+        plane=points["our plane"].tolist() if "our plane" in points else None,
+        converged=bool(main.converged),
+        warnings=tuple(warnings),
+        _drawing=Drawing(columns, tuple(sorted(one.section.soils)), points),
+    )
+    parameters = named(one._parameters)
+    is_random = one._kind == "Probabilistic" or one._stored_method.endswith("reliability")
+    if is_random and leaders(parameters) and stored is not None and stored.converged:
+        form = plane_form(
+            one.section, columns, soils, parameters, one.stored_plane, stored_by_spencer
+        )
+        check = replace(check, beta_on_stored_plane=form.beta, alpha_on_stored_plane=form.alpha)
+        check = _warned(check, *_unless_converged(form.converged), fatal=True)
+    check = _beside_stored(check, one, columns, soils)
+    if not (check.converged and (spreads or one._kind == "Probabilistic" or everywhere)):
+        return check
+    parameters = with_spreads(parameters, spreads)
+    if not leaders(parameters):
+        return _warned(check, "No parameter has a spread, so there is no beta. Give some.")
+    check = _warned(check, *_about_spreads(parameters, bool(spreads)))
+    if not by_spencer and (everywhere or one.plane is None):
+        return _over_planes(check, one, parameters, limits, seed, cov)
+    plane = one.stored_plane if one.plane is None else one.plane
+    form = plane_form(one.section, columns, soils, parameters, plane, by_spencer)
+    check = replace(check, beta=form.beta, alpha=form.alpha)
+    if everywhere:
+        check = _warned(check, "Spencer's beta is that of one plane, and another may be worse.")
+    return _warned(check, *_unless_converged(form.converged), fatal=True)
+
+
+def _warned(check: SlopeCheck, *texts: str, fatal: bool = False) -> SlopeCheck:
+    warnings = tuple(dict.fromkeys((*check.warnings, *texts)))
+    return replace(check, warnings=warnings, converged=check.converged and not (fatal and texts))
+
+
+def _unless_converged(converged: bool) -> list[str]:
+    return [] if converged else ["FORM did not converge on this plane, so its beta may be wrong."]
+
+
+def _about_spreads(parameters: Mapping[str, Parameter], are_given: bool) -> Iterator[str]:
+    certain = {p.field for p in parameters.values() if p.mean and p.field != "dilatancy"}
+    certain -= {p.field for p in parameters.values() if p.std}
+    if certain and are_given:
+        yield f"Without a spread, these count as certain: {', '.join(sorted(certain))}."
+
+
+def _over_planes(
+    check: SlopeCheck,
+    one: Calculation,
+    parameters: Mapping[str, Parameter],
+    limits: Limits,
+    seed: int,
+    cov: float,
+) -> SlopeCheck:
+    assert one.section is not None
+    follows = leaders(parameters)
+    mechanism = Surveyed([one.section], [parameters], follows, limits)
+    model = Model(
+        {n: Lognormal(mean=parameters[n].mean, std=parameters[n].std) for n in mechanism.inputs}
+    )
+    try:
+        found = mechanism._competing(model)
+    except InputError as error:
+        return _warned(check, str(error), fatal=True)
+    sampled = sample_surrogate(mechanism._surrogate(found), model, cov, seed)[0]
+    beta, u = float(found.betas[0]), found.points[0]
+    alpha = dict(zip(model.names, -np.sign(beta) * u / (np.linalg.norm(u) or 1), strict=True))
+    alphas = {name: float(alpha[leader]) for name, leader in follows.items()}
+    check = replace(check, beta=beta, alpha=alphas, sampled=sampled)
+    if abs(beta - float(sampled.beta)) > _FORM_GAP:
+        check = _warned(
+            check,
+            f"FORM gives a beta of {beta:.2f} on one plane, and sampling {sampled.beta:.2f} on "
+            "all. Use the sampled one.",
+        )
+    return _warned(check, *sampled.warnings, fatal=not sampled.converged)
+
+
+def _beside_stored(
+    check: SlopeCheck, one: Calculation, columns: Columns, soils: Soils
+) -> SlopeCheck:
+    """Says where the stored result differs from ours, and whether that makes it stale."""
+    reasons, remarks = list(_changes(one, columns, soils)), []
+    is_uplift = isinstance(one.stored_plane, TwoCircles)
+    is_form = one._stored_method in (
+        "bishopreliability",
+        "upliftvanreliability",
+        "spencerreliability",
+    )
+    pairs: list[tuple[str, Any, Any, Any]] = [
+        (
+            "factor",
+            check.stored_factor,
+            check.factor_on_stored_plane,
+            _UPLIFT_GAPS if is_uplift else _FACTOR_GAPS,
+        ),
+        ("beta", check.stored_beta if is_form else None, check.beta_on_stored_plane, _BETA_GAPS),
+    ]
+    for name, theirs, ours, (notable, stale) in pairs:
+        if theirs is not None and ours is not None:
+            gap = abs(theirs - ours) / (ours if name == "factor" else 1)
+            text = f"its {name} is {theirs:.3f}, and ours on that plane {ours:.3f}"
+            reasons += [text] * (gap > stale)
+            remarks += [f"The stored result differs: {text}."] * (gap > notable)
+    if one.stored_plane is not None and check.factor_on_stored_plane is None:
+        reasons += ["its plane cuts off no mass"] * ("no mass" in " ".join(check.warnings))
+    if reasons:
+        remarks = [f"The stored result is stale: {'; '.join(reasons)}. Do not rely on it."]
+    if one._stored_method not in ("", one.method):
+        remarks.append(f"The stored result is by {one._stored_method}, which is no longer asked.")
+    return _warned(replace(check, stale=bool(reasons)), *remarks)
+
+
+def _changes(one: Calculation, columns: Columns, soils: Soils) -> Iterator[str]:
+    """The stresses that differ in more than a few of the stored slices."""
+    x, z, width, *stored = one._slices[np.isfinite(one._slices[:, :2]).all(axis=1)].T
+    if len(x):
+        at = point(columns, x, z, np.full_like(width, 1e-3))
+        ours = at.total, np.minimum(at.pore, at.total), yield_stress(at, soils)
+        names = ("weights", "pore pressures", "yield stresses")
+        for name, mine, theirs in zip(names, ours, stored, strict=True):
+            if np.sum(np.abs(mine - theirs) > 1 + 0.01 * np.abs(theirs)) > max(0.1 * len(x), 1):
+                yield f"the {name} in its slices are not those of the input"
