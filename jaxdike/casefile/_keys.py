@@ -48,7 +48,10 @@ _DROP = (
     "[mechanisms.stability] has no '{}', so the phreatic line is assumed to lie {} m below the "
     "river there. A higher line is less safe: give the dike's own."
 )
-_SOIL: dict[str, Rule] = _plain("name unit_weight cohesion friction_angle thickness aquifer") | {
+_SOIL: dict[str, Rule] = _plain(
+    "name unit_weight cohesion friction_angle thickness aquifer"
+    " strength_ratio strength_exponent pop"
+) | {
     "saturated_weight": Default("the unit weight"),
     "ru": Default("no further pore pressure"),
 }
@@ -100,14 +103,18 @@ TABLE_KEYS: dict[str, dict[str, Rule]] = {
     "PipingTable": _plain("requires groundwater") | {"rule": Default("Sellmeijer 2011")},
     "CurveTable": _plain("levels beta correlation_length residual_correlation"),
     # The table warns of a missing aquifer itself.
-    "StabilityTable": _plain("dike subsoil aquifer_response")
+    "StabilityTable": _plain("dike subsoil aquifer_response daily_level")
     | {
+        "method": Default("Bishop"),
         "berm": Default("the soil of the dike"),
         "outer_drop": Default("1 m", _DROP.format("outer_drop", 1)),
         "inner_drop": Default("1.5 m", _DROP.format("inner_drop", 1.5)),
         "pore_pressure_error": Default("0"),
         "model_factor": _CERTAIN,
     },
+    # The table warns itself of what has no spread.
+    "SurveyedTable": _plain("stix method spreads correlation_length entry berm_soil"),
+    "ZoneTable": _plain("lower upper"),
     "MaterialTable": _SOIL,
     "SubsoilTable": _SOIL,
     "DesignTable": _plain("target")

@@ -36,6 +36,7 @@ from ..tables import (
 )
 from ._curve_table import CurveTable
 from ._ring_tables import ALONG, Data, changed_distribution, is_whole
+from ._stix_files import StixFiles
 
 # The lines of a load, each with its unit and the keys that its file gives.
 _LOADS: dict[tuple[str, ...], tuple[str, tuple[str, ...]]] = {
@@ -121,6 +122,9 @@ class LinkedFiles:
 
         fill(self._variables, "variables")
         fill(self._profile, "mechanisms", "overtopping", "profile")
+        if "stix" in (stability := _below(data, "mechanisms", "stability")):
+            with at(*path, "mechanisms", "stability", "stix"):
+                stability["stix"] = StixFiles.of(self.folder, stability["stix"])
         for name in _below(data, "lifetime", "processes"):
             fill(self._surveys, "lifetime", "processes", name, "surveys")
 

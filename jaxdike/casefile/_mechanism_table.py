@@ -4,10 +4,11 @@ from abc import abstractmethod
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
-from ..dike import Remark
-from ..mechanisms import Mechanism
+from ..dike import Remark, Task
+from ..loads import Load
+from ..mechanisms import CrossSection, Mechanism
 from ..reliability import LimitState
-from ..tables import KeyedWarning, Table
+from ..tables import KeyedWarning, Table, Variable
 
 
 class MechanismTable(Table):
@@ -22,9 +23,20 @@ class MechanismTable(Table):
         """The defaults that a section's `own` variables replace under another name."""
         return set()
 
-    def supplied(self) -> dict[str, float]:
-        """The constants that its files hold, for a case that does not give them itself."""
+    def supplied(self, variables: Collection[str] = ()) -> dict[str, Variable]:
+        """The variables that its files hold, for a case that gives these itself."""
         return {}
+
+    def fitted(
+        self,
+        mechanism: Mechanism,
+        shape: CrossSection | None,
+        task: Task | None,
+        given: Collection[str],
+        load: Load,
+    ) -> tuple[Mechanism, list[KeyedWarning | Remark]]:
+        """What this built, for the case's shape, design, own variables and load, with warnings."""
+        return mechanism, []
 
     @staticmethod
     def observable(mechanism: Any) -> dict[str, LimitState]:

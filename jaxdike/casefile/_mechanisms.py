@@ -18,13 +18,14 @@ from ..mechanisms import (
     off_normal,
     wave_length,
 )
-from ..tables import KeyedError, KeyedWarning, at, refuse_unknown, validate
+from ..tables import KeyedError, KeyedWarning, Variable, at, refuse_unknown, validate
 from ._assumptions import ASSUMED
 from ._curve_table import CurveTable
 from ._mechanism_table import MechanismTable
 from ._piping import PipingTable
 from ._profile import FetchesTable, GivenProfile, profile_warnings, typical_waves
 from ._stability import StabilityTable
+from ._surveyed import SurveyedTable
 
 _LARGEST_USUAL_FREEBOARD = 25.0  # m
 _STEEPEST_WAVE, _LARGEST_BREAKER = 0.1, 5
@@ -75,9 +76,9 @@ class OvertoppingTable(MechanismTable):
             return self.profile.normal
         return self.normal
 
-    def supplied(self) -> dict[str, float]:
+    def supplied(self, variables: Collection[str] = ()) -> dict[str, Variable]:
         crest = self.profile and self.profile.crest_level
-        return {} if crest is None else {"crest_level": crest}
+        return {} if crest is None else {"crest_level": Variable(value=crest)}
 
     def dormant(self) -> dict[str, str]:
         why = {n: f'resistance = "{kind}"' for kind, names in RESISTANCES.items() for n in names}
@@ -176,7 +177,8 @@ def read_mechanisms(
     """The settings in each table under [mechanisms]: of the formulas, and of the curves."""
     if not tables:
         raise KeyedError("The case has no mechanism. Add a table such as [mechanisms.piping].")
-    settings, curves = {}, {}
+    settings: dict[str, MechanismTable] = {}
+    curves = {}
     for name, table in tables.items():
         is_curve = isinstance(table, dict) and table.keys() & {"levels", "beta"}
         if not is_curve:
@@ -184,6 +186,8 @@ def read_mechanisms(
         with at(name):
             if is_curve:
                 curves[name] = validate(CurveTable, table)
+            elif name == "stability" and isinstance(table, dict) and "stix" in table:
+                settings[name] = validate(SurveyedTable, table)
             else:
                 settings[name] = validate(TABLES[name], table)
     return settings, curves

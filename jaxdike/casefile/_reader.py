@@ -138,9 +138,9 @@ def _build(
                 curves[name].build(name) if name in curves else settings[name].build(given)
             )
     supplied = {
-        name: Variable(value=value)
+        name: variable
         for setting in settings.values()
-        for name, value in setting.supplied().items()
+        for name, variable in setting.supplied(given).items()
         if name not in table.variables and not (table.cross_section and name in ADDED)
     }
     declared = with_resistances(table.variables | supplied, curves)
@@ -183,6 +183,10 @@ def _build(
         *life_warnings,
         *target_warnings,
     ]
+    for name, setting in settings.items():
+        with at("mechanisms", name):
+            mechanisms[name], more = setting.fitted(mechanisms[name], section, task, given, load)
+        warnings += more
     if section is not None:
         medians |= {name: value for name, value in shape.items() if not callable(value)}
         warnings += datum_warnings(section, medians)

@@ -3,12 +3,22 @@
 import math
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainValidator
 
 from .._errors import shown
-from ..mechanisms import SOIL_QUANTITIES, Mechanism, Soil, Stability, as_setting
+from ..dike import Remark, Task
+from ..loads import Load
+from ..mechanisms import (
+    SOIL_QUANTITIES,
+    CrossSection,
+    Mechanism,
+    Soil,
+    Stability,
+    UpliftVan,
+    as_setting,
+)
 from ..tables import KeyedError, KeyedWarning, KeyPath, Table, at
 from ._mechanism_table import MechanismTable
 
@@ -36,11 +46,18 @@ Setting = Annotated[float | str, PlainValidator(_number_or_name)]
 class MaterialTable(Table):
     unit_weight: Setting
     saturated_weight: Setting | None = None
-    cohesion: Setting
-    friction_angle: Setting
+    cohesion: Setting | None = None
+    friction_angle: Setting | None = None
+    strength_ratio: Setting | None = None
+    strength_exponent: Setting | None = None
+    pop: Setting | None = None
     ru: Setting | None = None
 
     def build(self) -> Soil:
+        if self.strength_ratio is None:
+            for key in ("cohesion", "friction_angle"):
+                if getattr(self, key) is None:
+                    raise KeyedError(f"'{key}' is missing. Add it.")
         return Soil(**{key: value for key, value in self if value is not None and key != "name"})
 
 
@@ -59,20 +76,49 @@ class StabilityTable(MechanismTable):
     aquifer_response: Setting | None = None
     pore_pressure_error: Setting | None = None
     model_factor: Setting | None = None
+    daily_level: Setting | None = None
+    method: Literal["bishop", "uplift_van"] = "bishop"
 
-    def build(self, variables: Collection[str] = ()) -> Stability:
+    def build(self, variables: Collection[str] = ()) -> Stability | UpliftVan:
         for path, value in self._settings():
             with at(*path):
                 as_setting("Stability", str(path[-1]), value)
         given: dict[str, Any] = {
-            key: value for key, value in self if isinstance(value, float | str)
+            key: value for key, value in self if isinstance(value, float | str) and key != "method"
         }
-        subsoil = [layer.build() for layer in self.subsoil]
+        subsoil = []
+        for index, layer in enumerate(self.subsoil):
+            with at("subsoil", index):
+                subsoil.append(layer.build())
         if (aquifer := self._aquifer(variables)) is not None:
             subsoil[aquifer] = replace(subsoil[aquifer], aquifer=True)
             given.setdefault("aquifer_response", "damping" if "damping" in variables else 1.0)
-        berm = self.berm.build() if self.berm else None
-        return Stability(dike=self.dike.build(), berm=berm, subsoil=subsoil, **given)
+        for key, table in (("dike", self.dike), ("berm", self.berm)):
+            with at(key):
+                given[key] = table and table.build()
+        if self.method == "bishop" and self.daily_level is None and not self._is_undrained:
+            return Stability(subsoil=subsoil, **given)
+        return UpliftVan(subsoil=subsoil, single_circle=self.method == "bishop", **given)
+
+    @property
+    def _is_undrained(self) -> bool:
+        return any(path[-1] == "strength_ratio" for path, _ in self._settings())
+
+    def fitted(
+        self,
+        mechanism: Mechanism,
+        shape: CrossSection | None,
+        task: Task | None,
+        given: Collection[str],
+        load: Load,
+    ) -> tuple[Mechanism, list[KeyedWarning | Remark]]:
+        is_reshaped = task is not None and task.ranges.keys() & {"height", "inner_slope"}
+        message = (
+            "The 'pop' is taken to hold under each new height and slope too. New fill uses up that "
+            "margin, so give the pop that will be left."
+        )
+        warning = KeyedWarning(message, ("mechanisms", "stability"))
+        return mechanism, [warning] if is_reshaped and self._is_undrained else []
 
     def _aquifer(self, variables: Collection[str]) -> int | None:
         """The layer that is marked so, or else the sand of piping, if its head is known."""
@@ -110,7 +156,11 @@ class StabilityTable(MechanismTable):
         named = {
             setting: str(keys[-1]) for keys, setting in self._settings() if isinstance(setting, str)
         }
-        strengths = {name for name, key in named.items() if key in ("cohesion", "friction_angle")}
+        strengths = {
+            name
+            for name, key in named.items()
+            if key in ("cohesion", "friction_angle", "strength_ratio")
+        }
         if strengths and varying & named.keys() and not varying & strengths:
             yield KeyedWarning(
                 "No cohesion or friction angle has a 'correlation_length', so the strength is the "
@@ -160,5 +210,5 @@ class StabilityTable(MechanismTable):
         tables += [(("subsoil", i), layer) for i, layer in enumerate(self.subsoil)]
         for path, table in tables:
             for key, value in table or ():
-                if key != "name" and isinstance(value, float | str):
+                if key not in ("name", "method") and isinstance(value, float | str):
                     yield (*path, key), value

@@ -49,6 +49,7 @@ from .slope import (
     bishop,
     check_spreads,
     effective_stress,
+    ground_at,
     leaders,
     named,
     on_plane,

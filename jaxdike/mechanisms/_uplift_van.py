@@ -70,6 +70,12 @@ class UpliftVan(OverPlanes):
                 "daily_level, the water level at which the pop holds, and a soil with a "
                 "strength_ratio go together. Give both or neither."
             )
+        for index, soil in enumerate(self._plain._dike.soils[2:]):
+            if soil.cohesion is not None and soil.pop is not None:
+                raise InputError(
+                    f"Layer {index + 1} of the subsoil lies below the phreatic line, so it is "
+                    "undrained throughout. Remove its cohesion and friction_angle."
+                )
         self._limits = Limits(single_circle, senses=(1.0, 1.0)).packed()
 
     @property

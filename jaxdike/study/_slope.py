@@ -135,9 +135,9 @@ def _check(
     points = {label: np.asarray(p.points) for label, p in planes.items() if p and p.converged}
     check = replace(
         check,
-        factor=own and figure(own.factor),
-        factor_anywhere=anywhere and figure(np.fmin(anywhere.factor, main.factor)),
-        factor_on_stored_plane=stored and figure(stored.factor),
+        factor=figure(own.factor) if own else None,
+        factor_anywhere=figure(np.fmin(anywhere.factor, main.factor)) if anywhere else None,
+        factor_on_stored_plane=figure(stored.factor) if stored else None,
         plane=points["our plane"].tolist() if "our plane" in points else None,
         converged=bool(main.converged),
         warnings=tuple(warnings),

@@ -34,4 +34,4 @@ from ._survey_files import survey_table
 from ._text import decode, read_text, recording
 from ._variable_files import variable_tables
 from ._variables import Conditional, Variable, build_variable
-from .stix import Calculation, read_stix
+from .stix import Calculation, read_calculations, read_stix

@@ -29,4 +29,4 @@ from ._section import Material, Reference, Section, Shear, Stage, State, StateLi
 from ._slope import Circle, Layer, Slope, as_circle, checked
 from ._slope_form import SlopeForm, slope_form
 from ._strength import Soils, soil_count, soils_of, table_length, yield_stress
-from ._stresses import effective_stress, point
+from ._stresses import effective_stress, ground_at, point

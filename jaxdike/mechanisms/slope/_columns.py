@@ -85,9 +85,9 @@ def sizes_of(sections: Sequence[Section]) -> Sizes:
 
 
 def _vertices(section: Section) -> Any:
-    lines = []
+    lines: list[Any] = []
     for stage in section.stages:
-        lines += [part.points for part in (*stage.zones, *stage.state_lines)]
+        lines += jax.tree.leaves((stage.zones, stage.state_lines))
         lines += jax.tree.leaves((stage.phreatic, stage.references, stage.excavations))
     xp = namespace(lines)
     x = xp.concatenate([xp.asarray(line)[:, 0] for line in lines])
@@ -142,7 +142,7 @@ def _first(mask: Any, count: int, xp: Any) -> tuple[Any, Any]:
     """The first columns that are set in each row, and whether there were so many."""
     mask = xp.pad(mask, ((0, 0), (0, max(count - mask.shape[1], 0))))
     if xp is np:
-        index = np.argsort(~mask, axis=1, kind="stable")[:, :count]
+        index: Any = np.argsort(~mask, axis=1, kind="stable")[:, :count]
     else:
         index = jax.lax.top_k(mask.astype(np.float32), count)[1]
     found = xp.take_along_axis(mask, index, axis=1)

@@ -46,12 +46,12 @@ class Competing(NamedTuple):
 
 
 @kernel
-def scene_at(source: Source, model: Model, u: Array) -> Scene:
+def scene_at(source: Source, model: Model, u: Any) -> Scene:
     return source._scene(model.from_normal(u))
 
 
 @kernel
-def _form(source: Source, model: Model, pin: Array, start: Array) -> tuple[Array, Array, Array]:
+def _form(source: Source, model: Model, pin: Any, start: Any) -> tuple[Array, Array, Array]:
     def margin(u: Array) -> Array:
         return margin_of(source._scene(model.from_normal(u)), source._limits, pin)
 
@@ -59,7 +59,7 @@ def _form(source: Source, model: Model, pin: Array, start: Array) -> tuple[Array
 
 
 @kernel
-def _compared(scene: Scene, limits: Limits, pins: Array, place: Array) -> tuple[Array, ...]:
+def _compared(scene: Scene, limits: Limits, pins: Any, place: Array) -> tuple[Array, ...]:
     """The margins of the pins and of the place, and the place pinned."""
     pin = pinned(scene, place)
     margins = jax.vmap(lambda pin: margin_of(scene, limits, pin))(jnp.vstack([pins, pin]))
@@ -67,7 +67,7 @@ def _compared(scene: Scene, limits: Limits, pins: Array, place: Array) -> tuple[
 
 
 @kernel
-def _places(scene: Scene, pins: Array) -> Array:
+def _places(scene: Scene, pins: Any) -> Array:
     return jax.vmap(unpinned, (None, 0))(scene, pins)
 
 
@@ -129,7 +129,7 @@ def pins_along(
 ) -> Array:
     """A plane for each score of the load, near its design point. Unlike `competing`, it traces."""
 
-    def step(carry: tuple[Array, Array], given: tuple[Array, Array]) -> Any:
+    def step(carry: Any, given: Any) -> Any:
         (u, hints), (score, effort) = carry, given
 
         def scene(u: Array) -> Scene:

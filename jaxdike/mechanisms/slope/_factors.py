@@ -133,7 +133,7 @@ def laid(
             plane = polyline_of(columns, drawn, sense)
         return plane, on_weaker_side(columns, plane, FINE, soils)
 
-    planes, masses = jax.vmap(sliding)(np.array([1.0, -1.0]))
+    planes, masses = jax.vmap(sliding)(jnp.array([1.0, -1.0]))
     driving = masses.thrust * masses.width - masses.weight * masses.rise
     driving = jnp.sum(driving / jnp.maximum(masses.length, 1e-6) * (masses.length > 0), axis=1)
     return jax.tree.map(lambda pair: jnp.asarray(pair)[driving.argmax()], (planes, masses))
@@ -214,9 +214,9 @@ class Drawing(NamedTuple):
 def drawing_of(scene: Scene, limits: Limits, soils: tuple[str, ...]) -> Drawing:
     """At the nearest water level, with the worst plane."""
     place, counts = _searched(scene, limits)
-    nearest = jax.tree.map(lambda a: np.asarray(a)[np.argmax(scene.weights)], scene[:2])
-    points = on_place(*nearest, Found(place, limits.single, counts, np.True_)).points
-    return Drawing(nearest[0], soils, {"worst plane": np.asarray(points)})
+    columns, own = jax.tree.map(lambda a: np.asarray(a)[np.argmax(scene.weights)], scene[:2])
+    points = on_place(columns, own, Found(place, limits.single, counts, np.True_)).points
+    return Drawing(columns, soils, {"worst plane": np.asarray(points)})
 
 
 def on_place(columns: Columns, soils: Soils, found: Found) -> SlipResult:

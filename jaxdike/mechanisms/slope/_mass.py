@@ -57,8 +57,7 @@ def _halved(columns: Columns, plane: Plane, t: Array) -> Array:
     first, last = jnp.take_along_axis(lines, index, axis=-1)[..., 0]
 
     # Where an arc flattens out along a boundary, its chord crosses far from where it does.
-    share = np.linspace(0, 1, _TRIED + 1)[:, None]
-    along, level = plane.at(t[:-1] + share * jnp.diff(t))
+    along, level = plane.at(t[:-1] + np.linspace(0, 1, _TRIED + 1)[:, None] * jnp.diff(t))
     run = jnp.where(jnp.abs(jnp.diff(x)) > 1e-9, jnp.diff(x), 1)
     gap = first + (last - first) * (along - x[:-1]) / run - level
     gap = jnp.where(gap[0] < 0, -gap, gap)
@@ -107,6 +106,4 @@ def on_weaker_side(columns: Columns, plane: Plane, count: int, soils: Soils) -> 
     cohesion, friction, effective = jax.vmap(strength, (0, None))(both.base, soils)
     above, below = cohesion + friction * effective
     base = jax.tree.map(lambda pair: jnp.where(above <= below, *pair), both.base)
-    return jax.tree.map(lambda pair: pair.mean(axis=0), both._replace(base=None))._replace(
-        base=base
-    )  # type: ignore[arg-type]
+    return jax.tree.map(lambda pair: pair.mean(axis=0), both)._replace(base=base)

@@ -54,9 +54,9 @@ def plane_form(
 def _form(
     columns: Columns,
     soils: Soils,
-    required: Array,
+    required: Any,
     wiring: Wiring,
-    logs: Array,
+    logs: Any,
     plane: Any,
     mass: Any,
     by_spencer: bool,

@@ -43,7 +43,7 @@ def _faces(columns: Columns, limits: Limits) -> tuple[Array, ...]:
     """Points of the ground, the sense and the size of the slope there, and their running share."""
     x = jnp.linspace(columns.x[0], columns.x[-1], _FACES)
     ground = ground_at(columns, x)
-    drop = -jnp.gradient(jnp.convolve(jnp.pad(ground, 2, "edge"), np.ones(5) / 5, "valid"))
+    drop = jnp.pad(ground, 2, "edge")[:-4] - jnp.pad(ground, 2, "edge")[4:]
     sense = jnp.clip(jnp.where(drop < 0, -1.0, 1.0), *limits.senses)
     weight = jnp.maximum(sense * drop, 0) + 0.02 * jnp.abs(drop).max() + 1e-9
     # No circle reaches farther from its centre than its radius.

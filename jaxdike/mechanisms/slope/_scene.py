@@ -77,7 +77,8 @@ class Scene(NamedTuple):
         if len(self.weights) <= 2:
             return self
         kept = jnp.argsort(-jnp.abs(self.weights))[:2]
-        return Scene(*jax.tree.map(lambda a: jnp.asarray(a)[kept], self[:3]), self.required)
+        columns, soils, weights = jax.tree.map(lambda a: jnp.asarray(a)[kept], self[:3])
+        return Scene(columns, soils, weights, self.required)
 
     @property
     def foremost(self) -> Columns:

@@ -1,3 +1,3 @@
 """D-Stability's .stix files."""
 
-from ._calculations import Calculation, read_stix
+from ._calculations import Calculation, read_calculations, read_stix

@@ -68,7 +68,14 @@ def read_stix(path: str | os.PathLike[str]) -> tuple[Calculation, ...]:
         InputError: if the file is damaged or too large. What only one calculation lacks is in its
             `refused`.
     """
-    archive = Archive(path := Path(path))
+    return read_calculations(Path(path))
+
+
+def read_calculations(
+    path: Path, at_means: bool = False, fill: str | None = None
+) -> tuple[Calculation, ...]:
+    """With `at_means` each takes the distributions, whatever it asks. `fill` is a further soil."""
+    archive = Archive(path)
     try:
         asked = list(_asked(archive))
         if not asked or not archive.one("soils.json"):
@@ -77,7 +84,7 @@ def read_stix(path: str | os.PathLike[str]) -> tuple[Calculation, ...]:
             raise Refusal(f"It has {len(asked)} calculations. The limit is {MOST_CALCULATIONS}.")
     except Refusal as refusal:
         raise InputError(f"{path}: {refusal}") from None
-    return tuple(_completed(archive, *entry) for entry in asked)
+    return tuple(_completed(archive, *entry, at_means, fill) for entry in asked)
 
 
 def _asked(archive: Archive) -> Iterator[tuple[Calculation, Node, Sequence[Node]]]:
@@ -98,7 +105,12 @@ def _asked(archive: Archive) -> Iterator[tuple[Calculation, Node, Sequence[Node]
 
 
 def _completed(
-    archive: Archive, found: Calculation, node: Node, stages: Sequence[Node]
+    archive: Archive,
+    found: Calculation,
+    node: Node,
+    stages: Sequence[Node],
+    at_means: bool,
+    fill: str | None,
 ) -> Calculation:
     try:
         settings = archive.linked("calculationsettings", node["CalculationSettingsId"])
@@ -115,7 +127,9 @@ def _completed(
         elif stages:
             reinforcements = archive.linked("reinforcements", stages[-1]["ReinforcementsId"])
             found = replace(found, _limits=search_limits(settings, analysis, reinforcements))
-        catalogue = Catalogue(archive, kind)
+        catalogue = Catalogue(archive, "Probabilistic" if at_means else kind)
+        if fill is not None:
+            catalogue.add(fill)
         if (least := settings["MinimumEffectiveStress"].maybe) > 0:
             catalogue.warnings.append(
                 f"The MinimumEffectiveStress of {least:g} kPa is not applied. In the one public "

@@ -12,7 +12,9 @@ class NothingAsked(Refusal):
 
 def circle_in(node: Node) -> Circle | None:
     centre, radius = node["Center"].point, node["Radius"].maybe
-    return Circle(*centre, radius) if np.isfinite(centre).all() and radius > 0 else None
+    return (
+        Circle(centre[0], centre[1], radius) if np.isfinite(centre).all() and radius > 0 else None
+    )
 
 
 def two_circles(first: np.ndarray, second: np.ndarray, tangent: float) -> TwoCircles | None:
@@ -23,7 +25,8 @@ def two_circles(first: np.ndarray, second: np.ndarray, tangent: float) -> TwoCir
 
 
 def given_plane(settings: Node, analysis: str) -> Drawn:
-    block, plane = settings[analysis], None
+    block = settings[analysis]
+    plane: Drawn = None
     if analysis == "Bishop":
         plane = circle_in(block["Circle"])
     elif analysis == "UpliftVan":

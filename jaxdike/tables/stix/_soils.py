@@ -58,13 +58,20 @@ class Catalogue:
         if link.text not in self._names:
             label = node["Name"].text or node["Code"].text or "soil"
             name = self._names[link.text] = _unused(label, self.soils)
-            weights = (
+            dry, wet = (
                 np.array(node[f"VolumetricWeight{side}PhreaticLevel"].number(0, 200))
                 for side in ("Above", "Below")
             )
             sides = self._sides(node, name) if is_computed else (Shear(), Shear())
-            self.soils[name] = Material(*weights, *sides)
+            self.soils[name] = Material(dry, wet, *sides)
         return self._names[link.text]
+
+    def add(self, name: str) -> None:
+        """A soil that no layer need hold."""
+        links = {node["Name"].text: node["Id"] for node in reversed(self._nodes.values())}
+        if name not in links:
+            raise Refusal(f"It has no soil called '{name}', but: {', '.join(reversed(links))}.")
+        self.soil(links[name], is_computed=True)
 
     def _sides(self, soil: Node, name: str) -> tuple[Shear, Shear]:
         above, below = (

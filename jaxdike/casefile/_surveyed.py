@@ -1,0 +1,207 @@
+"""The table [mechanisms.stability] for a section from D-Stability files."""
+
+from collections.abc import Collection, Iterator
+from functools import cached_property
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import PlainValidator
+
+from .._errors import InputError
+from ..dike import Remark, Task
+from ..loads import Load
+from ..mechanisms import (
+    CrossSection,
+    Limits,
+    Mechanism,
+    Parameter,
+    Surveyed,
+    check_spreads,
+    leaders,
+    named,
+    with_spreads,
+)
+from ..tables import KeyedError, KeyedWarning, Positive, Table, Variable
+from ._assumptions import ASSUMED
+from ._mechanism_table import MechanismTable
+from ._stix_files import AtLevel, StixFiles
+
+_PATH = ("mechanisms", "stability")
+# How far [cross_section] may put the crest from the surveyed one, in m.
+_CREST_GAP = 0.3
+# The annual probability of a flood above the highest level that gets no warning.
+_RARE = 1e-4
+
+
+class ZoneTable(Table):
+    lower: float
+    upper: float
+
+
+class SurveyedTable(MechanismTable):
+    stix: Annotated[Any, PlainValidator(lambda files: files)]
+    method: Literal["bishop", "uplift_van"] | None = None
+    spreads: dict[str, float] = {}  # noqa: RUF012 (pydantic copies defaults)
+    correlation_length: Positive | None = None
+    entry: ZoneTable | None = None
+    berm_soil: str | None = None
+
+    @cached_property
+    def _levels(self) -> list[AtLevel]:
+        files: StixFiles = self.stix
+        return files.levels(self.berm_soil)
+
+    @cached_property
+    def _parameters(self) -> list[dict[str, Parameter]]:
+        each = [named(one.calculation._parameters) for one in self._levels]
+        try:
+            check_spreads(self.spreads, each)
+        except InputError as error:
+            raise KeyedError(str(error), "spreads") from None
+        each = [with_spreads(own, self.spreads) for own in each]
+        for one, own in zip(self._levels, each, strict=True):
+            for name, p in own.items():
+                if (p.mean, p.std) != ((q := self._every(each)[name]).mean, q.std):
+                    raise KeyedError(
+                        f"In {one.name}, '{name}' has a mean of {p.mean:g} and a spread of "
+                        f"{p.std:g}, and at a higher water level {q.mean:g} and {q.std:g}. Give "
+                        "each level the same soils.",
+                        "stix",
+                    )
+        return each
+
+    @staticmethod
+    def _every(each: list[dict[str, Parameter]]) -> dict[str, Parameter]:
+        return {name: parameter for own in each for name, parameter in own.items()}
+
+    def _follows(self, variables: Collection[str]) -> dict[str, str]:
+        """A parameter that the case itself declares is a variable of its own."""
+        follows: dict[str, str] = {}
+        for own in self._parameters:
+            follows |= leaders({name: p for name, p in own.items() if name not in variables})
+        return follows | {name: name for name in self._every(self._parameters) if name in variables}
+
+    def _limits(self) -> Limits:
+        top = self._levels[-1]
+        methods = {one.calculation.method.startswith("bishop") for one in self._levels}
+        if len(methods) > 1 and self.method is None:
+            raise KeyedError("The calculations differ in their method. Choose a 'method'.", "stix")
+        single = methods.pop() if self.method is None else self.method == "bishop"
+        limits = (top.calculation._limits or Limits()).everywhere()
+        if self.entry is not None:
+            if self.entry.upper <= self.entry.lower:
+                raise KeyedError("'upper' is not above 'lower'. Swap them.", "entry")
+            limits = limits._replace(entry=(self.entry.lower, self.entry.upper))
+        return limits._replace(single=single, senses=(top.sense,) * 2)
+
+    @property
+    def _sections(self) -> list[Any]:
+        return [one.calculation.section for one in self._levels]
+
+    def build(self, variables: Collection[str] = ()) -> Surveyed:
+        follows, levels = self._follows(variables), [one.level for one in self._levels]
+        if not follows:
+            raise KeyedError(
+                "No soil in the file has a distribution. Give 'spreads', such as "
+                "{ strength_ratio = 0.15, pop = 0.3, friction_angle = 0.1 }."
+            )
+        return Surveyed(self._sections, self._parameters, follows, self._limits(), levels)
+
+    def supplied(self, variables: Collection[str] = ()) -> dict[str, Variable]:
+        every = self._every(self._parameters)
+        return {
+            name: Variable(
+                distribution="lognormal",
+                mean=every[name].mean,
+                std=every[name].std,
+                correlation_length=None
+                if every[name].field == "model_factor"
+                else self.correlation_length,
+            )
+            for name in dict.fromkeys(self._follows(variables).values())
+            if name not in variables
+        }
+
+    def fitted(
+        self,
+        mechanism: Mechanism,
+        shape: CrossSection | None,
+        task: Task | None,
+        given: Collection[str],
+        load: Load,
+    ) -> tuple[Mechanism, list[KeyedWarning | Remark]]:
+        assert isinstance(mechanism, Surveyed)
+        warnings = [*self._about_files(given), *self._about_levels(load)]
+        if shape is None:
+            if self.berm_soil is not None:
+                raise KeyedError(
+                    "A berm needs a [cross_section] that describes the dike.", "berm_soil"
+                )
+            return mechanism, warnings
+        ranges = task.ranges if task else {}
+        if ("height" in ranges and ranges["height"].lower < shape.height - 1e-9) or (
+            "inner_slope" in ranges and ranges["inner_slope"].upper > shape.inner_slope + 1e-9
+        ):
+            raise KeyedError(
+                "A design adds soil to a surveyed section, and removes none. Let [design] give no "
+                "lower 'height' and no steeper 'inner_slope' than [cross_section]."
+            )
+        crest = mechanism.ground[:, 1].max()
+        if abs(crest - shape.ground_level - shape.height) > _CREST_GAP:
+            message = (
+                f"The crest of the .stix section is at {crest:.2f} m, and this one at "
+                f"{shape.ground_level + shape.height:.2f} m. Describe the same dike."
+            )
+            warnings.append(KeyedWarning(message, ("cross_section",)))
+        if self.berm_soil is None:
+            if task is not None or shape.berm_width * shape.berm_height:
+                raise KeyedError(
+                    "A berm or a design adds soil to the section in the file. Give 'berm_soil', "
+                    "the name of a soil there."
+                )
+            return mechanism, warnings
+        if crest <= shape.ground_level:
+            raise KeyedError(f"[cross_section] has its ground above the crest, at {crest:.2f} m.")
+        warnings.append(
+            Remark(
+                "new fill is consolidated, and leaves the water lines as they are", heading=ASSUMED
+            )
+        )
+        return mechanism.reshaped(shape, self._sections, self.berm_soil), warnings
+
+    def _about_files(self, given: Collection[str]) -> Iterator[KeyedWarning | Remark]:
+        for one in self._levels:
+            for text in one.calculation.warnings:
+                yield KeyedWarning(f"{one.name}: {text}", (*_PATH, "stix"))
+        every, follows = self._every(self._parameters), self._follows(())
+        for name, leader in follows.items():
+            if name != leader and (name in given or leader in given):
+                yield KeyedWarning(
+                    f"The file has '{name}' fully correlated with '{leader}', but one that is "
+                    "given here is independent, which is less safe. Add [[correlations]].",
+                    ("variables", name if name in given else leader),
+                )
+        varying = {every[name].field for name in self._follows(given)}
+        certain = {p.field for p in every.values() if p.mean} - varying - {"dilatancy"}
+        if certain:
+            message = f"Without 'spreads', these count as certain: {', '.join(sorted(certain))}."
+            yield KeyedWarning(message, _PATH)
+
+    def _about_levels(self, load: Load) -> Iterator[KeyedWarning | Remark]:
+        levels, path = [one.level for one in self._levels], (*_PATH, "stix")
+        if len(levels) == 1:
+            yield KeyedWarning(
+                "The section is known at one water level, so its water is taken to stand there "
+                "every year, and never higher. List files or scenarios at several levels.",
+                path,
+            )
+            return
+        listed = ", ".join(f"{level:.2f}" for level in levels)
+        yield Remark(f"the .stix sections hold at water levels of {listed} m", heading=ASSUMED)
+        if (above := float(np.asarray(load.annual.sf(levels[-1])))) > _RARE:
+            yield KeyedWarning(
+                f"The water passes the highest level, {levels[-1]:.2f} m, with {above:.2g} a year. "
+                "Above it the factor is extrapolated, which misses uplift that starts there. Add "
+                "a higher level.",
+                path,
+            )
