@@ -1,4 +1,4 @@
-"""The case files that ship with jaxdike."""
+"""The case files that ship with jaxdike, and the files that they read."""
 
 import os
 import tomllib
@@ -25,6 +25,11 @@ def example_titles() -> dict[str, str]:
 def find_case(case: str | os.PathLike[str]) -> tuple[Path, str]:
     """The file that `case` stands for, and its name in messages. A file goes before an example."""
     name, examples = os.fspath(case), example_paths()
+    if name.lower().endswith(".stix") and not os.path.isdir(name):
+        quoted = f'"{name}"' if " " in name else name
+        raise InputError(
+            f"{name}: A D-Stability file is not a case file. Run: jaxdike slope {quoted}"
+        )
     # os.path answers False where Path raises, as for a name that is too long.
     if os.path.exists(name) and not os.path.isdir(name):
         return Path(name), name
@@ -39,8 +44,25 @@ def find_case(case: str | os.PathLike[str]) -> tuple[Path, str]:
     )
 
 
+def find_stix(name: str) -> Path:
+    """The D-Stability file or the folder that `name` stands for. A path goes before an example."""
+    examples = {path.stem: path for path in sorted(_FOLDER.glob("*.stix"))}
+    if name.lower().endswith(".toml") and os.path.isfile(name):
+        raise InputError(f"{name}: This is a case file. Give a .stix file, or use jaxdike assess.")
+    if os.path.exists(name):
+        return Path(name)
+    if name in examples:
+        return examples[name]
+    folder = Path(name).parent
+    nearby = sorted(map(str, folder.glob("*.stix")))[:20] if os.path.isdir(folder) else []
+    raise InputError(
+        f"There is no .stix file, folder or D-Stability example '{name}'. "
+        f"{suggest(name, [*nearby, *examples])}"
+    )
+
+
 def copy_example(name: str, destination: Path | None = None) -> Path:
-    """Copies an example to a new file, or into a folder, with its tables beside it."""
+    """Copies an example to a new file, or into a folder, with the files it reads beside it."""
     examples = example_paths()
     if name not in examples:
         raise InputError(f"There is no example '{name}'. {suggest(name, examples)}")
@@ -48,7 +70,7 @@ def copy_example(name: str, destination: Path | None = None) -> Path:
     target = destination or Path()
     if os.path.isdir(target):
         target /= source.name
-    copies = {target: source} | {target.parent / t.name: t for t in tables_of(name)}
+    copies = {target: source} | {target.parent / t.name: t for t in files_of(name)}
     if taken := [path for path in copies if os.path.lexists(path)]:
         where = "another path" if taken == [target] else "another folder"
         raise InputError(
@@ -65,6 +87,6 @@ def copy_example(name: str, destination: Path | None = None) -> Path:
     return target
 
 
-def tables_of(name: str) -> list[Path]:
-    """The tables that an example reads."""
-    return sorted(_FOLDER.glob(f"{name}-*.csv"))
+def files_of(name: str) -> list[Path]:
+    """The tables and the D-Stability file that an example reads."""
+    return sorted([*_FOLDER.glob(f"{name}-*.csv"), *_FOLDER.glob(f"{name}.stix")])

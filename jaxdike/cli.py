@@ -1,5 +1,6 @@
 """The `jaxdike` command."""
 
+import math
 import os
 import sys
 import traceback
@@ -16,7 +17,7 @@ from rich.table import Table
 from rich.text import Text
 
 from ._errors import InputError
-from ._examples import copy_example, example_titles, tables_of
+from ._examples import copy_example, example_titles, files_of, find_stix
 from ._long_runs import interruptible, printable, showing_progress
 from ._version import __version__
 
@@ -131,7 +132,8 @@ def _question(name: str, summary: str, default_cov: float | None, printer: str) 
         with _stopping_on_ctrl_c():
             report, study = interruptible(_engine)
         ask = partial(getattr(study, name), seed=seed, target_cov=target_cov)
-        _run(case, ask, getattr(report, printer), name, as_json, out, distributed)
+        show = getattr(report, printer)
+        _run(case, study.load_case, ask, show, name, as_json, out, distributed)
 
 
 _question("assess", "Compute how likely a dike is to fail.", 0.01, "print_assessment")
@@ -139,6 +141,61 @@ _question("design", "Find the cheapest cross-section that is safe enough.", None
 _question(
     "lifetime", "Find when an ageing dike is no longer safe, and why.", 0.02, "print_lifetime"
 )
+
+
+@_app.command("slope")
+def _slope(
+    path: Annotated[
+        str,
+        typer.Argument(
+            metavar="FILE.stix|FOLDER", help="A file, a folder of them, or an example's name."
+        ),
+    ],
+    as_json: _Json = False,
+    seed: _Seed = 0,
+    target_cov: Annotated[float, typer.Option(callback=_fraction, help=_COV_HELP)] = 0.05,
+    out: _Out = None,
+    spread: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=COV",
+            help="A coefficient of variation, such as strength_ratio=0.15. Repeat it for others.",
+        ),
+    ] = None,
+    all_planes: Annotated[
+        bool,
+        typer.Option("--all-planes", help="Find beta over all planes, also if the file gives one."),
+    ] = False,
+) -> None:
+    """Compute D-Stability files afresh, beside their stored results."""
+    with _refusing_bad_input():
+        spreads = _spreads(spread or [])
+    with _stopping_on_ctrl_c():
+        report, study = interruptible(_engine)
+    ask = partial(
+        study.slope, spreads=spreads, all_planes=all_planes, seed=seed, target_cov=target_cov
+    )
+    _run(path, find_stix, ask, report.print_slope, "slope", as_json, out)
+
+
+def _spreads(options: list[str]) -> dict[str, float]:
+    """The study checks the names and the ranges, since it knows the files."""
+    spreads: dict[str, float] = {}
+    for option in options:
+        name, _, number = (part.strip() for part in option.partition("="))
+        try:
+            cov = float(number)
+        except ValueError:
+            cov = math.nan
+        if not (name and math.isfinite(cov)):
+            raise InputError(
+                f"--spread is '{option}'. Write NAME=COV, such as strength_ratio=0.15, and repeat "
+                "--spread for each name."
+            )
+        if name in spreads:
+            raise InputError(f"--spread gives '{name}' twice. Give it once.")
+        spreads[name] = cov
+    return spreads
 
 
 @_app.command("examples")
@@ -162,20 +219,21 @@ def _init(
     with _refusing_bad_input():
         copy = copy_example(name, path)
     quoted = f'"{copy}"' if " " in str(copy) else copy
-    tables = "".join(f", {table.name}" for table in tables_of(name))
-    _say(_console(), f"Wrote {copy}{tables}. Edit it, then run: jaxdike assess {quoted}")
+    others = "".join(f", {file.name}" for file in files_of(name))
+    _say(_console(), f"Wrote {copy}{others}. Edit it, then run: jaxdike assess {quoted}")
 
 
 def _run(
     source: str,
+    load: Callable[[str], Any],
     question: Callable[..., Any],
     show: Callable[[Any, Console], None],
     name: str,
     as_json: bool,
     out: Path | None,
-    distributed: bool,
+    distributed: bool = False,
 ) -> None:
-    """Loads a case, asks it a question, writes and prints the answer and sets the exit status."""
+    """Loads the source, asks the question, writes and prints the answer, and sets the status."""
     from . import _cluster, report
 
     with _stopping_on_ctrl_c(), _refusing_bad_input():
@@ -183,8 +241,8 @@ def _run(
         _cache_compilations()
         shown = sys.stderr.isatty() and _is_first()
         with _cluster.quiet(), showing_progress(_console(stderr=True), shown) as progress:
-            inputs = interruptible(lambda: _load(source, name, out))
-            answer = interruptible(lambda: question(inputs.case, progress=progress))
+            ask = partial(question, progress=progress)
+            answer, inputs = interruptible(lambda: _answer(source, load, ask, name, out))
         if _is_first():
             # Either copy of the answer must survive the other's failure.
             saved = out is None or _save(answer, inputs, name, out)
@@ -198,18 +256,21 @@ def _run(
         raise typer.Exit(_NOT_CONVERGED)
 
 
-def _load(source: str, name: str, out: Path | None) -> Any:
+def _answer(
+    source: str, load: Callable[[str], Any], ask: Callable[[Any], Any], name: str, out: Path | None
+) -> tuple[Any, Any]:
+    """The answer and its inputs. `load` gives a case, or a path that the question reads itself."""
     from . import _cluster
     from .report import Inputs, check_folder
-    from .study import load_case
     from .tables import recording
 
-    with _cluster.failing_together(), recording() as files:
-        case = load_case(source)
-        if out is not None and _is_first():
-            check_folder(out, name, files)
-    _cluster.require_same_file(source)
-    return Inputs(case, files)
+    with recording() as files:
+        with _cluster.failing_together():
+            subject = load(source)
+            if out is not None and _is_first():
+                check_folder(out, name, files)
+        _cluster.require_same_file(source)
+        return ask(subject), Inputs(None if isinstance(subject, Path) else subject, files)
 
 
 def _save(answer: Any, inputs: Any, name: str, folder: Path) -> bool:

@@ -4,7 +4,7 @@ from . import documents
 from ._files import check_folder, result_files, write_files
 from ._inputs import Inputs
 from ._json import to_json
-from ._terminal import print_assessment, print_design, print_lifetime
+from ._terminal import print_assessment, print_design, print_lifetime, print_slope
 from .plots import (
     plot_chainage,
     plot_convergence,
@@ -34,5 +34,6 @@ __all__ = [
     "print_assessment",
     "print_design",
     "print_lifetime",
+    "print_slope",
     "to_json",
 ]

@@ -19,14 +19,19 @@ _RETURN_PERIODS = 10.0 ** np.arange(1, 6)
 
 
 class Inputs(NamedTuple):
-    """A case, and the content of its files as they were read. The case file comes first."""
+    """A case, and the content of its files as they were read. The case file comes first.
 
-    case: Case | Ring
+    D-Stability files that are computed by themselves have no case.
+    """
+
+    case: Case | Ring | None
     files: Mapping[Path, bytes]
 
     @property
     def text(self) -> str:
-        """Of the case file."""
+        """Of the case file. The other files may be binary."""
+        if self.case is None:
+            return ""
         text = decode(next(iter(self.files.values()), b""))[0] or ""
         return "\n".join(text.lstrip("\ufeff").splitlines())
 
@@ -39,7 +44,8 @@ def listings(inputs: Inputs) -> Iterator[Listing]:
     ]
     if files:
         yield Listing(["Name", "Bytes", "SHA-256"], files, "Files")
-    yield _all_variables(case)
+    if case is not None:
+        yield _all_variables(case)
     if isinstance(case, Case):
         levels = np.asarray(case.load.annual.isf(1 / _RETURN_PERIODS))
         headings = ["Exceeded per year", *(f"1/{period:,.0f}" for period in _RETURN_PERIODS)]

@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..study import Assessment, Design, Outlook, RingAssessment, RingDesign
+from ..study import Assessment, Design, Outlook, RingAssessment, RingDesign, SlopeChecks
 from ._document import Document, Line, Listing, document
 
 _STYLES = {"": "", "main": "bold", "alarm": "bold red", "legend": "dim"}
@@ -28,6 +28,11 @@ def print_design(design: Design | RingDesign, console: Console | None = None) ->
 def print_lifetime(outlook: Outlook, console: Console | None = None) -> None:
     """Print a short summary. `to_json` has every year."""
     _print(document(outlook), console or Console())
+
+
+def print_slope(checks: SlopeChecks, console: Console | None = None) -> None:
+    """Print a short summary. `to_json` has all the figures."""
+    _print(document(checks), console or Console())
 
 
 def _print(summary: Document, console: Console) -> None:

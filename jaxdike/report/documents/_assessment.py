@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...dike import Case
+from ...mechanisms import Drawing
 from ...reliability import Result
 from ...study import Assessment, Outcome
 from .._document import Document, Line, Listing, Plot, Record, document
@@ -62,7 +63,7 @@ def _document(answer: Assessment, case: Case | None = None) -> Document:
         ),
     ]
     for mechanism in case._as_mechanisms().values() if case else ():
-        caption = "The cross-section at the design point, with its worst slip circle."
+        caption = "The cross-section at the design point, with its worst slip plane."
         plots += [Plot(caption, partial(_dike, sketch, result)) for sketch in mechanism._sketches()]
     lines = [
         verdict(f"Failure {probability(o, o.period)}", o.converged, "main" * (o is year))
@@ -97,7 +98,9 @@ def _design_point(year: Outcome, look: CloserLook, result: Result, source: str) 
 
 
 def _dike(sketch: Callable[..., Any], result: Result, ax: Any) -> None:
-    plot_slope(*sketch({name: np.asarray(v) for name, v in result.design_point.items()}), ax=ax)
+    drawn = sketch({name: np.asarray(v) for name, v in result.design_point.items()})
+    slope, circle = (drawn, None) if isinstance(drawn, Drawing) else drawn
+    plot_slope(slope, circle, ax=ax)
 
 
 def _table(answer: Assessment) -> Listing:

@@ -1,19 +1,73 @@
-"""A cross-section with its soils, its water and a slip circle."""
+"""A cross-section with its soils, its water and its slip circle or planes."""
 
 import numpy as np
 
 from ..._errors import InputError
-from ...mechanisms import Circle, Slope
+from ...mechanisms import Circle, Drawing, Layer, Section, SlipResult, Slope, prepared
+from ...study import SlopeCheck
 from . import _style as style
+from ._strips import SOILS, plot_drawing
 from ._style import Axes
 
-_SOILS = ("#E3D5A8", "#B9A077", "#CFCFC4", "#F1E7B8", "#9C9483", "#DDBF9A")
+
+def plot_slope(
+    slope: Slope | Section | SlopeCheck | Drawing,
+    circle: Circle | SlipResult | None = None,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """The soils, the water, the loads and the slip planes, to scale.
+
+    A `Slope` takes a `Circle` or a `SlipResult`, and a `Section` a `SlipResult`. One of the
+    `calculations` of `jd.study.slope` brings its own planes.
+    """
+    kinds = Slope | Section | SlopeCheck | Drawing
+    style.require(slope, kinds, "a Slope, a Section, or one of the `calculations` of study.slope")
+    if isinstance(slope, SlopeCheck | Drawing):
+        style.require(circle, type(None), "the calculation alone, since it has its own planes")
+        if isinstance(slope, Drawing):
+            return plot_drawing(slope, ax)
+        return plot_drawing(_of_check(slope), ax, slope.converged)
+    if isinstance(circle, SlipResult):
+        return plot_drawing(_of_result(slope, circle), ax, bool(np.all(circle.converged)))
+    if isinstance(slope, Section):
+        style.require(circle, type(None), "a SlipResult with a Section, such as that of uplift_van")
+        return plot_drawing(_of_result(slope, None), ax)
+    style.require(circle, Circle | None, "a SlipResult, or a Circle such as a result's `circle`")
+    return _plot_layers(slope, circle, ax)
 
 
-def plot_slope(slope: Slope, circle: Circle | None = None, *, ax: Axes | None = None) -> Axes:
-    """The layers, the phreatic line, the aquifer's head and one slip circle, to scale."""
-    style.require(slope, Slope, "a jd.mechanisms.Slope")
-    style.require(circle, Circle | None, "a Circle, such as the `circle` of a result")
+def _of_check(check: SlopeCheck) -> Drawing:
+    if check._drawing is None:
+        raise InputError(f"Cannot plot a calculation that was not computed. {check.refused}")
+    factors = {
+        "stored plane": check.factor_on_stored_plane,
+        "our plane": check.factor,
+        "worst plane anywhere": check.factor_anywhere,
+    }
+    planes = {_with_factor(k, factors.get(k)): v for k, v in check._drawing.planes.items()}
+    return check._drawing._replace(planes=planes)
+
+
+def _of_result(slope: Slope | Section, result: SlipResult | None) -> Drawing:
+    if result is not None and np.ndim(result.factor):
+        raise InputError("The result holds several planes. Plot one at a time.")
+    planes = {}
+    if result is not None:
+        planes[_with_factor("slip plane", float(result.factor))] = np.asarray(result.points)
+    soils = sorted(slope.soils) if isinstance(slope, Section) else map(_strength, slope.layers)
+    return Drawing(prepared(slope)[0], tuple(soils), planes)
+
+
+def _with_factor(label: str, factor: float | None) -> str:
+    return label if factor is None or np.isnan(factor) else f"{label}, F = {factor:.3f}"
+
+
+def _strength(layer: Layer) -> str:
+    return f"c = {float(layer.cohesion):.3g} kPa, φ = {float(layer.friction_angle):.3g}°"
+
+
+def _plot_layers(slope: Slope, circle: Circle | None, ax: Axes | None) -> Axes:
     if circle is not None and any(np.size(v) != 1 for v in (circle.x, circle.z, circle.radius)):
         raise InputError("The circle holds several circles. Plot one at a time.")
     ax, ground = style.axes(ax), np.asarray(slope.layers[0].top)
@@ -27,8 +81,7 @@ def plot_slope(slope: Slope, circle: Circle | None = None, *, ax: Axes | None = 
     tops = [np.maximum(np.interp(x, *line.T), base) for line in lines] + [np.full_like(x, base)]
     for index, layer in enumerate(slope.layers):
         if (tops[index] - tops[index + 1]).max() > 1e-3:
-            label = f"c = {float(layer.cohesion):.3g} kPa, φ = {float(layer.friction_angle):.3g}°"
-            colour = _SOILS[index % len(_SOILS)]
+            label, colour = _strength(layer), SOILS[index % len(SOILS)]
             ax.fill_between(x, tops[index + 1], tops[index], color=colour, lw=0, label=label)
     ax.plot(*ground.T, color="black", linewidth=1)
     if slope.phreatic is not None:
