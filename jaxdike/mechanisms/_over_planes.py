@@ -29,9 +29,10 @@ from .slope import (
     Limits,
     Scene,
     competing,
+    cut_pins,
     drawing_of,
     least_over_planes,
-    margin_of,
+    margins_on,
     pins_along,
 )
 
@@ -62,7 +63,7 @@ class OverPlanes(Mechanism):
         return sample_surrogate(self.surrogate(model), model, target_cov, seed)[0]
 
     def surrogate(self, model: Model) -> Surrogate:
-        return self._surrogate(self._competing(model))
+        return self._surrogate(model, self._competing(model))
 
     def curve(
         self, model: Model, scores: ArrayLike | None = None, softness: ArrayLike = 0.0
@@ -72,7 +73,7 @@ class OverPlanes(Mechanism):
         numbers, rest = eqx.partition((self, model), eqx.is_array)
         source, fixed = eqx.combine(jax.lax.stop_gradient(numbers), rest)
         pins = pins_along(source, fixed, partial(loaded, fixed), jax.lax.stop_gradient(at))
-        scores, beta, converged, _ = form_curve([OnPlanes(self, pins)], model, at)
+        scores, beta, converged, _ = form_curve([self._on(model, pins)], model, at)
         return Curve(scores[0], beta[0], converged)
 
     def code_margin(self, x: Variables, factors: Any) -> Array:
@@ -93,7 +94,11 @@ class OverPlanes(Mechanism):
             )
         return found
 
-    def _surrogate(self, found: Competing) -> Surrogate:
+    def _on(self, model: Model, pins: Any) -> Mechanism:
+        """ln(F / required) on the worst of these pinned planes."""
+        return _OnPlanes(self, pins)
+
+    def _surrogate(self, model: Model, found: Competing) -> Surrogate:
         # Where the median fails, failure lies around the origin and not around the design point.
         centres = np.where(found.betas[:, None] > 0, found.points, 0)
         kept = [0]
@@ -101,12 +106,15 @@ class OverPlanes(Mechanism):
             if np.linalg.norm(centres[kept] - centres[i], axis=1).min() > 1:
                 kept.append(int(i))
         leading = np.array([*kept, *(i for i in range(PLANES) if i not in kept)])
-        cheap, exact = OnPlanes(self, found.pins[leading[:_CHEAP]]), _OnAll(self, found.pins)
+        cheap, exact = (
+            self._on(model, found.pins[leading[:_CHEAP]]),
+            _AllOf(self._on(model, found.pins)),
+        )
         return Surrogate(cheap, exact, centres[kept], found.converged, _COST, _NOTE)
 
     def _draft(self, model: Model) -> Surrogate:
         pins = np.zeros((PLANES, 6))
-        return Surrogate(OnPlanes(self, pins[:_CHEAP]), _OnAll(self, pins))
+        return Surrogate(self._on(model, pins[:_CHEAP]), _AllOf(self._on(model, pins)))
 
     def _sketches(self) -> tuple[Callable[[Variables], Drawing], ...]:
         return (lambda x: drawing_of(_scene(self, self.read(x)), self._limits, self._soil_names),)
@@ -117,9 +125,7 @@ def _scene(mechanism: OverPlanes, x: Variables) -> Scene:
     return mechanism._scene(x)
 
 
-class OnPlanes(Mechanism):
-    """ln(F / required) on the worst of some pinned planes."""
-
+class _OnPlanes(Mechanism):
     source: OverPlanes
     pins: Any
 
@@ -129,14 +135,14 @@ class OnPlanes(Mechanism):
 
     def __call__(self, x: Variables) -> Array:
         scene = self.source._scene(x)
-        return jax.vmap(lambda pin: margin_of(scene, self.source._limits, pin))(self.pins).min()
+        return margins_on(cut_pins(scene, self.source._limits, self.pins), *scene[1:]).min()
 
 
-class _OnAll(OnPlanes):
-    """One plane at a time, so that a batch of samples takes no more memory than on one."""
+class _AllOf(eqx.Module):
+    """On all the competing planes, among which are those of the cheap limit state."""
 
+    planes: Mechanism
     _is_at_most_its_surrogate: ClassVar[bool] = True
 
     def __call__(self, x: Variables) -> Array:
-        scene = self.source._scene(x)
-        return jax.lax.map(lambda pin: margin_of(scene, self.source._limits, pin), self.pins).min()
+        return self.planes(x)

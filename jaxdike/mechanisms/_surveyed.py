@@ -11,11 +11,15 @@ from jax import Array
 
 from .._errors import InputError
 from ..loads import LOAD
+from ..probability import Model, is_traced
 from ._cross_section import DIMENSIONS, CrossSection
 from ._inputs import SOIL_QUANTITIES, Input, Variables, standard_inputs
+from ._mechanism import Mechanism
 from ._over_planes import OverPlanes
 from .slope import (
+    PLANES,
     Columns,
+    Cut,
     Earthworks,
     Limits,
     Parameter,
@@ -23,7 +27,10 @@ from .slope import (
     Section,
     Soils,
     Wiring,
+    cut_pins,
+    margins_on,
     outline_of,
+    scene_at,
     sizes_of,
     soil_count,
     soils_of,
@@ -31,6 +38,43 @@ from .slope import (
     tabulate,
     with_fill,
 )
+
+
+class _Strength(eqx.Module):
+    """How the variables set the soils at each level, what each level counts for, and the factor."""
+
+    soils: Soils
+    wiring: Wiring
+    required: Any
+    levels: Any
+    variables: tuple[tuple[str, str], ...] = eqx.field(static=True)
+
+    @property
+    def inputs(self) -> dict[str, Input]:
+        own = {name: SOIL_QUANTITIES.get(field, Input()) for name, field in self.variables}
+        return own | standard_inputs((LOAD,) * (len(self.levels) > 1), {})
+
+    def at(self, x: Variables) -> tuple[Soils, Array, Array]:
+        row = jnp.array([*(x[name] for name, _ in self.variables), 1.0], float)
+        applied = jax.vmap(Wiring.applied, (0, 0, None, None))
+        soils, required = applied(self.wiring, self.soils, jnp.asarray(self.required), row)
+        if len(self.levels) == 1:
+            return soils, jnp.ones(1), required[0]
+        shares = jnp.maximum((x[LOAD] - self.levels[:-1]) / jnp.diff(self.levels), 0)
+        shares = jnp.append(jnp.minimum(shares[:-1], 1), shares[-1])
+        return soils, jnp.append(1, shares) - jnp.append(shares, 0), required[0]
+
+
+class _OnSlices(Mechanism):
+    strength: _Strength
+    cuts: Cut
+
+    @property
+    def inputs(self) -> dict[str, Input]:
+        return self.strength.inputs
+
+    def __call__(self, x: Variables) -> Array:
+        return margins_on(self.cuts, *self.strength.at(x)).min()
 
 
 class Surveyed(OverPlanes):
@@ -48,12 +92,8 @@ class Surveyed(OverPlanes):
 
     _limits: Limits
     _columns: Columns
-    _soils: Soils
-    _wiring: Wiring
-    _required: Any
-    _levels: Any
+    _strength: _Strength
     _works: Earthworks | None
-    _variables: tuple[tuple[str, str], ...] = eqx.field(static=True)
     _names: tuple[str, ...] = eqx.field(static=True)
 
     def __init__(
@@ -71,20 +111,19 @@ class Surveyed(OverPlanes):
             Wiring.of(section, own, named, follows, variables, every)
             for section, own, named in zip(sections, soils, parameters, strict=True)
         ]
-        self._columns, self._soils, self._wiring = (
+        self._columns, stacked, wiring = (
             jax.tree.map(lambda *rows: np.stack(rows), *each)
             for each in ([tabulate(section, sizes) for section in sections], soils, wirings)
         )
-        self._required = np.array(next(p.mean for p in every.values() if p.field == "model_factor"))
-        self._limits, self._levels, self._works = limits.packed(), np.array(levels, float), None
-        self._variables = tuple((name, every[name].field) for name in variables)
+        required = np.array(next(p.mean for p in every.values() if p.field == "model_factor"))
+        fields = tuple((name, every[name].field) for name in variables)
+        self._strength = _Strength(stacked, wiring, required, np.array(levels, float), fields)
+        self._limits, self._works = limits.packed(), None
         self._names = tuple(sorted(sections[-1].soils))
 
     @property
     def inputs(self) -> dict[str, Input]:
-        names = (*(LOAD,) * (len(self._levels) > 1), *DIMENSIONS * (self._works is not None))
-        own = {name: SOIL_QUANTITIES.get(field, Input()) for name, field in self._variables}
-        return own | standard_inputs(names, {})
+        return self._strength.inputs | standard_inputs(DIMENSIONS * (self._works is not None), {})
 
     @property
     def _soil_names(self) -> tuple[str, ...]:
@@ -109,25 +148,25 @@ class Surveyed(OverPlanes):
         return eqx.tree_at(lambda own: own._works, self, works, is_leaf=lambda leaf: leaf is None)
 
     def _scene(self, x: Variables) -> Scene:
-        values = {name: jnp.asarray(value, float) for name, value in self.read(x).items()}
-        row = jnp.stack([*(values[name] for name, _ in self._variables), 1.0])
-        required = jnp.asarray(self._required)
-        soils, each = jax.vmap(Wiring.applied, (0, 0, None, None))(
-            self._wiring, self._soils, required, row
-        )
         columns = self._columns
         if self._works is not None:
-            shape = {name: values[name] for name in DIMENSIONS}
+            shape = {name: jnp.asarray(v, float) for name, v in self.read(x, *DIMENSIONS).items()}
             columns = jax.vmap(with_fill, (0, 0, None))(columns, self._works, shape)
-        return Scene(columns, soils, self._weights(values.get(LOAD)), each[0])
+        return Scene(columns, *self._strength.at(self.read(x)))
 
-    def _weights(self, level: Array | None) -> Array:
-        if level is None:
-            return jnp.ones(1)
-        shares = jnp.maximum((level - self._levels[:-1]) / jnp.diff(self._levels), 0)
-        shares = jnp.append(jnp.minimum(shares[:-1], 1), shares[-1])
-        return jnp.append(1, shares) - jnp.append(shares, 0)
+    def _on(self, model: Model, pins: Any) -> Mechanism:
+        """Unless its shape is random, the planes are cut once, and a sample only weighs them."""
+        shape = [model.variables.get(name) for name in DIMENSIONS if self._works is not None]
+        if not all(map(eqx.is_array_like, shape)):
+            return super()._on(model, pins)
+        scene = scene_at(self, model._now(), np.zeros(model.dimension))
+        if is_traced(scene, pins):
+            return _OnSlices(self._strength, cut_pins(scene, self._limits, pins))
+        cuts = cut_pins(scene, self._limits, np.resize(pins, (PLANES, pins.shape[1])))
+        return _OnSlices(self._strength, jax.tree.map(lambda a: np.asarray(a)[: len(pins)], cuts))
 
     def _summary(self) -> str:
-        levels = ", ".join(f"{level:g}" for level in self._levels)
-        return "A D-Stability section" + f" at water levels of {levels} m" * (len(self._levels) > 1)
+        levels = ", ".join(f"{level:g}" for level in self._strength.levels)
+        return "A D-Stability section" + f" at water levels of {levels} m" * (
+            len(self._strength.levels) > 1
+        )

@@ -202,7 +202,7 @@ def _over_planes(
         found = mechanism._competing(model)
     except InputError as error:
         return _warned(check, str(error), fatal=True)
-    sampled = sample_surrogate(mechanism._surrogate(found), model, cov, seed)[0]
+    sampled = sample_surrogate(mechanism._surrogate(model, found), model, cov, seed)[0]
     beta, u = float(found.betas[0]), found.points[0]
     alpha = dict(zip(model.names, -np.sign(beta) * u / (np.linalg.norm(u) or 1), strict=True))
     alphas = {name: float(alpha[leader]) for name, leader in follows.items()}

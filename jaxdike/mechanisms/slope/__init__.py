@@ -24,7 +24,7 @@ from ._factors import (
 from ._parameters import PROPERTIES, Parameter, Wiring, check_spreads, leaders, named, with_spreads
 from ._plane_form import plane_form
 from ._planes import TwoCircles
-from ._scene import Limits, Scene, margin_of
+from ._scene import Cut, Limits, Scene, cut_pins, margins_on
 from ._section import Material, Reference, Section, Shear, Stage, State, StateLine, Surcharge, Zone
 from ._slope import Circle, Layer, Slope, as_circle, checked
 from ._slope_form import SlopeForm, slope_form

@@ -15,12 +15,14 @@ from jax import Array
 
 from ...compiled import kernel
 from ...probability import Model
-from ...reliability import smooth_form
+from ...reliability import LimitState, smooth_form
 from ._plane_search import BRIEF, EXCLUDED, THOROUGH, as_hints, search
-from ._scene import Limits, Scene, margin_of, pinned, unpinned
+from ._scene import Cut, Limits, Scene, cut_pins, margins_on, pinned, unpinned
 
 PLANES = 24
 _ROUNDS, _TRIALS = 4, 8
+# The effort of a search that starts from the plane of a like slope.
+_ONWARD = (2, 8, 6, 4)
 # In ln(factor): a plane that is worse by this is a new one, and trials may miss this on average.
 _NEW, _MISSED = 3e-3, 1e-2
 # Past this beta no design point matters, and a search there would only find soil without strength.
@@ -34,6 +36,8 @@ class Source(Protocol):
     def _limits(self) -> Limits: ...
 
     def _scene(self, x: Any) -> Scene: ...
+
+    def _on(self, model: Model, pins: Any) -> LimitState: ...
 
 
 class Competing(NamedTuple):
@@ -51,19 +55,18 @@ def scene_at(source: Source, model: Model, u: Any) -> Scene:
 
 
 @kernel
-def _form(source: Source, model: Model, pin: Any, start: Any) -> tuple[Array, Array, Array]:
-    def margin(u: Array) -> Array:
-        return margin_of(source._scene(model.from_normal(u)), source._limits, pin)
-
-    return tuple(smooth_form(margin, start))  # type: ignore[return-value]
+def _form(limit_state: LimitState, model: Model, start: Any) -> Any:
+    return smooth_form(lambda u: limit_state(model.from_normal(u)), start)
 
 
 @kernel
-def _compared(scene: Scene, limits: Limits, pins: Any, place: Array) -> tuple[Array, ...]:
-    """The margins of the pins and of the place, and the place pinned."""
-    pin = pinned(scene, place)
-    margins = jax.vmap(lambda pin: margin_of(scene, limits, pin))(jnp.vstack([pins, pin]))
-    return margins[:-1], margins[-1], pin
+def _with_place(scene: Scene, pins: Any, place: Array) -> Array:
+    return jnp.asarray(pins).at[-1].set(pinned(scene, place))
+
+
+@kernel
+def _margins(cuts: Cut, scene: Scene) -> Array:
+    return margins_on(cuts, *scene[1:])
 
 
 @kernel
@@ -87,13 +90,15 @@ def competing(source: Source, model: Model, weakening: np.ndarray) -> Competing:
         place, score = search(scene, limits, hints, np.array(effort))
         if not score < EXCLUDED:
             return 0.0
-        known, margin, pin = map(np.asarray, _compared(scene, limits, pins(), place))
-        gain = float(known.min() - margin) if found else np.inf
+        every = np.asarray(_with_place(scene, pins(), place))
+        margins = np.asarray(_margins(cut_pins(scene, limits, every), scene))
+        gain = float(margins[:-1].min() - margins[-1]) if found else np.inf
         if gain > _NEW:
-            beta, point, _ = map(np.asarray, _form(source, model, pin, u))
+            pin = every[-1]
+            beta, point, _ = map(np.asarray, _form(source._on(model, pin[None]), model, u))
             found.append((float(np.nan_to_num(beta, nan=np.inf)), pin, np.nan_to_num(point)))
             found.sort(key=lambda entry: entry[0])
-            del found[PLANES:]
+            del found[PLANES - 1 :]
         return max(gain, 0.0)
 
     def near(point: np.ndarray) -> np.ndarray:
@@ -132,16 +137,16 @@ def pins_along(
     def step(carry: Any, given: Any) -> Any:
         (u, hints), (score, effort) = carry, given
 
-        def scene(u: Array) -> Scene:
-            return source._scene(model.from_normal(loaded(u, score)))
-
-        here = scene(u)
-        place, _ = search(here, source._limits, hints, effort)
+        here = source._scene(model.from_normal(loaded(u, score)))
+        place, _ = search(here.narrowed(1), source._limits, hints, effort)
         pin = pinned(here, place)
-        margin, gradient = jax.value_and_grad(lambda u: margin_of(scene(u), source._limits, pin))(u)
+        state = source._on(model, pin[None])
+        margin, gradient = jax.value_and_grad(lambda u: state(model.from_normal(loaded(u, score))))(
+            u
+        )
         size = jnp.maximum(jnp.linalg.norm(gradient), 1e-9)
         beta = jnp.clip((margin - gradient @ u) / size, 0, _FARTHEST)
         return (-beta * gradient / size, jnp.vstack([place, hints[:-1]])), pin
 
-    steps = jnp.append(scores[0], scores), np.array([BRIEF] * (len(scores) + 1))
+    steps = jnp.append(scores[0], scores), np.array([BRIEF] + [_ONWARD] * len(scores))
     return jax.lax.scan(step, (jnp.zeros(model.dimension), as_hints()), steps)[1][1:]

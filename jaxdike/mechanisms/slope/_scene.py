@@ -1,5 +1,7 @@
 """A slope with its strength at one or more water levels, and the margin of a plane in it."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -7,12 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ...compiled import kernel
 from ._columns import Columns
 from ._mass import Mass, cut_mass
 from ._planes import Arcs, arcs_at
 from ._strength import Soils
 from ._stresses import vertical
-from ._uplift_van import AT_REST, balance_of, factor_of
+from ._uplift_van import AT_REST, Balance, balance_of, factor_of
 
 # Each is cut in two. A search takes few, and then weighs what it found on more.
 COARSE, MIDDLING, FINE = 24, 64, 160
@@ -72,13 +75,13 @@ class Scene(NamedTuple):
         columns, soils = jax.tree.map(lambda a: a[None], (columns, soils))
         return cls(columns, soils, np.ones(1), required + np.zeros(()))  # type: ignore[arg-type]
 
-    def narrowed(self) -> "Scene":
-        """With only the levels that count, of which there are at most two."""
-        if len(self.weights) <= 2:
+    def narrowed(self, most: int = 2) -> "Scene":
+        """With the levels that count most. No more than two count at all."""
+        if len(self.weights) <= most:
             return self
-        kept = jnp.argsort(-jnp.abs(self.weights))[:2]
+        kept = jnp.argsort(-jnp.abs(self.weights))[:most]
         columns, soils, weights = jax.tree.map(lambda a: jnp.asarray(a)[kept], self[:3])
-        return Scene(columns, soils, weights, self.required)
+        return Scene(columns, soils, weights / weights.sum(), self.required)
 
     @property
     def foremost(self) -> Columns:
@@ -111,26 +114,47 @@ def violation(columns: Columns, arcs: Arcs, mass: Mass, limits: Limits) -> Array
     return jnp.minimum(total + crosses, 90) / 10 + _IMPOSSIBLE * ~arcs.valid
 
 
+class Cut(NamedTuple):
+    """A plane's slices at each water level, and its `violation` there."""
+
+    balance: Balance
+    off: Array
+
+
+def _each_level(function: Callable[..., Any], *levels: Any) -> Any:
+    if len(jax.tree.leaves(levels)[0]) > 1:
+        return jax.vmap(function)(*levels)
+    return jax.tree.map(lambda a: a[None], function(*jax.tree.map(lambda a: a[0], levels)))
+
+
+def cut_at(
+    scene: Scene, limits: Limits, place: Array, count: int, phase: Array | float = 0.0
+) -> Cut:
+    def at_level(columns: Columns) -> Cut:
+        arcs = arcs_at(columns, place, limits.single)
+        mass = cut_mass(columns, arcs, arcs.stations(count, phase))
+        return Cut(balance_of(columns, arcs, mass), violation(columns, arcs, mass, limits))
+
+    return _each_level(at_level, scene.columns)
+
+
+def margin_on(cut: Cut, soils: Soils, weights: Array, required: Array) -> Array:
+    """ln(factor / required). A plane that the slope's shape has made impossible is safe."""
+    factors = _each_level(
+        partial(factor_of, start=required, steps=_NEWTON_STEPS), cut.balance, soils
+    )
+    margins = jnp.log(jnp.where(cut.off >= _IMPOSSIBLE, AT_REST, factors) / required)
+    # Past the last level a plane may grow worse, but not better.
+    most = jnp.where(weights.min() < 0, margins[jnp.argmax(weights)], jnp.inf)
+    return jnp.minimum(jnp.sum(weights * margins), most)
+
+
 def margin_at(
     scene: Scene, limits: Limits, place: Array, count: int, phase: Array | float = 0.0
 ) -> tuple[Array, Array]:
-    """ln(factor / required) of the plane at a place of the search, and its `violation`."""
-
-    def at_level(columns: Columns, soils: Soils) -> tuple[Array, Array]:
-        arcs = arcs_at(columns, place, limits.single)
-        mass = cut_mass(columns, arcs, arcs.stations(count, phase))
-        factor = factor_of(balance_of(columns, arcs, mass), soils, scene.required, _NEWTON_STEPS)
-        return jnp.log(factor / scene.required), violation(columns, arcs, mass, limits)
-
-    if len(scene.weights) == 1:
-        return at_level(*jax.tree.map(lambda a: a[0], scene[:2]))
-    margins, off = jax.vmap(at_level)(*scene[:2])
-    # Past the last level a plane may grow worse, but not better.
-    margin = jnp.minimum(
-        jnp.sum(scene.weights * margins),
-        margins[jnp.argmax(scene.weights)] + jnp.where(scene.weights.min() < 0, 0, jnp.inf),
-    )
-    return margin, off[jnp.argmax(scene.weights)]
+    """The margin of the plane at a place of the search, and its `violation`."""
+    cut = cut_at(scene, limits, place, count, phase)
+    return margin_on(cut, *scene[1:]), cut.off[jnp.argmax(scene.weights)]
 
 
 def _bounds_under(scene: Scene, place: Array) -> Array:
@@ -152,7 +176,11 @@ def unpinned(scene: Scene, pin: Array) -> Array:
     return pin[:5].at[2].add(_bounds_under(scene, pin)[pin[5].astype(int)])
 
 
-def margin_of(scene: Scene, limits: Limits, pin: Array) -> Array:
-    """On a pinned plane. One that the slope's shape has made impossible is safe."""
-    margin, off = margin_at(scene, limits, unpinned(scene, pin), MIDDLING)
-    return jnp.where(off < _IMPOSSIBLE, margin, np.log(AT_REST))
+@kernel
+def cut_pins(scene: Scene, limits: Limits, pins: Any) -> Cut:
+    return jax.vmap(lambda pin: cut_at(scene, limits, unpinned(scene, pin), MIDDLING))(pins)
+
+
+def margins_on(cuts: Cut, soils: Soils, weights: Array, required: Array) -> Array:
+    """One plane at a time, so that a batch of samples takes no more memory than on one."""
+    return jax.lax.map(lambda cut: margin_on(cut, soils, weights, required), cuts)
