@@ -36,7 +36,7 @@ from ..tables import (
 )
 from ._curve_table import CurveTable
 from ._ring_tables import ALONG, Data, changed_distribution, is_whole
-from ._stix_files import StixFiles
+from .stability import StixFiles
 
 # The lines of a load, each with its unit and the keys that its file gives.
 _LOADS: dict[tuple[str, ...], tuple[str, tuple[str, ...]]] = {

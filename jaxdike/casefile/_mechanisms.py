@@ -24,8 +24,7 @@ from ._curve_table import CurveTable
 from ._mechanism_table import MechanismTable
 from ._piping import PipingTable
 from ._profile import FetchesTable, GivenProfile, profile_warnings, typical_waves
-from ._stability import StabilityTable
-from ._surveyed import SurveyedTable
+from .stability import StabilityTable, SurveyedTable
 
 _LARGEST_USUAL_FREEBOARD = 25.0  # m
 _STEEPEST_WAVE, _LARGEST_BREAKER = 0.1, 5

@@ -25,7 +25,6 @@ _SUFFIXES = ("json", "csv", "html", "geojson")
 _NOT_MADE = "This file could not be made. The results are in {}.json.\n"
 # What marks the results of every release: the keys in JSON, the start of a CSV, the end of a page.
 _KEYS = {"format", "version", "name", "seed", "converged", "warnings"}
-_SLOPE_KEYS = {"name", "seed", "converged", "warnings", "calculations", "unread"}
 _COLUMNS = (
     "file,scenario,calculation,label,method,factor,factor_anywhere,factor_on_stored_plane",
     "name,period,mechanism,pf,beta,cov,share,converged",
@@ -107,8 +106,7 @@ def _is_result(path: Path) -> bool:
     try:
         text = path.read_text("utf-8-sig")
         if path.suffix == ".json":
-            keys = set(data) if isinstance(data := json.loads(text), dict) else set()
-            return keys >= _KEYS or keys >= _SLOPE_KEYS
+            return isinstance(data := json.loads(text), dict) and data.keys() >= _KEYS
         if path.suffix == ".geojson" and text != _NOT_MADE.format(path.stem):
             return isinstance(data := json.loads(text), dict) and "jaxdike" in data
     except (ValueError, RecursionError):

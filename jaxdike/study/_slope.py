@@ -38,6 +38,8 @@ from ._slope_checks import SlopeCheck, SlopeChecks, figure
 # How far a stored result may be from ours before it is remarked on, and before it is stale. Some
 # Uplift-Van results of D-Stability are 8% off by a lever arm of zero, though their input fits.
 _FACTOR_GAPS, _UPLIFT_GAPS, _BETA_GAPS = (0.01, 0.03), (0.01, 0.1), (0.05, 0.3)
+# A beta over many planes is not that of the plane which is stored with it.
+_SAMPLED_GAPS = (0.5, 1.0)
 _WORSE_ELSEWHERE = 0.98
 # How far FORM on one plane may be above sampling on all, in beta.
 _FORM_GAP = 0.3
@@ -120,6 +122,10 @@ def _check(
     ends = np.asarray(main.points)[[0, -1], 0]
     limits = limits._replace(senses=np.full(2, np.sign(ends[1] - ends[0])))
     warnings += own.warnings if own else ()
+    if own is not None and one._limits is not None and np.isnan(ends).any():
+        warnings.append(
+            "Check that a plane can meet the file's zones, least size and forbidden lines."
+        )
     if own is not None and one._limits is not None and own.converged:
         anywhere = worst(columns, soils, limits.everywhere(), place_of(own))
         if anywhere.factor < _WORSE_ELSEWHERE * own.factor:
@@ -206,7 +212,15 @@ def _over_planes(
     beta, u = float(found.betas[0]), found.points[0]
     alpha = dict(zip(model.names, -np.sign(beta) * u / (np.linalg.norm(u) or 1), strict=True))
     alphas = {name: float(alpha[leader]) for name, leader in follows.items()}
-    check = replace(check, beta=beta, alpha=alphas, sampled=sampled)
+    drawing = check._drawing
+    assert drawing is not None
+    (least,) = mechanism._sketches()[0](model.from_normal(u)).planes.values()
+    drawing = drawing._replace(planes=drawing.planes | {"plane of the least beta": least})
+    check = replace(check, beta=beta, alpha=alphas, sampled=sampled, _drawing=drawing)
+    if check.stored_beta is not None and check.stored_beta - sampled.beta > _SAMPLED_GAPS[0]:
+        check = _warned(
+            check, f"Over all planes beta is {sampled.beta:.2f}, well below the stored one."
+        )
     if abs(beta - float(sampled.beta)) > _FORM_GAP:
         check = _warned(
             check,
@@ -234,7 +248,12 @@ def _beside_stored(
             check.factor_on_stored_plane,
             _UPLIFT_GAPS if is_uplift else _FACTOR_GAPS,
         ),
-        ("beta", check.stored_beta if is_form else None, check.beta_on_stored_plane, _BETA_GAPS),
+        (
+            "beta",
+            check.stored_beta,
+            check.beta_on_stored_plane,
+            _BETA_GAPS if is_form else _SAMPLED_GAPS,
+        ),
     ]
     for name, theirs, ours, (notable, stale) in pairs:
         if theirs is not None and ours is not None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..mechanisms import Drawing
 from ..reliability import Result
+from ._question import heading
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +65,7 @@ class SlopeChecks:
     calculations: tuple[SlopeCheck, ...]
     unread: dict[str, str]
     seed: int
+    notes: tuple[str, ...] = ()
 
     @property
     def converged(self) -> bool:
@@ -73,25 +75,19 @@ class SlopeChecks:
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """Each once, after the calculations that it is about."""
         several = len({check.file for check in self.calculations}) > 1
-        return (
-            *self.unread.values(),
-            *(
-                f"{check.file + ' ' if several else ''}{check.scenario}/{check.calculation}: {text}"
-                for check in self.calculations
-                for text in check.warnings
-            ),
-        )
+        about: dict[tuple[str, str], list[str]] = {}
+        for check in self.calculations:
+            for text in check.warnings:
+                key = f"{check.file} " * several, text
+                about.setdefault(key, []).append(f"{check.scenario}/{check.calculation}")
+        own = (f"{file}{', '.join(which)}: {text}" for (file, text), which in about.items())
+        return (*self.unread.values(), *own)
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "name": self.name,
-            "converged": self.converged,
-            "warnings": list(self.warnings),
-            "seed": self.seed,
-            "calculations": [check.to_dict() for check in self.calculations],
-            "unread": self.unread,
-        }
+        checks = [check.to_dict() for check in self.calculations]
+        return heading(self) | {"calculations": checks, "unread": self.unread}
 
 
 def figure(value: Any) -> float | None:

@@ -132,7 +132,10 @@ def competing(source: Source, model: Model, weakening: np.ndarray) -> Competing:
 def pins_along(
     source: Source, model: Model, loaded: Callable[[Array, Array], Array], scores: Array
 ) -> Array:
-    """A plane for each score of the load, near its design point. Unlike `competing`, it traces."""
+    """The worst plane in mean soil, and near the design points at the first and the last score.
+
+    It is rougher than `competing`, and runs under `vmap`.
+    """
 
     def step(carry: Any, given: Any) -> Any:
         (u, hints), (score, effort) = carry, given
@@ -148,5 +151,5 @@ def pins_along(
         beta = jnp.clip((margin - gradient @ u) / size, 0, _FARTHEST)
         return (-beta * gradient / size, jnp.vstack([place, hints[:-1]])), pin
 
-    steps = jnp.append(scores[0], scores), np.array([BRIEF] + [_ONWARD] * len(scores))
-    return jax.lax.scan(step, (jnp.zeros(model.dimension), as_hints()), steps)[1][1:]
+    steps = scores[np.array([len(scores) // 2, 0, -1])], np.array([BRIEF, _ONWARD, _ONWARD])
+    return jax.lax.scan(step, (jnp.zeros(model.dimension), as_hints()), steps)[1]

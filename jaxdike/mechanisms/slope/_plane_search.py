@@ -71,7 +71,7 @@ def _guess(columns: Columns, limits: Limits, faces: tuple[Array, ...], r: Array)
     return jnp.concatenate([ends, jnp.stack([level, 0.8 * r[8], 0.8 * r[9]])])
 
 
-def _evolved(places: Array, scores: Array, r: Array) -> Array:
+def _evolved(places: Array, scores: Array, limits: Limits, r: Array) -> Array:
     order = jnp.argsort(scores)
     leader, a, b = (
         places[order[(r[:, i] * share * POPULATION).astype(int)]]
@@ -80,7 +80,8 @@ def _evolved(places: Array, scores: Array, r: Array) -> Array:
     trial = places + (0.4 + 0.6 * r[:, 3:4]) * (leader - places + a - b)
     trial += _JITTER * (2 * r[:, 9:14] - 1) ** 3 * (2 * r[:, 14:]) ** 2
     trial = jnp.where(r[:, 4:9] < 0.9, trial, places)
-    return trial.at[:, 3:].set(jnp.clip(trial[:, 3:], 0, 1))
+    ranges = jnp.vstack([limits.entry, limits.exit, np.array([[-np.inf, np.inf], [0, 1], [0, 1]])])
+    return jnp.clip(trial, *ranges.T)
 
 
 def _search(given: tuple[Scene, Limits, Array, Array]) -> tuple[Array, Array]:
@@ -97,7 +98,7 @@ def _search(given: tuple[Scene, Limits, Array, Array]) -> tuple[Array, Array]:
         trial = jax.lax.cond(
             era == 0,
             lambda: jax.vmap(functools.partial(_guess, columns, limits, faces))(r),
-            lambda: _evolved(*state, r),
+            lambda: _evolved(state[0], state[1], limits, r),
         )
         trial = jnp.where(
             is_new, state[0][jnp.argsort(state[1])[own * jnp.asarray(_CUTS)[era - 1]]], trial

@@ -8,9 +8,9 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from .._errors import InputError, shown
-from ..mechanisms import Columns, TwoCircles, as_drawn, ground_at, prepared
-from ..tables import Calculation, KeyedError, Table, at, read_calculations, validate
+from ..._errors import InputError, shown
+from ...mechanisms import Columns, TwoCircles, as_drawn, ground_at, prepared
+from ...tables import Calculation, KeyedError, Table, at, read_calculations, validate
 
 _MOST_LEVELS = 12
 

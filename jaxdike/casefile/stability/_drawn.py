@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainValidator
 
-from .._errors import shown
-from ..dike import Remark, Task
-from ..loads import Load
-from ..mechanisms import (
+from ..._errors import shown
+from ...dike import Remark, Task
+from ...loads import Load
+from ...mechanisms import (
     SOIL_QUANTITIES,
     CrossSection,
     Mechanism,
@@ -19,8 +19,8 @@ from ..mechanisms import (
     UpliftVan,
     as_setting,
 )
-from ..tables import KeyedError, KeyedWarning, KeyPath, Table, at
-from ._mechanism_table import MechanismTable
+from ...tables import KeyedError, KeyedWarning, KeyPath, Table, at
+from .._mechanism_table import MechanismTable
 
 _LIFT = (
     "The river's head in it can lift the cover, and make a slide far more likely. Mark its layer "

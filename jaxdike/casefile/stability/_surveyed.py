@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import PlainValidator
 
-from .._errors import InputError
-from ..dike import Remark, Task
-from ..loads import Load
-from ..mechanisms import (
+from ..._errors import InputError
+from ...dike import Remark, Task
+from ...loads import Load
+from ...mechanisms import (
     CrossSection,
     Limits,
     Mechanism,
@@ -21,9 +21,9 @@ from ..mechanisms import (
     named,
     with_spreads,
 )
-from ..tables import KeyedError, KeyedWarning, Positive, Table, Variable
-from ._assumptions import ASSUMED
-from ._mechanism_table import MechanismTable
+from ...tables import KeyedError, KeyedWarning, Positive, Table, Variable
+from .._assumptions import ASSUMED
+from .._mechanism_table import MechanismTable
 from ._stix_files import AtLevel, StixFiles
 
 _PATH = ("mechanisms", "stability")
