@@ -14,8 +14,16 @@ from ...reliability.sampling import whole_number
 from ._arcs import FLATTEST, arc_of
 from ._batches import differentiable_in_batches, in_batches, over_rows
 from ._circle_search import SLICES, arc_at, balance, on_edge, search
+from ._columns import Columns
+from ._factors import UNDRAWN, Found, SlipResult, as_drawn, assessed, prepared, worst_place
+from ._mass import Mass
+from ._scene import Limits
+from ._section import Section
 from ._slices import Arc, Profile, Strength
 from ._slope import Circle, Slope, as_circle, is_sound, unpack
+from ._strength import Soils
+from ._strength import strength as strength_at
+from ._uplift_van import cut_off
 
 # So many circles fit a CPU's cache.
 _BATCH = 128
@@ -39,7 +47,9 @@ class BishopResult(Flagged):
         return self._describe(factor=self.factor, **vars(self.circle))
 
 
-def bishop(slope: Slope, circle: Circle | None = None, *, slices: int = SLICES) -> BishopResult:
+def bishop(
+    slope: Slope | Section, circle: Circle | None = None, *, slices: int = SLICES
+) -> BishopResult:
     """The factor of safety by Bishop's simplified method, on `circle` or on the worst of all.
 
         F = sum((c b + (W - u b) tan(phi)) / m_alpha) / sum(W sin(alpha))
@@ -49,6 +59,9 @@ def bishop(slope: Slope, circle: Circle | None = None, *, slices: int = SLICES) 
     moment to the last sum. The mass slides whichever way it is driven. Where a circle cuts off
     several masses, the one with the highest end counts. It works under `jit`, `vmap` and `grad`.
 
+    A `Section` is computed as D-Stability does: a base counts as no steeper than the passive
+    wedge, in `m_alpha` too, and the slices follow the layers, so it takes no `slices`.
+
     Source: Bishop, "The use of the slip circle in the stability analysis of slopes", 1955.
 
     Example:
@@ -57,12 +70,49 @@ def bishop(slope: Slope, circle: Circle | None = None, *, slices: int = SLICES) 
         >>> round(float(bishop(Slope(layers=[layer], base=20)).factor), 2)
         0.99
     """
+    if not isinstance(circle, Circle | None):
+        raise InputError(f"The circle is {circle!r}. Pass Circle(x=..., z=..., radius=...).")
+    if isinstance(slope, Section):
+        if slices != SLICES:
+            raise InputError("The slices of a Section follow its layers. Leave out slices.")
+        return _of_section(*prepared(slope), circle)
     count = check_arguments(slope, slices)
     if circle is None:
         return _worst(padded(slope), count)
-    if not isinstance(circle, Circle):
-        raise InputError(f"The circle is {circle!r}. Pass Circle(x=..., z=..., radius=...).")
     return _given(padded(slope, 1), circle, count)
+
+
+def _of_section(columns: Columns, soils: Soils, circle: Circle | None) -> BishopResult:
+    if circle is None:
+        found = worst_place(columns, soils, Limits(single=True).packed())
+        result, _, mass = assessed(columns, soils, UNDRAWN, found, False)
+        return _as_bishop(result, mass, soils)
+    if any(np.ndim(value) for value in jax.tree.leaves(circle)):
+        own = _on_circles(columns, soils, circle)
+    else:
+        result, _, mass = assessed(columns, soils, as_drawn(circle), Found(), False)
+        own = _as_bishop(result, mass, soils)
+    return BishopResult(own._flags, own.factor, circle, own.ends, own.m_alpha)
+
+
+@kernel
+def _on_circles(columns: Columns, soils: Soils, circles: Circle) -> BishopResult:
+    rows = jnp.stack(jnp.broadcast_arrays(circles.x, circles.z, circles.radius), axis=-1)
+    return over_rows(lambda row: _of_section(columns, soils, Circle(*row)), rows, 1)
+
+
+@kernel
+def _as_bishop(result: SlipResult, mass: Mass, soils: Soils) -> BishopResult:
+    slides = jnp.isfinite(result.factor)
+    mobilised = strength_at(mass.base, soils)[1] / jnp.where(slides, result.factor, 1)
+    gradient = cut_off(mass.rise / jnp.maximum(mass.width, 1e-9), mobilised)
+    m_alpha = (1 - mobilised * gradient) / jnp.sqrt(1 + gradient**2)
+    m_alpha = jnp.min(jnp.where(mobilised * gradient > 0, m_alpha, 1))
+    ends, centre = result.points[np.array([0, -1])], result.plane.left
+    ends = jnp.where(ends[0, 0] < ends[1, 0], ends, ends[::-1])
+    found = (as_circle(centre, centre[1] - result.plane.tangent), ends, m_alpha)
+    found = jax.tree.map(lambda value: jnp.where(slides, value, jnp.nan), found)
+    return BishopResult(result._flags, result.factor, *found)
 
 
 def check_arguments(slope: Slope, slices: int) -> int:

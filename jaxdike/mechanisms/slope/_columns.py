@@ -11,7 +11,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from ...probability import namespace
+from ...probability import is_traced, namespace
 from ._section import Section, Stage
 from ._slices import Profile
 
@@ -89,9 +89,9 @@ def _vertices(section: Section) -> Any:
     for stage in section.stages:
         lines += jax.tree.leaves((stage.zones, stage.state_lines))
         lines += jax.tree.leaves((stage.phreatic, stage.references, stage.excavations))
-    xp = namespace(lines)
-    x = xp.concatenate([xp.asarray(line)[:, 0] for line in lines])
-    return np.unique(x) if xp is np else x
+    known = [np.asarray(line)[:, 0] for line in lines if not is_traced(line)]
+    traced = [line[:, 0] for line in lines if is_traced(line)]
+    return namespace(traced).concatenate([np.unique(np.concatenate([[], *known])), *traced])
 
 
 def tabulate(section: Section, sizes: Sizes | None = None) -> Columns:
@@ -101,7 +101,12 @@ def tabulate(section: Section, sizes: Sizes | None = None) -> Columns:
     spare = xp.linspace(span.min(), span.max(), sizes.strips + 1 - len(vertices))
     x = xp.sort(xp.concatenate([xp.clip(vertices, span.min(), span.max()), spare]))
     # A line is the same wherever its strips are cut.
-    x = x if xp is np else jax.lax.stop_gradient(x)
+    return on_strips(section, x if xp is np else jax.lax.stop_gradient(x), sizes)
+
+
+def on_strips(section: Section, x: Any, sizes: Sizes) -> Columns:
+    """It holds in the strips between `x` that have no vertex within them."""
+    last, xp = section.stages[-1], namespace(section, x)
     tables = [_stage(section, stage, x, sizes, xp) for stage in section.stages]
     tables = tables[:1] * (sizes.stages - len(tables)) + tables
     bounds, water, weights, keys, water_weight, zones = map(xp.stack, zip(*tables, strict=True))
@@ -120,7 +125,10 @@ def along(points: Any, x: Any) -> Any:
     if points is None:
         return xp.broadcast_to(np.array([NOWHERE, 0.0]), (len(x) - 1, 2))
     points, middle = xp.asarray(points), (x[1:] + x[:-1]) / 2
-    after = (points[:, 0] <= middle[:, None]).sum(axis=1)
+    if xp is np:
+        after = np.searchsorted(points[:, 0], middle, side="right")
+    else:
+        after = (points[:, 0] <= middle[:, None]).sum(axis=1)
     left, right = (points[xp.clip(i, 0, len(points) - 1)] for i in (after - 1, after))
     return _through(left, right, x[:-1], xp)
 
@@ -180,7 +188,9 @@ def stack(stage: Stage, x: Any, cells: int) -> Stack:
     level = xp.where(found, lines[..., 0] + lines[..., 1] * half, NOWHERE)
     order = xp.argsort(-level, axis=1)
     edge, found, level = (xp.take_along_axis(v, order, axis=1) for v in (edge, found, level))
-    inside = xp.cumsum(xp.asarray(belongs)[edge] & found[..., None], axis=1)[:, :-1] % 2 == 1
+    by_area = np.argsort(area, kind="stable") if xp is np else xp.argsort(area)
+    passed = (xp.asarray(owner)[edge][..., None] == by_area) & found[..., None]
+    inside = xp.cumsum(passed, axis=1, dtype=np.uint8)[:, :-1] & 1 == 1
     height = xp.where(found[:, 1:], -xp.diff(level, axis=1), 0)
     filled = inside.any(axis=2) & (height > _SLIVER)
     top, is_cell = _first(filled, cells, xp)
@@ -189,7 +199,7 @@ def stack(stage: Stage, x: Any, cells: int) -> Stack:
     bounds = xp.take_along_axis(lines, xp.take_along_axis(order, kept, axis=1)[..., None], axis=1)
     return Stack(
         bounds=xp.where(found[:, :1, None], bounds, np.array([NOWHERE, 0.0])),
-        zones=xp.take_along_axis(xp.where(inside, area, np.inf).argmin(axis=2), top, axis=1),
+        zones=by_area[xp.take_along_axis(inside.argmax(axis=2), top, axis=1)],
         count=crosses.sum(axis=1).max() // 2,
         filled=filled.sum(axis=1).max(),
         gap=xp.where(inside.any(axis=2), 0, height).max(),

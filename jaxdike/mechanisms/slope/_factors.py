@@ -15,9 +15,9 @@ from ._arcs import FLATTEST
 from ._columns import Columns, from_profiles, rounded_up, tabulate
 from ._mass import Mass, on_weaker_side
 from ._plane_search import EXCLUDED, THOROUGH, as_hints, search
-from ._planes import Arcs, Plane, Polyline, TwoCircles, arcs_at, arcs_of, polyline_of
+from ._planes import Arcs, Plane, Polyline, TwoCircles, arcs_at, arcs_of, polyline_of, unchecked
 from ._scene import FINE, MIDDLING, Limits, Scene, margin_at, pinned, unpinned
-from ._section import Section
+from ._section import Section, check_section
 from ._slope import Circle, Slope, as_line, is_sound, unpack
 from ._spencer import spencer_factor
 from ._strength import Soils, soils_of
@@ -55,7 +55,7 @@ class Found(NamedTuple):
     is_given: Any = np.False_
 
 
-_UNDRAWN = TwoCircles([0.0, 1.0], [0.0, 1.0], 0.0)
+UNDRAWN = TwoCircles([0.0, 1.0], [0.0, 1.0], 0.0)
 
 
 def uplift_van(slope: Section | Slope, plane: TwoCircles | None = None) -> SlipResult:
@@ -89,6 +89,7 @@ def spencer(slope: Section | Slope, plane: Drawn) -> SlipResult:
 
 def prepared(slope: Section | Slope) -> tuple[Columns, Soils]:
     if isinstance(slope, Section):
+        check_section(slope)
         return tabulate(slope), soils_of(slope)
     if not isinstance(slope, Slope):
         raise InputError(f"The slope is a {type(slope).__name__}. Pass a Slope or a Section.")
@@ -113,7 +114,7 @@ def as_drawn(plane: Drawn) -> TwoCircles | Array:
         if any(np.ndim(value) for value in (plane.x, plane.z, plane.radius)):
             raise InputError("Give one circle here, and use jax.vmap for several.")
         centre = namespace(plane).stack([plane.x, plane.z])
-        return TwoCircles(centre, centre, plane.z - plane.radius)
+        return unchecked(centre, centre, namespace(plane).asarray(plane.z - plane.radius))
     points = as_line("The plane", plane)
     return points[np.minimum(np.arange(rounded_up(len(points), 32)), len(points) - 1)]
 
@@ -157,7 +158,8 @@ def assessed(
     plane, mass = laid(columns, soils, drawn, found)
     factor, solved = weighed(columns, soils, plane, mass, by_spencer)
     sound = jnp.isfinite(columns.bounds).all() & jnp.isfinite(soils.shear).all()
-    sound &= (columns.weights >= 0).all()
+    sound &= (columns.weights >= 0).all() & (columns.water_weight > 0).all()
+    sound &= jnp.isfinite(columns.water).all() & jnp.isfinite(soils.states).all()
     exists = sound & plane.valid & (mass.clearance[1] > -0.01) & (mass.length.sum() > 0)
     slides = exists & ~(factor >= AT_REST)
     points = jnp.stack(mass.edges, axis=1)
@@ -185,8 +187,12 @@ def on_plane(columns: Columns, soils: Soils, plane: Drawn, by_spencer: bool = Fa
 
 
 def worst(columns: Columns, soils: Soils, limits: Limits, hints: Any = ()) -> SlipResult:
+    return on_place(columns, soils, worst_place(columns, soils, limits, hints))
+
+
+def worst_place(columns: Columns, soils: Soils, limits: Limits, hints: Any = ()) -> Found:
     place, counts = _searched(Scene.of(columns, soils), limits, hints)
-    return on_place(columns, soils, Found(place, limits.single, counts, np.True_))
+    return Found(place, limits.single, counts, np.True_)
 
 
 def _searched(scene: Scene, limits: Limits, hints: Any = ()) -> tuple[Array, Array]:
@@ -220,7 +226,7 @@ def drawing_of(scene: Scene, limits: Limits, soils: tuple[str, ...]) -> Drawing:
 
 
 def on_place(columns: Columns, soils: Soils, found: Found) -> SlipResult:
-    return assessed(columns, soils, _UNDRAWN, found, False)[0]
+    return assessed(columns, soils, UNDRAWN, found, False)[0]
 
 
 def place_of(result: SlipResult) -> np.ndarray:

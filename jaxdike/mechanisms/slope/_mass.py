@@ -64,7 +64,9 @@ def _halved(columns: Columns, plane: Plane, t: Array) -> Array:
     ahead = jnp.maximum(gap[:-1], 0) + jnp.maximum(gap[1:], 0)
     share = jnp.mean(ahead / (jnp.abs(gap[:-1]) + jnp.abs(gap[1:]) + 1e-12), axis=0)
     share = jnp.where(crosses.any(axis=-1), share, 0.5)
-    split = t[:-1] + jnp.clip(share, 0.01, 0.99) * jnp.diff(t)
+    # A thinner slice has no direction but rounding. Within this the split has no derivative.
+    least = 1e-4 if t.dtype == np.float64 else 1e-2
+    split = t[:-1] + jnp.clip(share, least, 1 - least) * jnp.diff(t)
     return jnp.append(jnp.stack([t[:-1], split], axis=1).ravel(), t[-1])
 
 

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...probability import Numeric
+from ..._errors import InputError
+from ...probability import Numeric, is_traced
 from ._columns import Columns
 from ._slices import root
 from ._slope import checked
@@ -17,6 +18,8 @@ from ._stresses import ground_at
 _PROBES = 2048
 # How far below the ground a drawn plane may end, in m.
 _BURIED = 0.05
+# How far centres that coincide may have passed each other by rounding, in m.
+_CROSSED = 1e-3
 
 
 class TwoCircles(eqx.Module):
@@ -34,6 +37,22 @@ class TwoCircles(eqx.Module):
         self.left = checked("TwoCircles", "left", left, single=False)
         self.right = checked("TwoCircles", "right", right, single=False)
         self.tangent = checked("TwoCircles", "tangent", tangent)
+        for name, centre in (("left", self.left), ("right", self.right)):
+            if centre.shape != (2,):
+                raise InputError(
+                    f"TwoCircles: {name} has shape {centre.shape}. Give one centre [x, z], and use "
+                    "jax.vmap for several."
+                )
+            if not is_traced(centre, self.tangent) and centre[1] <= self.tangent:
+                raise InputError(
+                    f"TwoCircles: the tangent is at {self.tangent:g}, and the {name} centre at "
+                    f"z = {centre[1]:g}. Give a tangent below both centres."
+                )
+        if not is_traced(self.left, self.right) and self.left[0] > self.right[0] + _CROSSED:
+            raise InputError(
+                f"TwoCircles: left is at x = {self.left[0]:g}, and right at {self.right[0]:g}. "
+                "Swap them: left has the lesser x, whichever way the mass slides."
+            )
 
 
 class Arcs(NamedTuple):
@@ -80,10 +99,15 @@ class Arcs(NamedTuple):
     def drawn(self) -> TwoCircles:
         centres = jnp.stack([self.x, self.tangent + self.radius], axis=1)
         left, right = jnp.where(self.sense > 0, centres, centres[::-1])
-        return jax.tree.unflatten(_TWO_CIRCLES, [left, right, self.tangent])
+        return unchecked(left, right, self.tangent)
 
 
 _TWO_CIRCLES = jax.tree.structure(TwoCircles([0.0, 1.0], [0.0, 1.0], 0.0))
+
+
+def unchecked(left: Numeric, right: Numeric, tangent: Numeric) -> TwoCircles:
+    """For computed values, which are NaN where there is no plane."""
+    return jax.tree.unflatten(_TWO_CIRCLES, [left, right, tangent])
 
 
 class Polyline(NamedTuple):
@@ -118,9 +142,10 @@ def arcs_of(columns: Columns, plane: TwoCircles, sense: Array) -> Arcs:
     x, z = jnp.where(sense > 0, centres, centres[::-1]).T
     whole = Arcs(x, jnp.maximum(z - plane.tangent, 1e-6), plane.tangent, sense, x, x)
     # Only as far as the circles are below the highest ground, so that large ones lose no detail.
-    rise = jnp.clip(columns.ground[:, 1].max() + 0.01 - plane.tangent, 1e-6, whole.radius)
+    top = jax.lax.stop_gradient(columns.ground[:, 1].max())
+    rise = jnp.clip(top + 0.01 - plane.tangent, 1e-6, whole.radius)
     reach = 2 * whole.radius * root(rise / (2 * whole.radius - rise))
-    span = jax.lax.stop_gradient(jnp.stack([-reach[0], whole.level + reach[1]]))
+    span = jnp.stack([-reach[0], whole.level + reach[1]])
     t = whole._replace(span=span).stations(_PROBES)
     x, z = whole.at(t)
     depth = ground_at(columns, x) - z
@@ -133,7 +158,8 @@ def arcs_of(columns: Columns, plane: TwoCircles, sense: Array) -> Arcs:
     share = depth[inner] / jnp.maximum(depth[inner] - depth[outer], 1e-9)
     span = t[inner] + jnp.clip(share, 0, 1) * (t[outer] - t[inner])
     ends = whole.at(span)[0]
-    valid = under.any() & jnp.all(depth[outer] < _BURIED) & (plane.right[0] >= plane.left[0])
+    valid = under.any() & jnp.all(depth[outer] < _BURIED) & jnp.all(centres[:, 1] > plane.tangent)
+    valid &= plane.left[0] <= plane.right[0] + _CROSSED
     valid &= (ends.min() >= columns.x[0]) & (ends.max() <= columns.x[-1])
     return whole._replace(span=span, valid=valid)
 

@@ -7,7 +7,7 @@ import numpy as np
 from jax import Array
 
 from ...probability import namespace
-from ._columns import NOWHERE, Columns, tabulate
+from ._columns import NOWHERE, Columns, on_strips, sizes_of
 from ._section import Section
 
 
@@ -130,6 +130,11 @@ def covered(start: Array, end: Array, x: Array, width: Array) -> Array:
 
 
 def effective_stress(section: Section, x: float, z: float) -> Array:
-    """At one point of the last stage."""
-    at = point(tabulate(section), *np.array([[x], [z], [1e-3]]))
+    """At one point of the last stage, from thin strips there and at the ends of the loads."""
+    last = section.stages[-1]
+    span = np.concatenate([zone.points[:, 0] for zone in last.zones])
+    places = np.array([x, *(end for load in last.surcharges for end in load[:2])])
+    places = np.clip(places, span.min() + 2e-5, span.max() - 2e-5)
+    columns = on_strips(section, np.sort([*places - 1e-5, *places + 1e-5]), sizes_of([section]))
+    at = point(columns, *np.array([places[:1], [z], [1e-3]]))
     return at.effective[-1, 0]

@@ -56,6 +56,11 @@ def balance_of(columns: Columns, arcs: Arcs, mass: Mass) -> Balance:
     return Balance(mass.base, counts * mass.length, gradient, driving)
 
 
+def cut_off(gradient: Array, mobilised: Array) -> Array:
+    """A base counts as no steeper than the passive wedge."""
+    return jnp.minimum(gradient, jnp.sqrt(1 + mobilised**2) - mobilised)
+
+
 def factor_of(balance: Balance, soils: Soils, start: Array | float, steps: int) -> Array:
     """Newton's method on load over resistance, which is nearly straight in the factor.
 
@@ -66,8 +71,8 @@ def factor_of(balance: Balance, soils: Soils, start: Array | float, steps: int) 
 
     def excess(factor: Array) -> Array:
         mobilised = friction / factor
-        # A base counts as no steeper than the passive wedge, and takes no tension.
-        gradient = jnp.minimum(balance.gradient, jnp.sqrt(1 + mobilised**2) - mobilised)
+        gradient = cut_off(balance.gradient, mobilised)
+        # A base takes no tension.
         stress = jnp.maximum(cohesion, capacity / (1 - mobilised * gradient))
         return factor * driving / jnp.maximum(jnp.sum(stress * balance.length), 1e-9) - 1
 
