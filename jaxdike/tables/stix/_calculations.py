@@ -1,21 +1,23 @@
 """The calculations of a .stix file, in both versions of the format."""
 
+import itertools
 import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..._errors import InputError
 from ...mechanisms import Drawn, Limits, Parameter, Section
 from ._archive import Archive, Node, Refusal
-from ._settings import NothingAsked, circle_in, given_plane, search_limits, two_circles
+from ._settings import NothingAsked, circle_in, given_plane, points_in, search_limits, two_circles
 from ._soils import Catalogue
 from ._stages import read_section
 
-MOST_CALCULATIONS = 200
+MOST_CALCULATIONS, _MOST_SLICES = 200, 5000
 _METHODS = {
     "Bishop": "bishop",
     "BishopBruteForce": "bishopbruteforce",
@@ -26,6 +28,8 @@ _METHODS = {
 }
 _KINDS = ("Deterministic", "Mean", "Design", "Probabilistic")
 _STRESSES = ("TotalStress", "TotalPorePressure", "YieldStress")
+# A section, its parameters, and the warnings on it.
+_Read = tuple[Section, tuple[Parameter, ...], list[str]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,14 +81,39 @@ def read_calculations(
     """With `at_means` each takes the distributions, whatever it asks. `fill` is a further soil."""
     archive = Archive(path)
     try:
-        asked = list(_asked(archive))
-        if not asked or not archive.one("soils.json"):
+        asked = list(itertools.islice(_asked(archive), MOST_CALCULATIONS + 1))
+        if not asked or not archive.one("soils.json").is_given:
             raise Refusal("This is no .stix file, or it is damaged: it has no stages or no soils.")
         if len(asked) > MOST_CALCULATIONS:
-            raise Refusal(f"It has {len(asked)} calculations. The limit is {MOST_CALCULATIONS}.")
+            raise Refusal(f"It has over {MOST_CALCULATIONS} calculations. Save it in parts.")
     except Refusal as refusal:
         raise InputError(f"{path}: {refusal}") from None
-    return tuple(_completed(archive, *entry, at_means, fill) for entry in asked)
+    reader = _Sections(archive, at_means, fill)
+    return tuple(_completed(archive, reader, *entry) for entry in asked)
+
+
+class _Sections:
+    """The calculations of a scenario that ask for the same values share their section."""
+
+    def __init__(self, archive: Archive, at_means: bool, fill: str | None) -> None:
+        self._archive, self._at_means, self._fill = archive, at_means, fill
+        self._known: dict[tuple[int, int, str], _Read | str] = {}
+
+    def of(self, scenario: int, stages: Sequence[Node], kind: str) -> _Read:
+        kind = "Probabilistic" if self._at_means else kind
+        key = scenario, len(stages), kind
+        if key not in self._known:
+            try:
+                catalogue = Catalogue(self._archive, kind)
+                if self._fill is not None:
+                    catalogue.add(self._fill)
+                section = read_section(self._archive, stages, catalogue)
+                self._known[key] = section, catalogue.parameters(), catalogue.warnings
+            except Refusal as refusal:
+                self._known[key] = str(refusal)
+        if isinstance(found := self._known[key], str):
+            raise Refusal(found)
+        return found
 
 
 def _asked(archive: Archive) -> Iterator[tuple[Calculation, Node, Sequence[Node]]]:
@@ -92,29 +121,25 @@ def _asked(archive: Archive) -> Iterator[tuple[Calculation, Node, Sequence[Node]
         if (version := node["ContentVersion"].text) not in ("", "1", "2"):
             raise Refusal(f"The file is of version {version[:20]}, and jaxdike reads 1 and 2.")
     for i, scenario in enumerate(archive.all("scenarios")):
+        own = list(scenario["Stages"])
         for j, node in enumerate(scenario["Calculations"]):
-            label = ": ".join(filter(None, (scenario["Label"].text, node["Label"].text)))
-            yield Calculation(scenario=i, calculation=j, label=label), node, [*scenario["Stages"]]
+            label = ": ".join(filter(None, (scenario["Label"].label, node["Label"].label)))
+            yield Calculation(scenario=i, calculation=j, label=label), node, own
     stages = [] if archive.all("scenarios") else archive.all("stages")
     for j, node in enumerate(stages):
         yield (
-            Calculation(scenario=0, calculation=j, label=node["Label"].text),
+            Calculation(scenario=0, calculation=j, label=node["Label"].label),
             node,
             stages[: j + 1],
         )
 
 
 def _completed(
-    archive: Archive,
-    found: Calculation,
-    node: Node,
-    stages: Sequence[Node],
-    at_means: bool,
-    fill: str | None,
+    archive: Archive, reader: _Sections, found: Calculation, node: Node, stages: Sequence[Node]
 ) -> Calculation:
     try:
         settings = archive.linked("calculationsettings", node["CalculationSettingsId"])
-        analysis, kind = settings["AnalysisType"].text, settings["CalculationType"].text
+        analysis, kind = settings["AnalysisType"].id, settings["CalculationType"].id
         if analysis not in _METHODS or kind not in _KINDS:
             raise Refusal(f"jaxdike cannot compute a {kind} calculation by {analysis}.")
         method = _METHODS[analysis] + "reliability" * (kind == "Probabilistic")
@@ -127,20 +152,18 @@ def _completed(
         elif stages:
             reinforcements = archive.linked("reinforcements", stages[-1]["ReinforcementsId"])
             found = replace(found, _limits=search_limits(settings, analysis, reinforcements))
-        catalogue = Catalogue(archive, "Probabilistic" if at_means else kind)
-        if fill is not None:
-            catalogue.add(fill)
+        section, parameters, warnings = reader.of(found.scenario, stages, kind)
+        warnings = [*found.warnings, *warnings]
         if (least := settings["MinimumEffectiveStress"].maybe) > 0:
-            catalogue.warnings.append(
+            warnings.append(
                 f"The MinimumEffectiveStress of {least:g} kPa is not applied. In the one public "
                 "result that has one, it does not change the strength."
             )
-        section = read_section(archive, stages, catalogue)
-        parameters = (*catalogue.parameters(), _model_factor(settings, kind))
+        parameters = (*parameters, _model_factor(settings, kind))
     except Refusal as refusal:
         return replace(found, refused=str(refusal), _is_asked=not isinstance(refusal, NothingAsked))
-    warnings = tuple(dict.fromkeys(catalogue.warnings))
-    return replace(found, section=section, warnings=warnings, _parameters=parameters)
+    distinct = tuple(dict.fromkeys(warnings))
+    return replace(found, section=section, warnings=distinct, _parameters=parameters)
 
 
 def _model_factor(settings: Node, kind: str) -> Parameter:
@@ -153,25 +176,46 @@ def _model_factor(settings: Node, kind: str) -> Parameter:
 
 
 def _with_result(found: Calculation, archive: Archive, link: Node) -> Calculation:
-    result = next((r for r in archive.all("results") if link and r["Id"].text == link.text), None)
+    """A part of a result that cannot be read is left out, as nothing is computed from it."""
+    warnings = []
+
+    def part(read: Callable[[Node], Any], node: Node, default: Any = None) -> Any:
+        try:
+            return read(node)
+        except Refusal as refusal:
+            warnings.append(f"A part of the stored result is left out. {refusal}")
+            return default
+
+    result = part(lambda link: archive.linked("results", link) if link.text else None, link)
     if result is None:
-        return found
-    plane: Drawn = circle_in(result["Circle"]) or two_circles(
-        result["LeftCenter"].point, result["RightCenter"].point, result["TangentLine"].maybe
-    )
-    if len(list(result["SlipPlane"])) > 1:
-        plane = result["SlipPlane"].line()
-    factor, beta = (result[key].maybe for key in ("FactorOfSafety", "ReliabilityIndex"))
-    slices = [
-        [*(s["BottomLeft"].point + s["BottomRight"].point) / 2, s["Width"].maybe]
-        + [s[key].maybe for key in _STRESSES]
-        for s in result["Slices"]
-    ]
+        return replace(found, warnings=tuple(warnings))
     return replace(
         found,
-        stored_plane=plane,
-        stored_factor=None if math.isnan(factor) else factor,
-        stored_beta=None if math.isnan(beta) else beta,
+        stored_plane=part(_stored_plane, result),
+        stored_factor=part(_figure, result["FactorOfSafety"]),
+        stored_beta=part(_figure, result["ReliabilityIndex"]),
         _stored_method=result.place.split("/")[1].lower() if result.place.count("/") > 1 else "",
-        _slices=np.reshape(slices, (-1, 6)),
+        _slices=part(_stored_slices, result["Slices"], found._slices),
+        warnings=tuple(warnings),
     )
+
+
+def _figure(node: Node) -> float | None:
+    return None if math.isnan(value := node.maybe) else value
+
+
+def _stored_plane(result: Node) -> Drawn:
+    if (points := points_in(result["SlipPlane"])) is not None:
+        return points
+    return circle_in(result["Circle"]) or two_circles(
+        result["LeftCenter"].point, result["RightCenter"].point, result["TangentLine"].maybe
+    )
+
+
+def _stored_slices(slices: Node) -> np.ndarray:
+    rows = []
+    for own in () if slices.value in (None, "NaN") else slices.at_most(_MOST_SLICES, "slices"):
+        own.budget.spend(4)
+        middle = (own["BottomLeft"].point + own["BottomRight"].point) / 2
+        rows.append([*middle, *(own[key].maybe for key in ("Width", *_STRESSES))])
+    return np.reshape(rows, (-1, 6))

@@ -5,6 +5,8 @@ import numpy as np
 from ...mechanisms import Circle, Drawn, Limits, TwoCircles
 from ._archive import Node, Refusal
 
+MOST_FORBIDDEN = 50
+
 
 class NothingAsked(Refusal):
     """The calculation was never filled in, as in a stage that only gives the state."""
@@ -20,8 +22,14 @@ def circle_in(node: Node) -> Circle | None:
 def two_circles(first: np.ndarray, second: np.ndarray, tangent: float) -> TwoCircles | None:
     if not np.isfinite([*first, *second, tangent]).all():
         return None
+    if tangent >= min(first[1], second[1]):
+        raise Refusal("A centre of the slip plane is not above its tangent line. Raise it.")
     left, right = (first, second) if first[0] <= second[0] else (second, first)
     return TwoCircles(left, right, tangent)
+
+
+def points_in(node: Node) -> np.ndarray | None:
+    return node.line(2) if node.is_given and len(node) > 1 else None
 
 
 def given_plane(settings: Node, analysis: str) -> Drawn:
@@ -34,8 +42,8 @@ def given_plane(settings: Node, analysis: str) -> Drawn:
             block["SlipPlane"][f"{key}CircleCenter"].point for key in ("First", "Second")
         )
         plane = two_circles(first, second, first[1] - block["SlipPlane"]["FirstCircleRadius"].maybe)
-    elif len(list(block["SlipPlane"])) > 1:
-        return block["SlipPlane"].line()
+    else:
+        plane = points_in(block["SlipPlane"])
     if plane is None:
         raise NothingAsked("It has no slip plane.")
     return plane
@@ -57,7 +65,8 @@ def search_limits(settings: Node, analysis: str, reinforcements: Node) -> Limits
         tangent = top - block["TangentArea"]["Height"].maybe, top
     if not np.isfinite([*np.ravel(boxes), *tangent]).all():
         raise NothingAsked("It has no area in which to search.")
-    given, limits = block["SlipPlaneConstraints"], Limits(single, centres=boxes, tangent=tangent)
+    given = block["SlipPlaneConstraints"]
+    limits = Limits(single, centres=np.sort(boxes), tangent=np.sort(tangent))
     if given["IsSizeConstraintsEnabled"].is_on:
         size = np.array([given[f"MinimumSlipPlane{key}"].number() for key in ("Depth", "Length")])
         limits = limits._replace(size=size)
@@ -69,7 +78,7 @@ def search_limits(settings: Node, analysis: str, reinforcements: Node) -> Limits
             )
     forbidden = [
         [[line[end][axis].number() for axis in "XZ"] for end in ("Start", "End")]
-        for line in reinforcements["ForbiddenLines"]
+        for line in reinforcements["ForbiddenLines"].at_most(MOST_FORBIDDEN, "lines")
     ]
     return limits._replace(forbidden=forbidden).packed()
 

@@ -1,7 +1,7 @@
 """The soils and states of a .stix file, with their distributions and what is correlated."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from statistics import NormalDist
 from typing import Any
 
@@ -10,6 +10,9 @@ import numpy as np
 from ...mechanisms import Material, Parameter, Shear, State
 from ._archive import Archive, Node, Refusal
 
+MOST_SOILS, MOST_STATES, MOST_TABLE_POINTS = 1000, 1000, 200
+# Of the standard deviation over the mean.
+_WIDEST_SPREAD = 1000
 _KEYS = {
     "cohesion": ("Cohesion", 1e6),
     "friction_angle": ("FrictionAngle", 89.0),
@@ -41,13 +44,14 @@ class Catalogue:
 
     def __init__(self, archive: Archive, kind: str) -> None:
         self._archive, self._kind = archive, kind
-        self._nodes = {node["Id"].text: node for node in archive.one("soils.json")["Soils"]}
+        self._nodes = archive.one("soils.json")["Soils"].at_most(MOST_SOILS, "soils").by("Id")
         self.soils: dict[str, Material] = {}
         self.states: dict[str, State] = {}
         self.warnings: list[str] = []
         self._parameters: list[Parameter] = []
         self._names: dict[str, str] = {}
         self._of_id: dict[tuple[str, str], list[int]] = {}
+        self._state_ids: set[str] = set()
         self._links: list[list[int]] = []
 
     def soil(self, link: Node, is_computed: bool) -> str:
@@ -56,7 +60,7 @@ class Catalogue:
             raise Refusal(f"A layer has no soil ({link.place}). Give it one.")
         node = self._nodes[link.text]
         if link.text not in self._names:
-            label = node["Name"].text or node["Code"].text or "soil"
+            label = node["Name"].label or node["Code"].label or "soil"
             name = self._names[link.text] = _unused(label, self.soils)
             dry, wet = (
                 np.array(node[f"VolumetricWeight{side}PhreaticLevel"].number(0, 200))
@@ -68,15 +72,14 @@ class Catalogue:
 
     def add(self, name: str) -> None:
         """A soil that no layer need hold."""
-        links = {node["Name"].text: node["Id"] for node in reversed(self._nodes.values())}
+        links = {node["Name"].label: node["Id"] for node in reversed(self._nodes.values())}
         if name not in links:
             raise Refusal(f"It has no soil called '{name}', but: {', '.join(reversed(links))}.")
         self.soil(links[name], is_computed=True)
 
     def _sides(self, soil: Node, name: str) -> tuple[Shear, Shear]:
         above, below = (
-            soil[f"ShearStrengthModelType{side}PhreaticLevel"].required().text
-            for side in ("Above", "Below")
+            soil[f"ShearStrengthModelType{side}PhreaticLevel"].id for side in ("Above", "Below")
         )
         if above == below:
             return (self._shear(soil, name, above, ("above", "below")),) * 2
@@ -92,13 +95,13 @@ class Catalogue:
         if model not in _MODELS:
             raise Refusal(f"The soil '{name}' has the strength model {model}, which jaxdike lacks.")
         key, fields = _MODELS[model]
-        block, is_random = soil[key] or soil, soil["IsProbabilistic"].is_on
+        block, is_random = soil[key] if soil[key].is_given else soil, soil["IsProbabilistic"].is_on
         values: dict[str, Any] = {
             field: self._value(block, field, is_random, soil["Id"].text, name, sides)
             for field in fields
         }
         for flag, pair in _FLAGS.items():
-            if pair[0] in fields and block[flag].is_on:
+            if pair[0] in fields and block[flag].is_given_and_on:
                 self._link([soil["Id"].text], pair)
         if model == "SuTable":
             is_spread = is_random and block["IsSuTableProbabilistic"].is_on
@@ -106,9 +109,8 @@ class Catalogue:
                 raise Refusal(
                     f"The soil '{name}' has a probabilistic SuTable, which jaxdike lacks."
                 )
-            rows = [
-                [p[k].number(0) for k in ("EffectiveStress", "Su")] for p in block["SuTablePoints"]
-            ]
+            points = block["SuTablePoints"].at_most(MOST_TABLE_POINTS, "points")
+            rows = [[point[key].number(0) for key in ("EffectiveStress", "Su")] for point in points]
             if not rows:
                 raise block["SuTablePoints"].wrong("one or more points")
             values["table"] = np.array(sorted(rows))
@@ -120,7 +122,11 @@ class Catalogue:
 
     def state(self, stress: Node, owner: Node, label: str) -> str:
         """The name of a new state. A yield stress comes as its pop, for the caller to mend."""
-        name, kind = _unused(label, self.states), stress["StateType"].text
+        if len(self.states) >= MOST_STATES:
+            raise Refusal(f"Its stages have over {MOST_STATES:,} states together. Use fewer.")
+        self._archive.budget.spend(10 + len(self.states) / 20)
+        name, kind = _unused(label, self.states), stress["StateType"].id
+        self._state_ids.add(owner["Id"].id)
         if kind == "Pop":
             is_random = owner["IsProbabilistic"].is_on
             state = State(self._value(stress, "pop", is_random, owner["Id"].text, name, ()))
@@ -134,27 +140,37 @@ class Catalogue:
                     "not been checked against D-Stability."
                 )
         else:
-            raise Refusal(f"A state is of the type {kind or 'None'}, which jaxdike lacks.")
+            raise Refusal(f"A state is of the type {kind}, which jaxdike lacks.")
         self.states[name] = state
         return name
 
-    def correlate_states(self, ids: Iterable[str]) -> None:
-        self._link(ids, ("pop",))
+    def correlate_states(self, links: Iterable[Node]) -> None:
+        self._link(self._among(links, self._state_ids), ("pop",))
+
+    def _among(self, links: Iterable[Node], known: Container[str]) -> list[str]:
+        ids = list(dict.fromkeys(link.id for link in links))
+        if not all(id in known for id in ids):
+            self.warnings.append("A correlation names a soil or a state that is not there.")
+        return ids
 
     def _link(self, ids: Iterable[str], fields: Iterable[str]) -> None:
         self._links.append([i for id in ids for f in fields for i in self._of_id.get((id, f), ())])
+        self._archive.budget.spend(1 + len(self._links[-1]))
 
     def _value(
         self, block: Node, field: str, is_random: bool, id: str, owner: str, sides: tuple[str, ...]
     ) -> np.ndarray:
         key, most = _KEYS[field]
         spread = block[f"{key}StochasticParameter"]
-        if is_random and spread["IsProbabilistic"].is_on and self._kind != "Deterministic":
+        if is_random and self._kind != "Deterministic" and spread["IsProbabilistic"].is_on:
             mean, std = spread["Mean"].number(0, most), spread["StandardDeviation"].number(0)
-            if std and not mean:
-                raise Refusal(f"The {key} of '{owner}' has a spread, and a mean of 0. Raise that.")
+            if std > _WIDEST_SPREAD * mean:
+                raise Refusal(
+                    f"The {key} of '{owner}' has a spread, and a mean of {mean:g}. Raise that."
+                )
         else:
             mean, std = block[key].number(0, most), 0.0
+        self._archive.budget.spend(3)
         self._of_id.setdefault((id, field), []).append(len(self._parameters))
         self._parameters.append(Parameter(owner, field, sides, mean, std))
         if self._kind == "Design" and std:
@@ -165,14 +181,17 @@ class Catalogue:
     def parameters(self) -> tuple[Parameter, ...]:
         """Each with the groups within which it is fully correlated."""
         for group in self._archive.one("soilcorrelations.json")["SoilCorrelations"]:
-            for field in _KEYS.keys() - {"pop"}:
-                self._link([node.text for node in group["CorrelatedSoilIds"]], (field,))
-        return tuple(
-            parameter._replace(groups=frozenset(k for k, own in enumerate(self._links) if i in own))
-            for i, parameter in enumerate(self._parameters)
-        )
+            ids = self._among(group["CorrelatedSoilIds"], self._nodes)
+            for field in _KEYS:
+                self._link(ids if field != "pop" else (), (field,))
+        groups: list[set[int]] = [set() for _ in self._parameters]
+        for group_index, members in enumerate(self._links):
+            for i in members:
+                groups[i].add(group_index)
+        pairs = zip(self._parameters, groups, strict=True)
+        return tuple(parameter._replace(groups=frozenset(own)) for parameter, own in pairs)
 
 
-def _unused(label: str, taken: Iterable[str]) -> str:
+def _unused(label: str, taken: Container[str]) -> str:
     names = (f"{label} {i}" if i > 1 else label for i in range(1, 10**6))
     return next(name for name in names if name not in taken)

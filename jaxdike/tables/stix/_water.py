@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from ...mechanisms import Reference, Zone
-from ._archive import Archive, Node, Refusal
+from ._archive import Archive, Budget, Node, Refusal
 
-MOST_REFERENCES = 60
+MOST_REFERENCES, MOST_ELEMENTS = 60, 50_000
 _MESH_LINES, _MESH_COLUMNS = 48, 384
 
 
@@ -15,13 +15,15 @@ def read_water(
     archive: Archive, stage: Node, zones: tuple[Zone, ...], warnings: list[str]
 ) -> dict[str, Any]:
     """The fields of a `Stage` that are about water."""
-    kind = stage["WaterDefinitionType"].text or "WaterLines"
+    # The two came into the format together.
+    kind = stage["WaterDefinitionType"].id if stage["WaterMeshId"].text else ""
+    kind = kind or stage["WaterDefinitionType"].text or "WaterLines"
     if kind == "WaterMesh":
         return _from_mesh(archive.linked("watermeshes", stage["WaterMeshId"]), zones)
     if kind != "WaterLines":
         raise Refusal(f"The water is given as {kind}, which jaxdike lacks.")
     net = archive.linked("waternets", stage["WaternetId"])
-    heads = {line["Id"].text: line["Points"] for line in net["HeadLines"].required()}
+    heads = {id: line["Points"] for id, line in net["HeadLines"].by("Id").items()}
 
     def head(link: Node) -> np.ndarray | None:
         if link.text and link.text not in heads:
@@ -29,19 +31,15 @@ def read_water(
         return heads[link.text].line() if link.text else None
 
     references = []
-    for line in net["ReferenceLines"].required():
+    for line in net["ReferenceLines"].at_most(MOST_REFERENCES, "reference lines"):
         above, below = head(line["TopHeadLineId"]), head(line["BottomHeadLineId"])
         if above is None and below is None:
             warnings.append(
-                f"The reference line '{line['Label'].text}' has no head, and is left out."
+                f"The reference line '{line['Label'].label}' has no head, and is left out."
             )
             continue
         above, below = below if above is None else above, above if below is None else below
         references.append(Reference(line["Points"].line(), above, below))
-    if len(references) > MOST_REFERENCES:
-        raise Refusal(
-            f"A stage has {len(references)} reference lines. The limit is {MOST_REFERENCES}."
-        )
     phreatic = head(net["PhreaticLineId"])
     if phreatic is None and heads:
         warnings.append("A stage has head lines but no phreatic line, so it is taken as dry.")
@@ -49,26 +47,47 @@ def read_water(
     return {"phreatic": phreatic, "references": tuple(references), "water_weight": weight}
 
 
-def _from_mesh(mesh: Node, zones: tuple[Zone, ...]) -> dict[str, Any]:
-    from scipy.interpolate import LinearNDInterpolator, NearestNDInterpolator
-    from scipy.spatial import QhullError
+def _triangle(nodes: Node, water_weight: float) -> list[list[float]]:
+    """The x, the z and the head of each corner."""
+    if len(nodes) != 3:
+        raise nodes.wrong("three nodes")
+    rows = []
+    for node in nodes:
+        x, z = (node["Point"][key].number() for key in "XZ")
+        rows.append([x, z, z + node["TotalPorePressure"].number() / water_weight])
+    return rows
 
+
+def _heads(triangles: np.ndarray, x: np.ndarray, z: np.ndarray, budget: Budget) -> np.ndarray:
+    """At the levels z on each vertical x. The head is straight between the edges that cross it.
+
+    Past the mesh it is that of the nearest point on the vertical, or of the nearest vertical.
+    """
+    a, b = (np.roll(triangles, i, axis=1).reshape(-1, 3) for i in (0, 1))
+    left, right = np.minimum(a[:, 0], b[:, 0]), np.maximum(a[:, 0], b[:, 0])
+    heads, covered = np.full(z.shape, np.nan), 0
+    for i, at in enumerate(x):
+        edges = np.flatnonzero((left <= at) & (at < right))
+        budget.spend(len(edges) / 10)
+        if len(edges):
+            share = (at - a[edges, :1]) / (b[edges, :1] - a[edges, :1])
+            rows = a[edges] + share * (b[edges] - a[edges])
+            _, levels, own = rows[np.argsort(rows[:, 1])].T
+            heads[:, i] = np.interp(z[:, i], levels, own)
+            covered += np.sum((z[:, i] >= levels[0]) & (z[:, i] <= levels[-1]))
+    if covered < 0.75 * z.size:
+        raise Refusal("The water mesh does not cover the section.")
+    known = np.flatnonzero(np.isfinite(heads[0]))
+    return heads[:, known[np.abs(x[:, None] - x[known]).argmin(axis=1)]]
+
+
+def _from_mesh(mesh: Node, zones: tuple[Zone, ...]) -> dict[str, Any]:
     weight = mesh["UnitWeightWater"].number(1e-3, 200)
-    rows = [
-        [
-            node["Point"]["X"].number(),
-            node["Point"]["Z"].number(),
-            node["TotalPorePressure"].number(),
-        ]
-        for element in mesh["Elements"]
-        for node in element["WaterMeshNodes"]
-    ]
-    nodes = np.unique(np.reshape(rows, (-1, 3)), axis=0)
-    heads = nodes[:, 1] + nodes[:, 2] / weight
-    try:
-        within = LinearNDInterpolator(nodes[:, :2], heads)
-    except (QhullError, ValueError):
-        raise mesh["Elements"].wrong("a mesh of triangles") from None
+    elements = mesh["Elements"].at_most(MOST_ELEMENTS, "elements")
+    mesh.budget.spend(10_000 + 6 * len(elements))
+    triangles = np.reshape(
+        [_triangle(own["WaterMeshNodes"], weight) for own in elements], (-1, 3, 3)
+    )
     starts = np.concatenate([zone.points for zone in zones])
     ends = np.concatenate([np.roll(zone.points, -1, axis=0) for zone in zones])
     x = np.linspace(starts[:, 0].min() + 1e-3, starts[:, 0].max() - 1e-3, _MESH_COLUMNS)
@@ -79,11 +98,7 @@ def _from_mesh(mesh: Node, zones: tuple[Zone, ...]) -> dict[str, Any]:
     ground = crossings.max(axis=1, where=crosses, initial=starts[:, 1].min())
     depth = np.linspace(0, 1, _MESH_LINES)[:, None] ** 1.5
     z = ground - 1e-3 + depth * (starts[:, 1].min() - ground + 2e-3)
-    across = np.broadcast_to(x, z.shape)
-    head = within(across, z)
-    if np.isnan(head).mean() > 0.25:
-        raise Refusal("The water mesh does not cover the section.")
-    head = np.where(np.isnan(head), NearestNDInterpolator(nodes[:, :2], heads)(across, z), head)
+    head = _heads(triangles, x, z, mesh.budget)
     pressure, column = head - z, np.arange(len(x))
     first = (pressure > 0).argmax(axis=0)
     wet, dry = pressure[first, column], pressure[first - 1, column]
