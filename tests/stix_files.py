@@ -216,10 +216,12 @@ def write(path, entries):
 def example():
     """A clay dike on clay and peat over sand, at three water levels."""
     soils = {
-        "Dike clay": soil(18.0, c=2.0, phi=(30.0, 2.0), psi=0.0, s=(0.32, 0.04), m=0.8),
-        "Soft clay": soil(15.5, s=(0.31, 0.04), m=0.8),
-        "Peat": soil(11.0, s=(0.40, 0.05), m=0.85),
-        "Sand": soil(18.0, 20.0, phi=33.0, psi=0.0),
+        "Dike clay": soil(
+            18.0, c=(2.0, 0.5), phi=(30.0, 2.0), psi=0.0, s=(0.32, 0.04), m=(0.8, 0.03)
+        ),
+        "Soft clay": soil(15.5, s=(0.3, 0.03), m=(0.8, 0.03)),
+        "Peat": soil(11.0, s=(0.33, 0.04), m=(0.85, 0.02)),
+        "Sand": soil(18.0, 20.0, phi=(33.0, 1.5), psi=0.0),
     }
     ground = [(-12, 0), (-1.2, 3.7), (0, 4.4), (2.5, 4.5), (5, 4.4), (11, 2.3), (18.5, 0)]
     ditch = [(48, -0.1), (49.5, -0.9), (51, -0.9), (52.5, -0.1), (90, -0.1)]
@@ -236,7 +238,7 @@ def example():
         inside = max(0.75 * level, 1.0)
         phreatic = [(-40, level), (-12 + 2.9 * level, level), (2.5, inside), (18.5, -0.1)]
         phreatic += [(48, -0.4), (90, -0.4)]
-        head = [(-40, level), (-12, 0.6 * level), (20, 0.2 * level - 0.3), (90, 0.1 * level - 0.4)]
+        head = [(-40, level), (-12, 0.6 * level), (20, 0.4 * level - 0.4), (90, 0.2 * level - 0.4)]
         intrusion = [(x, z + 1) for x, z in peat]
         return stage(layers, phreatic, [(intrusion, phreatic), (peat, head)], pops)
 

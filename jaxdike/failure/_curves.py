@@ -132,7 +132,14 @@ def curves(ring: Ring, states: Sequence[Case] = ()) -> Curves:
         if (weight := weights.get((0 if states else index, s.name), 0.0)) > 0
     ]
     sections, shares, columns, cases = zip(*units, strict=True)
-    groups = group_alike([(case.model, tuple(case.mechanisms.values())) for case in cases])
+
+    def leading(case: Case) -> tuple[Any, ...]:
+        own = case.mechanisms.values()
+        return tuple(
+            m._for_designs(case.model, ring.design.bounds) if ring.design else m for m in own
+        )
+
+    groups = group_alike([(case.model, leading(case)) for case in cases])
     shifts = np.zeros((sections[-1] + 1, max(len(c._all_mechanisms) for c in ring.sections)))
     return Curves(groups, shifts, np.array(sections), np.array(shares), list(columns))
 

@@ -108,6 +108,10 @@ class Mechanism(eqx.Module):
         """The mechanism for a model with these variables, if its `inputs` depend on which."""
         return self
 
+    def _for_designs(self, model: Model, bounds: Mapping[str, tuple[float, float]]) -> "Mechanism":
+        """One whose `curve` is quicker for the designs within these bounds."""
+        return self
+
     def _sides(self) -> tuple[LimitState, ...]:
         """A critical head and the head that acts on it, if the margin is their difference."""
         return ()

@@ -1,7 +1,7 @@
 """What the limit state of a slope is over all its planes, wherever that slope comes from."""
 
 import abc
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, ClassVar
 
@@ -23,7 +23,9 @@ from ._inputs import Input, Variables
 from ._mechanism import Mechanism
 from ._surrogate import Surrogate, sample_surrogate
 from .slope import (
+    PIN_SIZE,
     PLANES,
+    Chart,
     Competing,
     Drawing,
     Limits,
@@ -37,6 +39,8 @@ from .slope import (
 )
 
 _CHEAP, _COST = 4, 60.0
+# So many designs are searched for their worst plane, before the search for the best design.
+_CHARTED = 24
 _NOTE = f"Stability is sampled on up to {PLANES} competing slip planes in each section."
 # Where the curve is computed: at return periods of 2, 44 and 32,000 years.
 _SCORES = np.array([0.0, 2.0, 4.0])
@@ -68,13 +72,29 @@ class OverPlanes(Mechanism):
     def curve(
         self, model: Model, scores: ArrayLike | None = None, softness: ArrayLike = 0.0
     ) -> Curve:
+        return self._curve(model, scores, None)
+
+    def _curve(self, model: Model, scores: ArrayLike | None, chart: Chart | None) -> Curve:
         check_independent(model)
         at = jnp.asarray(_SCORES if scores is None else scores, float)
         numbers, rest = eqx.partition((self, model), eqx.is_array)
         source, fixed = eqx.combine(jax.lax.stop_gradient(numbers), rest)
-        pins = pins_along(source, fixed, partial(loaded, fixed), jax.lax.stop_gradient(at))
-        scores, beta, converged, _ = form_curve([self._on(model, pins)], model, at)
-        return Curve(scores[0], beta[0], converged)
+        if chart is None:
+            pins = pins_along(source, fixed, partial(loaded, fixed), jax.lax.stop_gradient(at))
+        else:
+            pins = chart.worst(source, fixed)
+        scores, beta, _, _ = form_curve([self._on(model, pins)], model, at)
+        # Where soil lifts or yields the margin has a kink, and FORM ends beside its design point.
+        return Curve(scores[0], beta[0], jnp.isfinite(beta).all())
+
+    def _for_designs(self, model: Model, bounds: Mapping[str, tuple[float, float]]) -> Mechanism:
+        from scipy.stats import qmc
+
+        check_independent(model)
+        low, high = np.transpose(list(bounds.values()))
+        shares = np.clip(1.2 * qmc.Halton(len(low), scramble=False).random(_CHARTED) - 0.1, 0, 1)
+        designs = [dict(zip(bounds, row, strict=True)) for row in low + shares * (high - low)]
+        return _Charted(self, Chart.of(self, (model.replace(d)._now() for d in designs)))
 
     def code_margin(self, x: Variables, factors: Any) -> Array:
         return self(x) + 1 - factors.stability
@@ -113,7 +133,7 @@ class OverPlanes(Mechanism):
         return Surrogate(cheap, exact, centres[kept], found.converged, _COST, _NOTE)
 
     def _draft(self, model: Model) -> Surrogate:
-        pins = np.zeros((PLANES, 6))
+        pins = np.zeros((PLANES, PIN_SIZE))
         return Surrogate(self._on(model, pins[:_CHEAP]), _AllOf(self._on(model, pins)))
 
     def _sketches(self) -> tuple[Callable[[Variables], Drawing], ...]:
@@ -135,7 +155,24 @@ class _OnPlanes(Mechanism):
 
     def __call__(self, x: Variables) -> Array:
         scene = self.source._scene(x)
-        return margins_on(cut_pins(scene, self.source._limits, self.pins), *scene[1:]).min()
+        return margins_on(cut_pins(scene, self.source._limits, self.pins), *scene[1:4]).min()
+
+
+class _Charted(Mechanism):
+    source: OverPlanes
+    chart: Chart
+
+    @property
+    def inputs(self) -> dict[str, Input]:
+        return dict(self.source.inputs)
+
+    def __call__(self, x: Variables) -> Array:
+        return self.source(x)
+
+    def curve(
+        self, model: Model, scores: ArrayLike | None = None, softness: ArrayLike = 0.0
+    ) -> Curve:
+        return self.source._curve(model, scores, self.chart)
 
 
 class _AllOf(eqx.Module):

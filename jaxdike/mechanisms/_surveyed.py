@@ -148,11 +148,13 @@ class Surveyed(OverPlanes):
         return eqx.tree_at(lambda own: own._works, self, works, is_leaf=lambda leaf: leaf is None)
 
     def _scene(self, x: Variables) -> Scene:
-        columns = self._columns
+        columns, toe = self._columns, jnp.zeros(())
         if self._works is not None:
             shape = {name: jnp.asarray(v, float) for name, v in self.read(x, *DIMENSIONS).items()}
             columns = jax.vmap(with_fill, (0, 0, None))(columns, self._works, shape)
-        return Scene(columns, *self._strength.at(self.read(x)))
+            toe = shape["height"] / shape["inner_slope"] + shape["berm_width"]
+            toe *= self._limits.senses[0]
+        return Scene(columns, *self._strength.at(self.read(x)), toe)
 
     def _on(self, model: Model, pins: Any) -> Mechanism:
         """Unless its shape is random, the planes are cut once, and a sample only weighs them."""

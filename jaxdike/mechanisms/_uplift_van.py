@@ -102,4 +102,6 @@ class UpliftVan(OverPlanes):
             zero = np.zeros(())
             before = values | {LOAD: daily, "level_error": zero, "berm_width": zero}
             profiles.insert(0, dike.shape(before).profile)
-        return Scene.of(from_profiles(profiles), soils, jnp.where(shape.sound, required, jnp.nan))
+        toe = values["height"] / values["inner_slope"] + values["berm_width"]
+        required = jnp.where(shape.sound, required, jnp.nan)
+        return Scene.of(from_profiles(profiles), soils, required, toe)

@@ -7,7 +7,7 @@ import pytest
 import jaxdike as jd
 from benchmarks import random_dikes
 from jaxdike.mechanisms import Soil, Stability, slope_form
-from jaxdike.mechanisms.slope import _dike_check, _dike_circles
+from jaxdike.mechanisms.slope.dike import _check, _circles
 
 
 def soil(weight, cohesion, angle, **more):
@@ -67,9 +67,9 @@ def test_every_call_finds_the_circle_at_the_toe_of_the_berm(full):
 def blinded(monkeypatch, *, heeds):
     """A quick search that sees only the dike's own circles, unless it `heeds` a hint."""
     kinds = [("crest", "land", 1), *(("crest", end, 0) for end in ("slope", "berm", "face"))]
-    monkeypatch.setattr(_dike_circles, "_kinds", lambda *_: [*kinds, ("middle", "face", 0)])
-    monkeypatch.setattr(_dike_check, "_CORRECTIONS", 3 * heeds)
-    monkeypatch.setattr(_dike_check, "_NO_HINTS", np.full((3 * heeds, 3), np.nan))
+    monkeypatch.setattr(_circles, "_kinds", lambda *_: [*kinds, ("middle", "face", 0)])
+    monkeypatch.setattr(_check, "_CORRECTIONS", 3 * heeds)
+    monkeypatch.setattr(_check, "_NO_HINTS", np.full((3 * heeds, 3), np.nan))
 
 
 @pytest.mark.slow

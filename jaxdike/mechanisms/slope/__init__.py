@@ -2,10 +2,7 @@
 
 from ._bishop import BishopResult, bishop
 from ._columns import Columns, Sizes, from_profiles, rounded_up, sizes_of, stack, tabulate
-from ._competing import PLANES, Competing, competing, pins_along, scene_at
-from ._dike import Dike, Setting, Soil, as_setting
-from ._dike_check import Checked, checked_candidates, prepare_check
-from ._dike_searches import arc_at_place, find_candidates, least_margin, margin_on
+from ._competing import PLANES, Chart, Competing, competing, pins_along, scene_at
 from ._earthworks import Earthworks, outline_of, with_fill
 from ._factors import (
     Drawing,
@@ -24,9 +21,22 @@ from ._factors import (
 from ._parameters import PROPERTIES, Parameter, Wiring, check_spreads, leaders, named, with_spreads
 from ._plane_form import plane_form
 from ._planes import TwoCircles
-from ._scene import Cut, Limits, Scene, cut_pins, margins_on
+from ._scene import PIN_SIZE, Cut, Limits, Scene, cut_pins, margins_on
 from ._section import Material, Reference, Section, Shear, Stage, State, StateLine, Surcharge, Zone
 from ._slope import Circle, Layer, Slope, as_circle, checked
 from ._slope_form import SlopeForm, slope_form
 from ._strength import Soils, soil_count, soils_of, table_length, yield_stress
 from ._stresses import effective_stress, ground_at, point
+from .dike import (
+    Checked,
+    Dike,
+    Setting,
+    Soil,
+    arc_at_place,
+    as_setting,
+    checked_candidates,
+    find_candidates,
+    least_margin,
+    margin_on,
+    prepare_check,
+)

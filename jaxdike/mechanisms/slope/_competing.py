@@ -5,7 +5,7 @@ alternates with a search. Other families are sought by weakening each variable i
 planes are then put to the test by full searches at random points near failure.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, Protocol
 
 import jax
@@ -17,16 +17,27 @@ from ...compiled import kernel
 from ...probability import Model
 from ...reliability import LimitState, smooth_form
 from ._plane_search import BRIEF, EXCLUDED, THOROUGH, as_hints, search
-from ._scene import Cut, Limits, Scene, cut_pins, margins_on, pinned, unpinned
+from ._scene import (
+    COARSE,
+    PIN_SIZE,
+    Cut,
+    Limits,
+    Scene,
+    cut_pins,
+    margin_at,
+    margins_on,
+    pinned,
+    unpinned,
+)
 
 PLANES = 24
 _ROUNDS, _TRIALS = 4, 8
-# The effort of a search that starts from the plane of a like slope.
-_ONWARD = (2, 8, 6, 4)
 # In ln(factor): a plane that is worse by this is a new one, and trials may miss this on average.
 _NEW, _MISSED = 3e-3, 1e-2
 # Past this beta no design point matters, and a search there would only find soil without strength.
 _FARTHEST = 8.0
+# The beta of a usual target, and what a plane loses in a `Chart` by breaking a constraint.
+_JUDGED_AT, _PENALTY = 4.0, 3.0
 
 
 class Source(Protocol):
@@ -65,8 +76,14 @@ def _with_place(scene: Scene, pins: Any, place: Array) -> Array:
 
 
 @kernel
+def _nearest(scene: Scene) -> Scene:
+    """Between two water levels the planes of both compete, so a search needs only the nearer."""
+    return scene.narrowed(1)
+
+
+@kernel
 def _margins(cuts: Cut, scene: Scene) -> Array:
-    return margins_on(cuts, *scene[1:])
+    return margins_on(cuts, *scene[1:4])
 
 
 @kernel
@@ -74,20 +91,23 @@ def _places(scene: Scene, pins: Any) -> Array:
     return jax.vmap(unpinned, (None, 0))(scene, pins)
 
 
-def competing(source: Source, model: Model, weakening: np.ndarray) -> Competing:
-    """`weakening` has a row of standard normal space for each direction that may weaken it."""
+def competing(source: Source, model: Model, weakening: np.ndarray | None) -> Competing:
+    """`weakening` has a row of standard normal space for each direction that may weaken it.
+
+    With None it is quick: it follows one family of planes, and tests nothing.
+    """
     found: list[tuple[float, np.ndarray, np.ndarray]] = []
     limits, origin, rng = source._limits, np.zeros(model.dimension), np.random.default_rng(0)
 
     def pins() -> np.ndarray:
-        rows = [pin for _, pin, _ in found] or [np.array([0.0, 10.0, 0.0, 0.5, 0.5, 0.0])]
+        rows = [pin for _, pin, _ in found] or [np.eye(PIN_SIZE)[1]]
         return np.array(rows)[np.minimum(np.arange(PLANES), len(rows) - 1)]
 
-    def tried(u: np.ndarray, effort: tuple[int, ...]) -> float:
+    def tried(u: np.ndarray, effort: np.ndarray) -> float:
         """How much worse a search there finds it than the planes so far. It keeps a new one."""
         scene = scene_at(source, model, u)
         hints = as_hints(np.asarray(_places(scene, pins()))[: len(found)])
-        place, score = search(scene, limits, hints, np.array(effort))
+        place, score = search(_nearest(scene), limits, hints, effort)
         if not score < EXCLUDED:
             return 0.0
         every = np.asarray(_with_place(scene, pins(), place))
@@ -104,17 +124,25 @@ def competing(source: Source, model: Model, weakening: np.ndarray) -> Competing:
     def near(point: np.ndarray) -> np.ndarray:
         return point * _FARTHEST / max(np.linalg.norm(point), _FARTHEST)
 
+    def result(converged: bool) -> Competing:
+        index = np.minimum(np.arange(PLANES), len(found) - 1)
+        betas, _, points = (np.array(column)[index] for column in zip(*found, strict=True))
+        return Competing(pins(), betas, points, converged)
+
     def settled() -> bool:
         for _ in range(_ROUNDS):
             before = found[0][0]
-            if tried(near(found[0][2]), THOROUGH) <= _NEW or found[0][0] > before - 0.01:
+            if tried(near(found[0][2]), effort) <= _NEW or found[0][0] > before - 0.01:
                 return True
         return False
 
-    tried(origin, THOROUGH)
+    effort = BRIEF if weakening is None else THOROUGH
+    tried(origin, effort)
     if not found:
         return Competing(pins(), np.full(PLANES, np.nan), np.zeros((PLANES, len(origin))), False)
-    settled()
+    converged = settled()
+    if weakening is None:
+        return result(converged)
     for direction in weakening:
         tried(direction * np.clip(found[0][0] + 0.5, 2, _FARTHEST), BRIEF)
     converged = settled()
@@ -124,9 +152,37 @@ def competing(source: Source, model: Model, weakening: np.ndarray) -> Competing:
         missed = np.mean([tried(u + rng.standard_normal(len(u)), BRIEF) for u in draws])
         if missed < _NEW:
             break
-    index = np.minimum(np.arange(PLANES), len(found) - 1)
-    betas, _, points = (np.array(column)[index] for column in zip(*found, strict=True))
-    return Competing(pins(), betas, points, converged and bool(missed < _MISSED))
+    return result(converged and bool(missed < _MISSED))
+
+
+class Chart(NamedTuple):
+    """The worst planes of some designs, from which those of any other design are picked.
+
+    A search for each design would take most of the time, and its noise would stall the optimiser.
+
+    Attributes:
+        points: For each plane, the point towards its design point at which it is judged.
+    """
+
+    pins: Any
+    points: Any
+
+    @classmethod
+    def of(cls, source: Source, models: Iterable[Model]) -> "Chart":
+        """Each plane is in it twice: with its exit where it was, and moving with the toe."""
+        found = [competing(source, model, None) for model in models]
+        pins = np.array([one.pins[0] for one in found])
+        towards = np.array([one.points[0] * (-1 if one.betas[0] < 0 else 1) for one in found])
+        points = _JUDGED_AT * towards / np.maximum(np.linalg.norm(towards, axis=1)[:, None], 1e-9)
+        return cls(np.vstack([pins, pins + np.eye(PIN_SIZE)[-1]]), np.vstack([points, points]))
+
+    def worst(self, source: Source, model: Model) -> Array:
+        def judged(pin: Array, u: Array) -> Array:
+            scene = source._scene(model.from_normal(u))
+            margin, off = margin_at(scene, source._limits, unpinned(scene, pin), COARSE)
+            return margin + _PENALTY * off
+
+        return self.pins[jnp.argsort(jax.vmap(judged)(*self))[:3]]
 
 
 def pins_along(
@@ -151,5 +207,5 @@ def pins_along(
         beta = jnp.clip((margin - gradient @ u) / size, 0, _FARTHEST)
         return (-beta * gradient / size, jnp.vstack([place, hints[:-1]])), pin
 
-    steps = scores[np.array([len(scores) // 2, 0, -1])], np.array([BRIEF, _ONWARD, _ONWARD])
+    steps = scores[np.array([len(scores) // 2, 0, -1])], np.array([BRIEF] * 3)
     return jax.lax.scan(step, (jnp.zeros(model.dimension), as_hints()), steps)[1]

@@ -196,7 +196,7 @@ def worst_place(columns: Columns, soils: Soils, limits: Limits, hints: Any = ())
 
 
 def _searched(scene: Scene, limits: Limits, hints: Any = ()) -> tuple[Array, Array]:
-    place, margin = search(scene, limits, as_hints(hints), np.array(THOROUGH))
+    place, margin = search(scene, limits, as_hints(hints), THOROUGH)
     if is_traced(scene):
         place = unpinned(scene, jax.lax.stop_gradient(pinned(scene, place)))
     return place, margin < EXCLUDED

@@ -18,12 +18,18 @@ from jax import Array
 from ...compiled import kernel
 from ._batches import in_batches
 from ._columns import Columns
+from ._planes import arcs_at
 from ._scene import COARSE, Limits, Scene, margin_at
 from ._stresses import ground_at, vertical
 
 POPULATION, HINTS = 96, 8
-# The generations of first guesses, and then of evolution with each of `_CUTS`.
-THOROUGH, BRIEF = (24, 26, 34, 36), (8, 12, 10, 6)
+# A population settles in one valley. So after a first run, one stays above the level that it found,
+# one stays below, one starts from small slides, and a last goes on with the best of those. For each
+# run, these are the generations of first guesses, and then of evolution with each of `_CUTS`.
+THOROUGH = np.array([[14, 20, 24, 0], [8, 10, 10, 0], [8, 10, 10, 0], [8, 10, 8, 0], [0, 0, 0, 28]])
+BRIEF = np.array([[8, 12, 10, 0], *[[0, 0, 0, 0]] * 3, [0, 0, 0, 6]])
+_SIDES, _APART = np.array([0, 1, -1, 0, 0]), 0.5
+_SIZES = np.array([1, 1, 1, 0.12, 1])
 # So many slicings of one plane are averaged. The best planes of a coarse slicing are those whose
 # slices happen to miss strong spots, so the population shrinks as the slicings multiply.
 _CUTS = np.array([1, 1, 3, 6])
@@ -36,10 +42,10 @@ _JITTER = np.array([0.3, 0.5, 0.03, 0.02, 0.02])
 
 @functools.cache
 def _draws() -> np.ndarray:
-    return np.random.default_rng(0).random((sum(THOROUGH), POPULATION, 15), np.float32)
+    return np.random.default_rng(0).random((THOROUGH.sum(axis=1).max(), POPULATION, 15), np.float32)
 
 
-def _faces(columns: Columns, limits: Limits) -> tuple[Array, ...]:
+def _faces(columns: Columns, limits: Limits, size: Array) -> tuple[Array, ...]:
     """Points of the ground, the sense and the size of the slope there, and their running share."""
     x = jnp.linspace(columns.x[0], columns.x[-1], _FACES)
     ground = ground_at(columns, x)
@@ -50,7 +56,7 @@ def _faces(columns: Columns, limits: Limits) -> tuple[Array, ...]:
     reach = limits.centres[:, 1, 1].max() - limits.tangent[0]
     near = (x > limits.centres[:, 0, 0].min() - reach) & (x < limits.centres[:, 0, 1].max() + reach)
     share = jnp.cumsum(weight * jnp.where(near, 1, 1e-3))
-    return x, sense, jnp.ptp(ground) + 1, share / share[-1]
+    return x, sense, size * (jnp.ptp(ground) + 1), share / share[-1]
 
 
 def _guess(columns: Columns, limits: Limits, faces: tuple[Array, ...], r: Array) -> Array:
@@ -84,11 +90,17 @@ def _evolved(places: Array, scores: Array, limits: Limits, r: Array) -> Array:
     return jnp.clip(trial, *ranges.T)
 
 
-def _search(given: tuple[Scene, Limits, Array, Array]) -> tuple[Array, Array]:
-    scene, limits, hints, effort = given
-    scene, slots, ends = scene.narrowed(), np.arange(POPULATION), jnp.cumsum(effort)
-    columns = scene.foremost
-    faces = _faces(columns, limits)
+def _run(
+    scene: Scene,
+    limits: Limits,
+    hints: Array,
+    effort: Array,
+    size: Array,
+    start: tuple[Array, Array],
+) -> tuple[Array, Array]:
+    """The places of a population, and their scores."""
+    columns, slots, ends = scene.foremost, np.arange(POPULATION), jnp.cumsum(effort)
+    faces = _faces(columns, limits, size)
 
     def generation(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         era = jnp.sum(i >= ends)
@@ -115,8 +127,36 @@ def _search(given: tuple[Scene, Limits, Array, Array]) -> tuple[Array, Array]:
         better = is_new | (scores < state[1])
         return jnp.where(better[:, None], trial, state[0]), jnp.where(better, scores, state[1])
 
-    first = jnp.zeros((POPULATION, 5)), jnp.full(POPULATION, jnp.inf, float)
-    places, scores = jax.lax.fori_loop(0, ends[-1], generation, first)
+    return jax.lax.fori_loop(0, ends[-1], generation, start)
+
+
+def _search(given: tuple[Scene, Limits, Array, Array]) -> tuple[Array, Array]:
+    scene, limits, hints, efforts = given
+    scene, empty = (
+        scene.narrowed(),
+        (jnp.zeros((POPULATION, 5)), jnp.full(POPULATION, jnp.inf, float)),
+    )
+
+    def run(carry: tuple[Any, Array], step: tuple[Array, ...]) -> tuple[Any, None]:
+        (best, level), (effort, side, size) = carry, step
+        beside = jnp.where(side * np.array([1, -1]) > 0, level + side * _APART, limits.tangent)
+        is_last = effort[-1] > 0
+        start = jax.tree.map(functools.partial(jnp.where, is_last), best, empty)
+        own = _run(
+            scene,
+            limits._replace(tangent=jnp.clip(beside, *limits.tangent)),
+            hints,
+            effort,
+            size,
+            start,
+        )
+        best = jax.tree.map(
+            functools.partial(jnp.where, is_last | (own[1].min() < best[1].min())), own, best
+        )
+        found = arcs_at(scene.foremost, own[0][own[1].argmin()], limits.single).tangent
+        return (best, jnp.where(side == 0, found, level)), None
+
+    places, scores = jax.lax.scan(run, (empty, jnp.zeros(())), (efforts, _SIDES, _SIZES))[0][0]
     return places[scores.argmin()], scores.min()
 
 

@@ -20,6 +20,7 @@ from ._uplift_van import AT_REST, Balance, balance_of, factor_of
 # Each is cut in two. A search takes few, and then weighs what it found on more.
 COARSE, MIDDLING, FINE = 24, 64, 160
 _NEWTON_STEPS = 2
+PIN_SIZE = 8
 _IMPOSSIBLE = 10.0
 _ANYWHERE = (-1e9, 1e9)
 
@@ -63,17 +64,19 @@ class Scene(NamedTuple):
     Attributes:
         weights: What the logarithm of the factor at each level counts for.
         required: The factor below which the slope fails.
+        toe: An x that moves as the inner toe does when the slope is reshaped.
     """
 
     columns: Columns
     soils: Soils
     weights: Array
     required: Array
+    toe: Array
 
     @classmethod
-    def of(cls, columns: Columns, soils: Soils, required: Any = 1.0) -> "Scene":
+    def of(cls, columns: Columns, soils: Soils, required: Any = 1.0, toe: Any = 0.0) -> "Scene":
         columns, soils = jax.tree.map(lambda a: a[None], (columns, soils))
-        return cls(columns, soils, np.ones(1), required + np.zeros(()))  # type: ignore[arg-type]
+        return cls(columns, soils, np.ones(1), required + np.zeros(()), toe + np.zeros(()))  # type: ignore[arg-type]
 
     def narrowed(self, most: int = 2) -> "Scene":
         """With the levels that count most. No more than two count at all."""
@@ -81,7 +84,7 @@ class Scene(NamedTuple):
             return self
         kept = jnp.argsort(-jnp.abs(self.weights))[:most]
         columns, soils, weights = jax.tree.map(lambda a: jnp.asarray(a)[kept], self[:3])
-        return Scene(columns, soils, weights / weights.sum(), self.required)
+        return self._replace(columns=columns, soils=soils, weights=weights / weights.sum())
 
     @property
     def foremost(self) -> Columns:
@@ -154,7 +157,7 @@ def margin_at(
 ) -> tuple[Array, Array]:
     """The margin of the plane at a place of the search, and its `violation`."""
     cut = cut_at(scene, limits, place, count, phase)
-    return margin_on(cut, *scene[1:]), cut.off[jnp.argmax(scene.weights)]
+    return margin_on(cut, *scene[1:4]), cut.off[jnp.argmax(scene.weights)]
 
 
 def _bounds_under(scene: Scene, place: Array) -> Array:
@@ -163,17 +166,20 @@ def _bounds_under(scene: Scene, place: Array) -> Array:
 
 
 def pinned(scene: Scene, place: Array) -> Array:
-    """A place with its level measured from the nearest boundary, whose index comes last.
+    """A place with its level measured from the nearest boundary, and then that boundary's index.
 
-    The worst plane often runs along a boundary, and must go on doing so when that moves.
+    The worst plane often runs along a boundary, and must go on doing so when that moves. Last come
+    the toe, and the share of the toe's motion that the exit takes, which is none unless it is set.
     """
     offsets = place[2] - _bounds_under(scene, place)
     index = jnp.argmin(jnp.abs(offsets))
-    return jnp.append(place.at[2].set(offsets[index]), index)
+    return jnp.append(place.at[2].set(offsets[index]), jnp.stack([index, scene.toe, 0]))
 
 
 def unpinned(scene: Scene, pin: Array) -> Array:
-    return pin[:5].at[2].add(_bounds_under(scene, pin)[pin[5].astype(int)])
+    index, toe, follows = pin[5:]
+    place = pin[:5].at[1].add(follows * (scene.toe - toe))
+    return place.at[2].add(_bounds_under(scene, place)[index.astype(int)])
 
 
 @kernel

@@ -8,14 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ...compiled import brief_kernel, prepare
-from ...probability import Model, is_traced, namespace
-from ._batches import in_batches
-from ._circle_search import SLICES, arc_at, search
+from ....compiled import brief_kernel, prepare
+from ....probability import Model, is_traced, namespace
+from .._batches import in_batches
+from .._circle_search import SLICES, arc_at, search
+from .._slices import Strength, equilibrium
+from ._circles import pinned, slices_at, unpinned
 from ._dike import Dike, Quantities, Shape
-from ._dike_circles import pinned, slices_at, unpinned
-from ._dike_searches import FARTHEST, Candidates, find_candidates
-from ._slices import Strength, equilibrium
+from ._searches import FARTHEST, Candidates, find_candidates
 
 # How often a circle that the quick search missed is given to it, before the check gives up.
 _CORRECTIONS = 2

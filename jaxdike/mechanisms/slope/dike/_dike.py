@@ -14,12 +14,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..._errors import InputError
-from ...probability import namespace
-from ._lines import Lines
-from ._slices import Profile, Strength
-from ._slope import Layer, Slope, checked, strength_of
-from ._strength import SHEAR, Soils
+from ...._errors import InputError
+from ....probability import namespace
+from .._lines import Lines
+from .._slices import Profile, Strength
+from .._slope import Layer, Slope, checked, strength_of
+from .._strength import SHEAR, Soils
 
 # A number, or the name of a variable.
 Setting = float | str

@@ -12,12 +12,12 @@ from jax import Array
 from jax.custom_derivatives import SymbolicZero
 from jax.flatten_util import ravel_pytree
 
-from ...compiled import kernel
-from ...probability import Model
-from ._batches import in_batches
-from ._circle_search import SLICES, on_edge
-from ._dike import Dike, Quantities, Shape
-from ._dike_circles import (
+from ....compiled import kernel
+from ....probability import Model
+from .._batches import in_batches
+from .._circle_search import SLICES, on_edge
+from .._slices import Arc, Slices, Strength, equilibrium, utilisation
+from ._circles import (
     Evaluation,
     Families,
     dike_arc,
@@ -28,8 +28,8 @@ from ._dike_circles import (
     slices_at,
     unpinned,
 )
-from ._dike_refinement import refined
-from ._slices import Arc, Slices, Strength, equilibrium, utilisation
+from ._dike import Dike, Quantities, Shape
+from ._refinement import refined
 
 _LOG_FACTOR_PER_BETA = 0.15
 # Beyond this distance the limit state is continued as a plane, up to the largest beta.

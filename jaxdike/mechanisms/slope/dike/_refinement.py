@@ -10,10 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ._circle_search import SLICES, descend, neighbours
+from .._circle_search import SLICES, descend, neighbours
+from .._slices import Strength, equilibrium
+from ._circles import layer_of, slices_at
 from ._dike import Shape
-from ._dike_circles import layer_of, slices_at
-from ._slices import Strength, equilibrium
 
 # A descent ends when its steps have shrunk by this much, which leaves about 0.01% to gain.
 _SHRUNK = 0.03

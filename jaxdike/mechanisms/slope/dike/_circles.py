@@ -18,11 +18,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ._arcs import arc_between
-from ._circle_search import SHORTEST
+from .._arcs import arc_between
+from .._circle_search import SHORTEST
+from .._lines import Segments
+from .._slices import Arc, Profile, Slices, cut
 from ._dike import Shape
-from ._lines import Segments
-from ._slices import Arc, Profile, Slices, cut
 
 # Sixteen would overrate the factor at a design point by 0.3%, and beta by 0.02.
 _QUICK_SLICES = 24
