@@ -42,6 +42,8 @@ class UpliftVan(OverPlanes):
     """`Stability` by the Uplift-Van method, whose soils may be undrained: Z = M F - 1.
 
     It finds the long planes under a cover that the aquifer nearly lifts, which circles miss.
+    A plane enters the dike no lower than halfway down the inner slope. Lifted soil has no strength,
+    so otherwise any small slide at the toe would count as a breach.
 
     Args:
         daily_level: The water level of ordinary days, at which each soil's `pop` holds. A dike
@@ -102,6 +104,7 @@ class UpliftVan(OverPlanes):
             zero = np.zeros(())
             before = values | {LOAD: daily, "level_error": zero, "berm_width": zero}
             profiles.insert(0, dike.shape(before).profile)
-        toe = values["height"] / values["inner_slope"] + values["berm_width"]
+        foot = values["height"] / values["inner_slope"]
         required = jnp.where(shape.sound, required, jnp.nan)
-        return Scene.of(from_profiles(profiles), soils, required, toe)
+        scene = Scene.of(from_profiles(profiles), soils, required, foot + values["berm_width"])
+        return scene._replace(last_entry=foot / 2)

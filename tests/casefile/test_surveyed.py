@@ -28,7 +28,8 @@ DESIGN = "[design]\ntarget = 1e-5\nprices = { fill = 20.0, land = 10.0 }\n"
 def at_level(level, layers=LAYERS):
     """In this undrained clay water does nothing, so a load that grows with it stands in."""
     line = [(-30, level), (0, level), (12, -0.1), (60, -0.1)]
-    return stix.stage(layers, line, loads=[(-30, 0, 5.0 * level, 0, 100)]), stix.grid((0, 8), -4.0)
+    search = stix.grid((0, 8), -4.0, entry=(-25, 6))
+    return stix.stage(layers, line, loads=[(-30, 0, 5.0 * level, 0, 100)]), search
 
 
 def case_of(folder, text="", levels=(0.0, 2.0, 4.5), soils=SOILS, top=TOP):
@@ -126,10 +127,10 @@ inner_slope = 0.33
 [variables]
 s = { distribution = "lognormal", mean = 0.33, std = 0.04 }
 [mechanisms.stability]
-aquifer_response = 0.5
+aquifer_response = 0.3
 dike = { unit_weight = 18.0, cohesion = 5.0, friction_angle = 28.0 }
 subsoil = [
-  { thickness = 4.0, unit_weight = 14.0, strength_ratio = "s", strength_exponent = 0.8, pop = 25.0 },
+  { thickness = 4.0, unit_weight = 14.0, strength_ratio = "s", strength_exponent = 0.8, pop = 25 },
   { thickness = 6.0, unit_weight = 20.0, cohesion = 0.0, friction_angle = 35.0, aquifer = true },
 ]
 """
@@ -163,9 +164,11 @@ def test_the_drawn_dike_is_as_safe_as_the_same_dike_in_a_file(tmp_path, method):
     flood = [(-60, 4), (-7, 4), (-5, 3), (0, 2.5), (toe, 0), (70, 0)]
     stages = [
         stix.stage(layers, level(0), pops={1: 25.0}),
-        stix.stage(layers, flood, [(level(0), flood), (level(-4), level(2))]),
+        stix.stage(layers, flood, [(level(0), flood), (level(-4), level(1.2))]),
     ]
-    search = stix.grid((5, 5), -5.0) if method == "bishop" else stix.swarm((5, 15), (12, 12), -1.0)
+    entry = (-30, toe / 2)
+    searches = stix.grid((5, 5), -5.0, entry), stix.swarm((5, 15), (12, 12), -1.0, entry)
+    search = searches[method == "uplift_van"]
     path = stix.write(tmp_path / "same.stix", stix.documents(soils, [(stages, [search])]))
     (check,) = jd.study.slope(path).calculations
     margin = case.mechanisms["stability"](x)

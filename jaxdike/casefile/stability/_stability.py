@@ -20,6 +20,7 @@ from ...mechanisms import (
     as_setting,
 )
 from ...tables import KeyedError, KeyedWarning, KeyPath, Table, at
+from .._assumptions import ASSUMED
 from .._mechanism_table import MechanismTable
 
 _LIFT = (
@@ -118,7 +119,13 @@ class StabilityTable(MechanismTable):
             "margin, so give the pop that will be left."
         )
         warning = KeyedWarning(message, ("mechanisms", "stability"))
-        return mechanism, [warning] if is_reshaped and self._is_undrained else []
+        remarks: list[KeyedWarning | Remark] = (
+            [warning] if is_reshaped and self._is_undrained else []
+        )
+        if isinstance(mechanism, UpliftVan):
+            text = "slides that start on the lower half of the inner slope do not count"
+            remarks.append(Remark(text, heading=ASSUMED))
+        return mechanism, remarks
 
     def _aquifer(self, variables: Collection[str]) -> int | None:
         """The layer that is marked so, or else the sand of piping, if its head is known."""

@@ -31,6 +31,7 @@ _PATH = ("mechanisms", "stability")
 _CREST_GAP = 0.3
 # The annual probability of a flood above the highest level that gets no warning.
 _RARE = 1e-4
+_UNBOUNDED = 1e7  # m
 
 
 class ZoneTable(Table):
@@ -173,6 +174,12 @@ class SurveyedTable(MechanismTable):
         for one in self._levels:
             for text in one.calculation.warnings:
                 yield KeyedWarning(f"{one.name}: {text}", (*_PATH, "stix"))
+        if np.ptp(self._limits().entry) > _UNBOUNDED:
+            yield KeyedWarning(
+                "There is no entry zone, so a small slide into a ditch counts as a breach. Give "
+                "one in the file, or as entry = { lower = ..., upper = ... }.",
+                _PATH,
+            )
         every, follows = self._every(self._parameters), self._follows(())
         for name, leader in follows.items():
             if name != leader and (name in given or leader in given):

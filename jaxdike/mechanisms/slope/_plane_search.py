@@ -132,6 +132,7 @@ def _run(
 
 def _search(given: tuple[Scene, Limits, Array, Array]) -> tuple[Array, Array]:
     scene, limits, hints, efforts = given
+    limits = scene.limited(limits)
     scene, empty = (
         scene.narrowed(),
         (jnp.zeros((POPULATION, 5)), jnp.full(POPULATION, jnp.inf, float)),

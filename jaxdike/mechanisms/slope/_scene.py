@@ -65,6 +65,7 @@ class Scene(NamedTuple):
         weights: What the logarithm of the factor at each level counts for.
         required: The factor below which the slope fails.
         toe: An x that moves as the inner toe does when the slope is reshaped.
+        last_entry: The largest x at which a plane may enter, if that moves too.
     """
 
     columns: Columns
@@ -72,11 +73,15 @@ class Scene(NamedTuple):
     weights: Array
     required: Array
     toe: Array
+    last_entry: Any = np.array(_ANYWHERE[1])
 
     @classmethod
     def of(cls, columns: Columns, soils: Soils, required: Any = 1.0, toe: Any = 0.0) -> "Scene":
         columns, soils = jax.tree.map(lambda a: a[None], (columns, soils))
         return cls(columns, soils, np.ones(1), required + np.zeros(()), toe + np.zeros(()))  # type: ignore[arg-type]
+
+    def limited(self, limits: Limits) -> Limits:
+        return limits._replace(entry=jnp.minimum(limits.entry, self.last_entry))
 
     def narrowed(self, most: int = 2) -> "Scene":
         """With the levels that count most. No more than two count at all."""
@@ -136,7 +141,9 @@ def cut_at(
     def at_level(columns: Columns) -> Cut:
         arcs = arcs_at(columns, place, limits.single)
         mass = cut_mass(columns, arcs, arcs.stations(count, phase))
-        return Cut(balance_of(columns, arcs, mass), violation(columns, arcs, mass, limits))
+        return Cut(
+            balance_of(columns, arcs, mass), violation(columns, arcs, mass, scene.limited(limits))
+        )
 
     return _each_level(at_level, scene.columns)
 
