@@ -1,13 +1,21 @@
-"""Bishop circles per second at 50 slices beside pyslope, on the same slope and the same circles.
+"""Slip planes a second beside pyslope, and the time of a search.
 
-python -m benchmarks.slopes
+Give two .stix files of similar size to time real sections in place of the shipped one.
 """
 
+import resource
+import sys
+from importlib.resources import files
+from typing import Any
+
+import jax
 import numpy as np
 import pyslope
 
 from benchmarks.timing import describe_machine, fastest, seconds
-from jaxdike.mechanisms import Circle, Layer, Slope, bishop
+from jaxdike.mechanisms import Circle, Layer, Slope, bishop, uplift_van
+from jaxdike.mechanisms.slope._plane_search import POPULATION, THOROUGH
+from jaxdike.study import read_stix
 
 SLICES, REPEATS = 50, 100
 
@@ -45,6 +53,28 @@ def main() -> None:
     print(f"search, cold: {seconds(lambda: bishop(slope)):.1f} s")
     print(f"search, warm: {fastest(lambda: bishop(slope))[0] * 1e3:.0f} ms")
     print(f"least factor {bishop(slope).factor:.4f}, pyslope {peer.get_min_FOS():.4f}")
+    sections(slope, peer_rate)
+
+
+def sections(slope: Slope, peer_rate: float) -> None:
+    paths = sys.argv[1:] or [str(files("jaxdike") / "examples" / "surveyed-dike.stix")]
+    first, *others = (read_stix(path)[-1].section for path in paths)
+
+    def search(section: Any = first) -> float:
+        return float(uplift_van(section).factor)
+
+    print(f"Uplift-Van search, cold: {seconds(search):.1f} s")
+    warm, circles = fastest(search, lambda: float(bishop(slope).factor), repeats=10)
+    print(f"warm: {warm * 1e3:.0f} ms, {warm / circles:.1f} times the search for a circle")
+    rate = POPULATION * THOROUGH.sum() / warm
+    print(f"planes of 48 slices a second: {rate:,.0f}, {rate / peer_rate:.0f} times pyslope")
+    compiled: list[str] = []
+    jax.monitoring.register_event_duration_secs_listener(lambda e, _, **__: compiled.append(e))
+    for other in others:
+        took = seconds(lambda other=other: search(other))
+        count = sum("backend_compile" in event for event in compiled)
+        print(f"another file: {took * 1e3:.0f} ms, with {count} compilations")
+    print(f"memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB")
 
 
 if __name__ == "__main__":

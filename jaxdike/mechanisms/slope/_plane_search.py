@@ -138,7 +138,7 @@ def _search(given: tuple[Scene, Limits, Array, Array]) -> tuple[Array, Array]:
         (jnp.zeros((POPULATION, 5)), jnp.full(POPULATION, jnp.inf, float)),
     )
 
-    def run(carry: tuple[Any, Array], step: tuple[Array, ...]) -> tuple[Any, None]:
+    def run(carry: tuple[Any, Array], step: Any) -> tuple[Any, None]:
         (best, level), (effort, side, size) = carry, step
         beside = jnp.where(side * np.array([1, -1]) > 0, level + side * _APART, limits.tangent)
         is_last = effort[-1] > 0
