@@ -4,42 +4,32 @@ import os
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from .._errors import InputError
 from ..mechanisms import (
-    Columns,
     Drawing,
     Limits,
     Parameter,
-    Soils,
     Surveyed,
-    TwoCircles,
     check_spreads,
     leaders,
     named,
     on_plane,
     place_of,
     plane_form,
-    point,
     prepared,
     sample_surrogate,
     with_spreads,
     worst,
-    yield_stress,
 )
 from ..probability import Lognormal, Model
 from ..tables import Calculation, read_stix
 from ._slope_area import from_area
-from ._slope_checks import SlopeCheck, SlopeChecks, figure
+from ._slope_checks import SlopeCheck, SlopeChecks, figure, warned
+from ._slope_stored import SAMPLED_GAPS, beside_stored
 
-# How far a stored result may be from ours before it is remarked on, and before it is stale. Some
-# Uplift-Van results of D-Stability are 8% off by a lever arm of zero, though their input fits.
-_FACTOR_GAPS, _UPLIFT_GAPS, _BETA_GAPS = (0.01, 0.03), (0.01, 0.1), (0.05, 0.3)
-# A beta over many planes is not that of the plane which is stored with it.
-_SAMPLED_GAPS = (0.5, 1.0)
 _WORSE_ELSEWHERE = 0.98
 # How far FORM on one plane may be above sampling on all, in beta.
 _FORM_GAP = 0.3
@@ -156,27 +146,22 @@ def _check(
             one.section, columns, soils, parameters, one.stored_plane, stored_by_spencer
         )
         check = replace(check, beta_on_stored_plane=form.beta, alpha_on_stored_plane=form.alpha)
-        check = _warned(check, *_unless_converged(form.converged), fatal=True)
-    check = _beside_stored(check, one, columns, soils)
+        check = warned(check, *_unless_converged(form.converged), fatal=True)
+    check = beside_stored(check, one, columns, soils)
     if not (check.converged and (spreads or one._kind == "Probabilistic" or everywhere)):
         return check
     parameters = with_spreads(parameters, spreads)
     if not leaders(parameters):
-        return _warned(check, "No parameter has a spread, so there is no beta. Give some.")
-    check = _warned(check, *_about_spreads(parameters, bool(spreads)))
+        return warned(check, "No parameter has a spread, so there is no beta. Give some.")
+    check = warned(check, *_about_spreads(parameters, bool(spreads)))
     if not by_spencer and (everywhere or one.plane is None):
         return _over_planes(check, one, parameters, limits, seed, cov)
     plane = one.stored_plane if one.plane is None else one.plane
     form = plane_form(one.section, columns, soils, parameters, plane, by_spencer)
     check = replace(check, beta=form.beta, alpha=form.alpha)
     if everywhere:
-        check = _warned(check, "Spencer's beta is that of one plane, and another may be worse.")
-    return _warned(check, *_unless_converged(form.converged), fatal=True)
-
-
-def _warned(check: SlopeCheck, *texts: str, fatal: bool = False) -> SlopeCheck:
-    warnings = tuple(dict.fromkeys((*check.warnings, *texts)))
-    return replace(check, warnings=warnings, converged=check.converged and not (fatal and texts))
+        check = warned(check, "Spencer's beta is that of one plane, and another may be worse.")
+    return warned(check, *_unless_converged(form.converged), fatal=True)
 
 
 def _unless_converged(converged: bool) -> list[str]:
@@ -207,7 +192,7 @@ def _over_planes(
     try:
         found = mechanism._competing(model)
     except InputError as error:
-        return _warned(check, str(error), fatal=True)
+        return warned(check, str(error), fatal=True)
     sampled = sample_surrogate(mechanism._surrogate(model, found), model, cov, seed)[0]
     beta, u = float(found.betas[0]), found.points[0]
     alpha = dict(zip(model.names, -np.sign(beta) * u / (np.linalg.norm(u) or 1), strict=True))
@@ -217,66 +202,14 @@ def _over_planes(
     (least,) = mechanism._sketches()[0](model.from_normal(u)).planes.values()
     drawing = drawing._replace(planes=drawing.planes | {"plane of the least beta": least})
     check = replace(check, beta=beta, alpha=alphas, sampled=sampled, _drawing=drawing)
-    if check.stored_beta is not None and check.stored_beta - sampled.beta > _SAMPLED_GAPS[0]:
-        check = _warned(
+    if check.stored_beta is not None and check.stored_beta - sampled.beta > SAMPLED_GAPS[0]:
+        check = warned(
             check, f"Over all planes beta is {sampled.beta:.2f}, well below the stored one."
         )
     if abs(beta - float(sampled.beta)) > _FORM_GAP:
-        check = _warned(
+        check = warned(
             check,
             f"FORM gives a beta of {beta:.2f} on one plane, and sampling {sampled.beta:.2f} on "
             "all. Use the sampled one.",
         )
-    return _warned(check, *sampled.warnings, fatal=not sampled.converged)
-
-
-def _beside_stored(
-    check: SlopeCheck, one: Calculation, columns: Columns, soils: Soils
-) -> SlopeCheck:
-    """Says where the stored result differs from ours, and whether that makes it stale."""
-    reasons, remarks = list(_changes(one, columns, soils)), []
-    is_uplift = isinstance(one.stored_plane, TwoCircles)
-    is_form = one._stored_method in (
-        "bishopreliability",
-        "upliftvanreliability",
-        "spencerreliability",
-    )
-    pairs: list[tuple[str, Any, Any, Any]] = [
-        (
-            "factor",
-            check.stored_factor,
-            check.factor_on_stored_plane,
-            _UPLIFT_GAPS if is_uplift else _FACTOR_GAPS,
-        ),
-        (
-            "beta",
-            check.stored_beta,
-            check.beta_on_stored_plane,
-            _BETA_GAPS if is_form else _SAMPLED_GAPS,
-        ),
-    ]
-    for name, theirs, ours, (notable, stale) in pairs:
-        if theirs is not None and ours is not None:
-            gap = abs(theirs - ours) / (ours if name == "factor" else 1)
-            text = f"its {name} is {theirs:.3f}, and ours on that plane {ours:.3f}"
-            reasons += [text] * (gap > stale)
-            remarks += [f"The stored result differs: {text}."] * (gap > notable)
-    if one.stored_plane is not None and check.factor_on_stored_plane is None:
-        reasons += ["its plane cuts off no mass"] * ("no mass" in " ".join(check.warnings))
-    if reasons:
-        remarks = [f"The stored result is stale: {'; '.join(reasons)}. Do not rely on it."]
-    if one._stored_method not in ("", one.method):
-        remarks.append(f"The stored result is by {one._stored_method}, which is no longer asked.")
-    return _warned(replace(check, stale=bool(reasons)), *remarks)
-
-
-def _changes(one: Calculation, columns: Columns, soils: Soils) -> Iterator[str]:
-    """The stresses that differ in more than a few of the stored slices."""
-    x, z, width, *stored = one._slices[np.isfinite(one._slices[:, :2]).all(axis=1)].T
-    if len(x):
-        at = point(columns, x, z, np.full_like(width, 1e-3))
-        ours = at.total, np.minimum(at.pore, at.total), yield_stress(at, soils)
-        names = ("weights", "pore pressures", "yield stresses")
-        for name, mine, theirs in zip(names, ours, stored, strict=True):
-            if np.sum(np.abs(mine - theirs) > 1 + 0.01 * np.abs(theirs)) > max(0.1 * len(x), 1):
-                yield f"the {name} in its slices are not those of the input"
+    return warned(check, *sampled.warnings, fatal=not sampled.converged)

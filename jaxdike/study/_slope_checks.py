@@ -1,7 +1,7 @@
 """The answer for D-Stability files: each calculation, beside the result that its file stores."""
 
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from ..mechanisms import Drawing
@@ -92,3 +92,8 @@ class SlopeChecks:
 
 def figure(value: Any) -> float | None:
     return float(value) if math.isfinite(value) else None
+
+
+def warned(check: SlopeCheck, *texts: str, fatal: bool = False) -> SlopeCheck:
+    warnings = tuple(dict.fromkeys((*check.warnings, *texts)))
+    return replace(check, warnings=warnings, converged=check.converged and not (fatal and texts))
