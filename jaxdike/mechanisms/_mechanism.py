@@ -1,6 +1,7 @@
 """What every failure mechanism offers, and all that the rest of jaxdike knows of one."""
 
 import abc
+import math
 from collections.abc import Callable, Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -99,6 +100,11 @@ class Mechanism(eqx.Module):
     @property
     def _costly(self) -> bool:
         return type(self).surrogate is not Mechanism.surrogate
+
+    @property
+    def _lowest_level(self) -> float:
+        """Below this water level it errs on the safe side, so to survive there shows too much."""
+        return -math.inf
 
     def _draft(self, model: Model) -> Surrogate | None:
         """Starts to compile for `surrogate`, and gives one of the same structure to compile for."""

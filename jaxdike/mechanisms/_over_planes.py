@@ -23,6 +23,8 @@ from ._inputs import Input, Variables
 from ._mechanism import Mechanism
 from ._surrogate import Surrogate, sample_surrogate
 from .slope import (
+    COARSE,
+    MIDDLING,
     PIN_SIZE,
     PLANES,
     Chart,
@@ -30,6 +32,7 @@ from .slope import (
     Drawing,
     Limits,
     Scene,
+    coarse_errors,
     competing,
     cut_pins,
     drawing_of,
@@ -114,9 +117,9 @@ class OverPlanes(Mechanism):
             )
         return found
 
-    def _on(self, model: Model, pins: Any) -> Mechanism:
-        """ln(F / required) on the worst of these pinned planes."""
-        return _OnPlanes(self, pins)
+    def _on(self, model: Model, pins: Any, errors: Any = None) -> Mechanism:
+        """ln(F / required) on the worst of these pinned planes. With `errors`, on coarse slices."""
+        return _OnPlanes(self, pins, errors)
 
     def _surrogate(self, model: Model, found: Competing) -> Surrogate:
         # Where the median fails, failure lies around the origin and not around the design point.
@@ -125,16 +128,17 @@ class OverPlanes(Mechanism):
         for i in np.flatnonzero(found.betas < max(found.betas[0], 0) + 1.5):
             if np.linalg.norm(centres[kept] - centres[i], axis=1).min() > 1:
                 kept.append(int(i))
-        leading = np.array([*kept, *(i for i in range(PLANES) if i not in kept)])
-        cheap, exact = (
-            self._on(model, found.pins[leading[:_CHEAP]]),
-            _AllOf(self._on(model, found.pins)),
-        )
+        leading = np.array([*kept, *(i for i in range(PLANES) if i not in kept)])[:_CHEAP]
+        errors = coarse_errors(self, model._now(), found, leading)
+        cheap = self._on(model, found.pins[leading], errors)
+        exact = _AllOf(self._on(model, found.pins))
         return Surrogate(cheap, exact, centres[kept], found.converged, _COST, _NOTE)
 
     def _draft(self, model: Model) -> Surrogate:
         pins = np.zeros((PLANES, PIN_SIZE))
-        return Surrogate(self._on(model, pins[:_CHEAP]), _AllOf(self._on(model, pins)))
+        return Surrogate(
+            self._on(model, pins[:_CHEAP], np.zeros(_CHEAP)), _AllOf(self._on(model, pins))
+        )
 
     def _sketches(self) -> tuple[Callable[[Variables], Drawing], ...]:
         return (lambda x: drawing_of(_scene(self, self.read(x)), self._limits, self._soil_names),)
@@ -145,9 +149,18 @@ def _scene(mechanism: OverPlanes, x: Variables) -> Scene:
     return mechanism._scene(x)
 
 
+def slice_count(errors: Any) -> int:
+    return MIDDLING if errors is None else COARSE
+
+
+def least(margins: Array, errors: Any) -> Array:
+    return (margins if errors is None else margins - errors).min()
+
+
 class _OnPlanes(Mechanism):
     source: OverPlanes
     pins: Any
+    errors: Any
 
     @property
     def inputs(self) -> dict[str, Input]:
@@ -155,7 +168,8 @@ class _OnPlanes(Mechanism):
 
     def __call__(self, x: Variables) -> Array:
         scene = self.source._scene(x)
-        return margins_on(cut_pins(scene, self.source._limits, self.pins), *scene[1:4]).min()
+        cuts = cut_pins(scene, self.source._limits, self.pins, slice_count(self.errors))
+        return least(margins_on(cuts, *scene[1:4]), self.errors)
 
 
 class _Charted(Mechanism):

@@ -15,7 +15,7 @@ from ..probability import Model, is_traced
 from ._cross_section import DIMENSIONS, CrossSection
 from ._inputs import SOIL_QUANTITIES, Input, Variables, standard_inputs
 from ._mechanism import Mechanism
-from ._over_planes import OverPlanes
+from ._over_planes import OverPlanes, least, slice_count
 from .slope import (
     PLANES,
     Columns,
@@ -39,6 +39,12 @@ from .slope import (
     with_fill,
 )
 
+_ERROR = "level_error"
+
+
+def _stacked(each: list[Any]) -> Any:
+    return jax.tree.map(lambda *rows: np.stack(rows), *each)
+
 
 class _Strength(eqx.Module):
     """How the variables set the soils at each level, what each level counts for, and the factor."""
@@ -52,7 +58,7 @@ class _Strength(eqx.Module):
     @property
     def inputs(self) -> dict[str, Input]:
         own = {name: SOIL_QUANTITIES.get(field, Input()) for name, field in self.variables}
-        return own | standard_inputs((LOAD,) * (len(self.levels) > 1), {})
+        return own | standard_inputs((LOAD, _ERROR) * (len(self.levels) > 1), {_ERROR: 0.0})
 
     def at(self, x: Variables) -> tuple[Soils, Array, Array]:
         row = jnp.array([*(x[name] for name, _ in self.variables), 1.0], float)
@@ -60,7 +66,8 @@ class _Strength(eqx.Module):
         soils, required = applied(self.wiring, self.soils, jnp.asarray(self.required), row)
         if len(self.levels) == 1:
             return soils, jnp.ones(1), required[0]
-        shares = jnp.maximum((x[LOAD] - self.levels[:-1]) / jnp.diff(self.levels), 0)
+        level = jnp.asarray(x[LOAD]) + x.get(_ERROR, 0.0)
+        shares = jnp.maximum((level - self.levels[:-1]) / jnp.diff(self.levels), 0)
         shares = jnp.append(jnp.minimum(shares[:-1], 1), shares[-1])
         return soils, jnp.append(1, shares) - jnp.append(shares, 0), required[0]
 
@@ -68,13 +75,14 @@ class _Strength(eqx.Module):
 class _OnSlices(Mechanism):
     strength: _Strength
     cuts: Cut
+    errors: Any
 
     @property
     def inputs(self) -> dict[str, Input]:
         return self.strength.inputs
 
     def __call__(self, x: Variables) -> Array:
-        return margins_on(self.cuts, *self.strength.at(x)).min()
+        return least(margins_on(self.cuts, *self.strength.at(x)), self.errors)
 
 
 class Surveyed(OverPlanes):
@@ -93,6 +101,7 @@ class Surveyed(OverPlanes):
     _limits: Limits
     _columns: Columns
     _strength: _Strength
+    _lean: _Strength
     _works: Earthworks | None
     _names: tuple[str, ...] = eqx.field(static=True)
 
@@ -105,19 +114,26 @@ class Surveyed(OverPlanes):
         levels: Collection[float] = (0.0,),
     ) -> None:
         sizes, every = sizes_of(sections), {n: p for own in parameters for n, p in own.items()}
-        soils = [soils_of(s, soil_count(sections), table_length(sections)) for s in sections]
         variables = list(dict.fromkeys(follows.values()))
-        wirings = [
-            Wiring.of(section, own, named, follows, variables, every)
-            for section, own, named in zip(sections, soils, parameters, strict=True)
-        ]
-        self._columns, stacked, wiring = (
-            jax.tree.map(lambda *rows: np.stack(rows), *each)
-            for each in ([tabulate(section, sizes) for section in sections], soils, wirings)
-        )
         required = np.array(next(p.mean for p in every.values() if p.field == "model_factor"))
         fields = tuple((name, every[name].field) for name in variables)
-        self._strength = _Strength(stacked, wiring, required, np.array(levels, float), fields)
+
+        def strength(room: int) -> _Strength:
+            soils = [soils_of(s, room, table_length(sections)) for s in sections]
+            wirings = [
+                Wiring.of(section, own, named, follows, variables, every)
+                for section, own, named in zip(sections, soils, parameters, strict=True)
+            ]
+            return _Strength(
+                _stacked(soils), _stacked(wirings), required, np.array(levels, float), fields
+            )
+
+        # The searches share their code between files, and samples carry no padding.
+        self._strength, self._lean = (
+            strength(soil_count(sections)),
+            strength(soil_count(sections, 4)),
+        )
+        self._columns = _stacked([tabulate(section, sizes) for section in sections])
         self._limits, self._works = limits.packed(), None
         self._names = tuple(sorted(sections[-1].soils))
 
@@ -156,16 +172,21 @@ class Surveyed(OverPlanes):
             toe *= self._limits.senses[0]
         return Scene(columns, *self._strength.at(self.read(x)), toe)
 
-    def _on(self, model: Model, pins: Any) -> Mechanism:
+    def _on(self, model: Model, pins: Any, errors: Any = None) -> Mechanism:
         """Unless its shape is random, the planes are cut once, and a sample only weighs them."""
         shape = [model.variables.get(name) for name in DIMENSIONS if self._works is not None]
         if not all(map(eqx.is_array_like, shape)):
-            return super()._on(model, pins)
-        scene = scene_at(self, model._now(), np.zeros(model.dimension))
+            return super()._on(model, pins, errors)
+        scene, count = scene_at(self, model._now(), np.zeros(model.dimension)), slice_count(errors)
         if is_traced(scene, pins):
-            return _OnSlices(self._strength, cut_pins(scene, self._limits, pins))
-        cuts = cut_pins(scene, self._limits, np.resize(pins, (PLANES, pins.shape[1])))
-        return _OnSlices(self._strength, jax.tree.map(lambda a: np.asarray(a)[: len(pins)], cuts))
+            return _OnSlices(self._lean, cut_pins(scene, self._limits, pins, count), errors)
+        cuts = cut_pins(scene, self._limits, np.resize(pins, (PLANES, pins.shape[1])), count)
+        cuts = jax.tree.map(lambda a: np.asarray(a)[: len(pins)], cuts)
+        return _OnSlices(self._lean, cuts, errors)
+
+    @property
+    def _lowest_level(self) -> float:
+        return float(self._strength.levels[0]) if len(self._strength.levels) > 1 else np.inf
 
     def _summary(self) -> str:
         levels = ", ".join(f"{level:g}" for level in self._strength.levels)

@@ -78,6 +78,17 @@ def test_slips_are_refused(tmp_path, text, words):
         case_of(tmp_path, text)
 
 
+@pytest.mark.parametrize(("levels", "survived"), [((2.0, 4.5), 1.0), ((2.0,), 3.0)])
+def test_a_survived_level_that_the_files_do_not_reach_is_refused(tmp_path, levels, survived):
+    with pytest.raises(jd.InputError, match="would show too much"):
+        case_of(tmp_path, f"[[observations]]\nsurvived = {survived}", levels)
+
+
+def test_a_berm_that_the_file_may_hold_already_is_warned_of(tmp_path):
+    case = case_of(tmp_path, 'berm_soil = "Fill"\n' + SHAPE + "berm_height = 1.0\nberm_width = 5.0")
+    assert any("counts twice" in warning for warning in case.warnings)
+
+
 def test_two_calculations_at_one_level_are_refused(tmp_path):
     with pytest.raises(jd.InputError, match=r"both have a water level of 2\.00"):
         case_of(tmp_path, levels=(2.0, 2.0))
@@ -110,6 +121,8 @@ def test_a_berm_acts_as_if_it_were_drawn_in_the_file(tmp_path):
     drawn = stix.write(tmp_path / "berm.stix", stix.documents(SOILS, [([stage], [search])]))
     (check,) = jd.study.slope(drawn).calculations
     assert 1 + float(mechanism(x)) == pytest.approx(check.factor_anywhere, rel=3e-3)
+
+    assert mechanism(x | {"water_level": 1.0, "level_error": 1.0}) == mechanism(x)
 
     slope = jax.grad(lambda width: mechanism(x | {"berm_width": width}))(8.0)
     more, less = (mechanism(x | {"berm_width": width}) for width in (9.0, 7.0))

@@ -131,6 +131,8 @@ def _observation(
             raise KeyedError(f"Found {rho:g}. Give a number from 0 to 1.", "correlation", name)
     with at(key):
         level, words, warnings = _level(getattr(table, key), None if reading else table.std, case)
+        if kind == "survived" and level is not None:
+            _check_known_at(level, case)
     warnings += storms.about_evidence(read, table.correlation)
     if not lasting:
         warnings.append(
@@ -169,6 +171,19 @@ def _function(
             kind,
         )
     return function
+
+
+def _check_known_at(level: float | Distribution, case: Case) -> None:
+    low = (
+        float(level._quantiles(np.array([-1.645]))[0]) if isinstance(level, Distribution) else level
+    )
+    for name, mechanism in case._as_mechanisms().items():
+        if low < mechanism._lowest_level - 0.01:
+            raise KeyedError(
+                f"For {name}, a level of {low:.2f} m would count as one of the higher levels at "
+                "which it is given, so to survive it would show too much. Give it at two or more "
+                "levels, from this one or a lower one up."
+            )
 
 
 def _level(

@@ -154,6 +154,12 @@ class SurveyedTable(MechanismTable):
                 f"{shape.ground_level + shape.height:.2f} m. Describe the same dike."
             )
             warnings.append(KeyedWarning(message, ("cross_section",)))
+        if shape.berm_width * shape.berm_height:
+            message = (
+                "This berm is added to the .stix section. If the file already has it, it counts "
+                "twice, which is unsafe: then remove it here."
+            )
+            warnings.append(KeyedWarning(message, ("cross_section", "berm_width")))
         if self.berm_soil is None:
             if task is not None or shape.berm_width * shape.berm_height:
                 raise KeyedError(

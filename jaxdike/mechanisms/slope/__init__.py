@@ -2,7 +2,7 @@
 
 from ._bishop import BishopResult, bishop
 from ._columns import Columns, Sizes, from_profiles, rounded_up, sizes_of, stack, tabulate
-from ._competing import PLANES, Chart, Competing, competing, pins_along, scene_at
+from ._competing import PLANES, Chart, Competing, coarse_errors, competing, pins_along, scene_at
 from ._earthworks import Earthworks, outline_of, with_fill
 from ._factors import (
     Drawing,
@@ -21,7 +21,7 @@ from ._factors import (
 from ._parameters import PROPERTIES, Parameter, Wiring, check_spreads, leaders, named, with_spreads
 from ._plane_form import plane_form
 from ._planes import TwoCircles
-from ._scene import PIN_SIZE, Cut, Limits, Scene, cut_pins, margins_on
+from ._scene import COARSE, MIDDLING, PIN_SIZE, Cut, Limits, Scene, cut_pins, margins_on
 from ._section import Material, Reference, Section, Shear, Stage, State, StateLine, Surcharge, Zone
 from ._slope import Circle, Layer, Slope, as_circle, checked
 from ._slope_form import SlopeForm, slope_form

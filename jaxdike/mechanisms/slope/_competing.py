@@ -19,6 +19,7 @@ from ...reliability import LimitState, smooth_form
 from ._plane_search import BRIEF, EXCLUDED, THOROUGH, as_hints, search
 from ._scene import (
     COARSE,
+    MIDDLING,
     PIN_SIZE,
     Cut,
     Limits,
@@ -111,7 +112,7 @@ def competing(source: Source, model: Model, weakening: np.ndarray | None) -> Com
         if not score < EXCLUDED:
             return 0.0
         every = np.asarray(_with_place(scene, pins(), place))
-        margins = np.asarray(_margins(cut_pins(scene, limits, every), scene))
+        margins = np.asarray(_margins(cut_pins(scene, limits, every, MIDDLING), scene))
         gain = float(margins[:-1].min() - margins[-1]) if found else np.inf
         if gain > _NEW:
             pin = every[-1]
@@ -153,6 +154,20 @@ def competing(source: Source, model: Model, weakening: np.ndarray | None) -> Com
         if missed < _NEW:
             break
     return result(converged and bool(missed < _MISSED))
+
+
+def coarse_errors(source: Source, model: Model, found: Competing, which: np.ndarray) -> np.ndarray:
+    """What these planes' margins at their design points are too high by, on coarse slices."""
+    errors = []
+    for index in which:
+        u = found.points[index]
+        scene = scene_at(source, model, u * _FARTHEST / max(np.linalg.norm(u), _FARTHEST))
+        coarse, fine = (
+            np.asarray(_margins(cut_pins(scene, source._limits, found.pins, count), scene))[index]
+            for count in (COARSE, MIDDLING)
+        )
+        errors.append(coarse - fine)
+    return np.array(errors)
 
 
 class Chart(NamedTuple):

@@ -19,7 +19,7 @@ from ._uplift_van import AT_REST, Balance, balance_of, factor_of
 
 # Each is cut in two. A search takes few, and then weighs what it found on more.
 COARSE, MIDDLING, FINE = 24, 64, 160
-_NEWTON_STEPS = 2
+_AT_ONCE = 4
 PIN_SIZE = 8
 _IMPOSSIBLE = 10.0
 _ANYWHERE = (-1e9, 1e9)
@@ -148,11 +148,12 @@ def cut_at(
     return _each_level(at_level, scene.columns)
 
 
-def margin_on(cut: Cut, soils: Soils, weights: Array, required: Array) -> Array:
-    """ln(factor / required). A plane that the slope's shape has made impossible is safe."""
-    factors = _each_level(
-        partial(factor_of, start=required, steps=_NEWTON_STEPS), cut.balance, soils
-    )
+def margin_on(cut: Cut, soils: Soils, weights: Array, required: Array, steps: int = 2) -> Array:
+    """ln(factor / required). A plane that the slope's shape has made impossible is safe.
+
+    One Newton step gives the right sign, and a second the value far from failure too.
+    """
+    factors = _each_level(partial(factor_of, start=required, steps=steps), cut.balance, soils)
     margins = jnp.log(jnp.where(cut.off >= _IMPOSSIBLE, AT_REST, factors) / required)
     # Past the last level a plane may grow worse, but not better.
     most = jnp.where(weights.min() < 0, margins[jnp.argmax(weights)], jnp.inf)
@@ -190,10 +191,11 @@ def unpinned(scene: Scene, pin: Array) -> Array:
 
 
 @kernel
-def cut_pins(scene: Scene, limits: Limits, pins: Any) -> Cut:
-    return jax.vmap(lambda pin: cut_at(scene, limits, unpinned(scene, pin), MIDDLING))(pins)
+def cut_pins(scene: Scene, limits: Limits, pins: Any, count: int) -> Cut:
+    return jax.vmap(lambda pin: cut_at(scene, limits, unpinned(scene, pin), count))(pins)
 
 
 def margins_on(cuts: Cut, soils: Soils, weights: Array, required: Array) -> Array:
-    """One plane at a time, so that a batch of samples takes no more memory than on one."""
-    return jax.lax.map(lambda cut: margin_on(cut, soils, weights, required), cuts)
+    """Of many planes one at a time, so that a batch of samples does not run out of memory."""
+    one = partial(margin_on, soils=soils, weights=weights, required=required, steps=1)
+    return jax.vmap(one)(cuts) if len(cuts.off) <= _AT_ONCE else jax.lax.map(one, cuts)

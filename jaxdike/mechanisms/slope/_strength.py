@@ -53,8 +53,8 @@ def soils_of(section: Section, size: int | None = None, points: int | None = Non
     )
 
 
-def soil_count(sections: Sequence[Section]) -> int:
-    return rounded_up(max(max(len(s.soils), len(s.states) + 1) for s in sections), 32)
+def soil_count(sections: Sequence[Section], multiple: int = 32) -> int:
+    return rounded_up(max(max(len(s.soils), len(s.states) + 1) for s in sections), multiple)
 
 
 def table_length(sections: Sequence[Section]) -> int:
