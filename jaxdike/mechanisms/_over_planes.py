@@ -35,6 +35,7 @@ from .slope import (
     coarse_errors,
     competing,
     cut_pins,
+    differentiable_in_batches,
     drawing_of,
     least_over_planes,
     margins_on,
@@ -44,6 +45,8 @@ from .slope import (
 _CHEAP, _COST = 4, 60.0
 # So many designs are searched for their worst plane, before the search for the best design.
 _CHARTED = 24
+# So many pairs of slices fit a cache.
+_CACHED = 768
 _NOTE = f"Stability is sampled on up to {PLANES} competing slip planes in each section."
 # Where the curve is computed: at return periods of 2, 44 and 32,000 years.
 _SCORES = np.array([0.0, 2.0, 4.0])
@@ -157,6 +160,12 @@ def least(margins: Array, errors: Any) -> Array:
     return (margins if errors is None else margins - errors).min()
 
 
+def in_cache(planes: Any, x: Variables, size: int) -> Array:
+    """Under `vmap`, so many samples at a time. That is several times as fast on a CPU."""
+    margin = differentiable_in_batches(lambda given: given[0]._margin(given[1]), size)
+    return margin((planes, {name: jnp.asarray(v, float) for name, v in planes.read(x).items()}))
+
+
 class _OnPlanes(Mechanism):
     source: OverPlanes
     pins: Any
@@ -167,6 +176,9 @@ class _OnPlanes(Mechanism):
         return dict(self.source.inputs)
 
     def __call__(self, x: Variables) -> Array:
+        return in_cache(self, x, max(_CACHED // (len(self.pins) * slice_count(self.errors)), 1))
+
+    def _margin(self, x: Variables) -> Array:
         scene = self.source._scene(x)
         cuts = cut_pins(scene, self.source._limits, self.pins, slice_count(self.errors))
         return least(margins_on(cuts, *scene[1:4]), self.errors)

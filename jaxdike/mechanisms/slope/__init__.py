@@ -1,5 +1,6 @@
 """Slopes: their geometry, strength and slices, and the search for the worst circle."""
 
+from ._batches import differentiable_in_batches
 from ._bishop import BishopResult, bishop
 from ._columns import Columns, Sizes, from_profiles, rounded_up, sizes_of, stack, tabulate
 from ._competing import PLANES, Chart, Competing, coarse_errors, competing, pins_along, scene_at

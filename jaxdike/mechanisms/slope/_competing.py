@@ -116,7 +116,9 @@ def competing(source: Source, model: Model, weakening: np.ndarray | None) -> Com
         gain = float(margins[:-1].min() - margins[-1]) if found else np.inf
         if gain > _NEW:
             pin = every[-1]
-            beta, point, _ = map(np.asarray, _form(source._on(model, pin[None]), model, u))
+            beta, point, ended = map(np.asarray, _form(source._on(model, pin[None]), model, u))
+            # On a kink FORM does not end, and then its last tangent plane says little.
+            beta = beta if ended else np.sign(beta) * max(abs(beta), np.linalg.norm(point))
             found.append((float(np.nan_to_num(beta, nan=np.inf)), pin, np.nan_to_num(point)))
             found.sort(key=lambda entry: entry[0])
             del found[PLANES - 1 :]
