@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from .._errors import listed
+from ..compiled import hoisted
 from ..dike import Case, Life, Loss
 from ..loads import LOAD
 from ..mechanisms import Mechanism, Surrogate, sources
@@ -61,7 +62,8 @@ class _Table(eqx.Module):
 
     def __call__(self, x: Mapping[str, Any]) -> Array:
         values = {name: x[name] for name in self.names}
-        return jax.lax.map(lambda level: self.damaged({**values, LOAD: level}), self.levels)
+        margin = hoisted(lambda level: self.damaged({**values, LOAD: level}), jnp.zeros(()))
+        return jax.lax.map(margin, self.levels)
 
 
 class Interpolated(eqx.Module):
