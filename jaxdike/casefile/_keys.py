@@ -115,6 +115,7 @@ TABLE_KEYS: dict[str, dict[str, Rule]] = {
     # The table warns itself of what has no spread.
     "SurveyedTable": _plain("stix method spreads correlation_length entry berm_soil"),
     "ZoneTable": _plain("lower upper"),
+    "StixEntry": _plain("file scenario calculation water_level"),
     "MaterialTable": _SOIL,
     "SubsoilTable": _SOIL,
     "DesignTable": _plain("target")
