@@ -21,6 +21,8 @@ from ..reliability import LimitState, as_margin, interpolate, only_derivative, s
 BLUR = 0.02
 # Where a limit state's curve is computed, in widths of its integrand from its design point.
 _OFFSETS = np.array([-2.0, 0.0, 2.0])
+# Where a slope's curve is computed: at return periods of 2, 44 and 32,000 years.
+SLOPE_SCORES = np.array([0.0, 2.0, 4.0])
 
 
 class Curve(NamedTuple):

@@ -18,7 +18,7 @@ from ..loads import LOAD
 from ..probability import Model
 from ..reliability import Result
 from ..reliability.sampling import Seed
-from ._curve import Curve, check_independent, form_curve, loaded
+from ._curve import SLOPE_SCORES, Curve, check_independent, form_curve, loaded
 from ._inputs import Input, Variables
 from ._mechanism import Mechanism
 from ._surrogate import Surrogate, sample_surrogate
@@ -48,8 +48,6 @@ _CHARTED = 24
 # So many pairs of slices fit a cache.
 _CACHED = 768
 _NOTE = f"Stability is sampled on up to {PLANES} competing slip planes in each section."
-# Where the curve is computed: at return periods of 2, 44 and 32,000 years.
-_SCORES = np.array([0.0, 2.0, 4.0])
 _STRENGTHS = ("cohesion", "friction_angle", "strength_ratio", "strength_exponent", "pop")
 
 
@@ -82,7 +80,7 @@ class OverPlanes(Mechanism):
 
     def _curve(self, model: Model, scores: ArrayLike | None, chart: Chart | None) -> Curve:
         check_independent(model)
-        at = jnp.asarray(_SCORES if scores is None else scores, float)
+        at = jnp.asarray(SLOPE_SCORES if scores is None else scores, float)
         numbers, rest = eqx.partition((self, model), eqx.is_array)
         source, fixed = eqx.combine(jax.lax.stop_gradient(numbers), rest)
         if chart is None:
@@ -160,12 +158,6 @@ def least(margins: Array, errors: Any) -> Array:
     return (margins if errors is None else margins - errors).min()
 
 
-def in_cache(planes: Any, x: Variables, size: int) -> Array:
-    """Under `vmap`, so many samples at a time. That is several times as fast on a CPU."""
-    margin = differentiable_in_batches(lambda given: given[0]._margin(given[1]), size)
-    return margin((planes, {name: jnp.asarray(v, float) for name, v in planes.read(x).items()}))
-
-
 class _OnPlanes(Mechanism):
     source: OverPlanes
     pins: Any
@@ -176,7 +168,10 @@ class _OnPlanes(Mechanism):
         return dict(self.source.inputs)
 
     def __call__(self, x: Variables) -> Array:
-        return in_cache(self, x, max(_CACHED // (len(self.pins) * slice_count(self.errors)), 1))
+        """Under `vmap`, a cache of samples at a time. That is up to twice as fast on a CPU."""
+        size = max(_CACHED // (len(self.pins) * slice_count(self.errors)), 1)
+        margin = differentiable_in_batches(lambda given: given[0]._margin(given[1]), size)
+        return margin((self, {name: jnp.asarray(v, float) for name, v in self.read(x).items()}))
 
     def _margin(self, x: Variables) -> Array:
         scene = self.source._scene(x)

@@ -18,7 +18,7 @@ from ..loads import LOAD
 from ..probability import Model, is_traced
 from ..reliability import Result
 from ..reliability.sampling import Seed
-from ._curve import Curve, check_independent
+from ._curve import SLOPE_SCORES, Curve, check_independent
 from ._inputs import QUANTITIES, SOIL_QUANTITIES, Input, Variables, standard_inputs
 from ._mechanism import Mechanism
 from ._sellmeijer import WATER_WEIGHT
@@ -55,8 +55,6 @@ _CANDIDATES = 5
 # Each sample's search also starts from so many of the best, which have been checked.
 _HINTS = 2
 _COST, _NOTE = 60.0, "Stability is sampled on five competing circles in each section."
-# Where the curve is computed: at return periods of 2, 44 and 32,000 years.
-_SCORES = np.array([0.0, 2.0, 4.0])
 
 
 class Stability(Mechanism):
@@ -193,7 +191,7 @@ class Stability(Mechanism):
         self, model: Model, scores: ArrayLike | None = None, softness: ArrayLike = 0.0
     ) -> Curve:
         check_independent(model)
-        scores = _SCORES if scores is None else scores
+        scores = SLOPE_SCORES if scores is None else scores
         beta, converged = self.betas(model, model.variables[LOAD].from_normal(scores), softness)
         return Curve(scores, beta, converged.all())
 

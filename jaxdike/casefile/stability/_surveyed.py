@@ -60,9 +60,10 @@ class SurveyedTable(MechanismTable):
         except InputError as error:
             raise KeyedError(str(error), "spreads") from None
         each = [with_spreads(own, self.spreads) for own in each]
+        every = self._every(each)
         for one, own in zip(self._levels, each, strict=True):
             for name, p in own.items():
-                if (p.mean, p.std) != ((q := self._every(each)[name]).mean, q.std):
+                if (p.mean, p.std) != ((q := every[name]).mean, q.std):
                     raise KeyedError(
                         f"In {one.name}, '{name}' has a mean of {p.mean:g} and a spread of "
                         f"{p.std:g}, and at a higher water level {q.mean:g} and {q.std:g}. Give "

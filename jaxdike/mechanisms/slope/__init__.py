@@ -2,7 +2,7 @@
 
 from ._batches import differentiable_in_batches
 from ._bishop import BishopResult, bishop
-from ._columns import Columns, Sizes, from_profiles, rounded_up, sizes_of, stack, tabulate
+from ._columns import Columns, from_profiles, rounded_up, sizes_of, stack, tabulate
 from ._competing import PLANES, Chart, Competing, coarse_errors, competing, pins_along, scene_at
 from ._earthworks import Earthworks, outline_of, with_fill
 from ._factors import (
@@ -19,7 +19,7 @@ from ._factors import (
     uplift_van,
     worst,
 )
-from ._parameters import PROPERTIES, Parameter, Wiring, check_spreads, leaders, named, with_spreads
+from ._parameters import Parameter, Wiring, check_spreads, leaders, named, with_spreads
 from ._plane_form import plane_form
 from ._planes import TwoCircles
 from ._scene import COARSE, MIDDLING, PIN_SIZE, Cut, Limits, Scene, cut_pins, margins_on

@@ -92,6 +92,10 @@ def _places(scene: Scene, pins: Any) -> Array:
     return jax.vmap(unpinned, (None, 0))(scene, pins)
 
 
+def _near(point: np.ndarray) -> np.ndarray:
+    return point * _FARTHEST / max(np.linalg.norm(point), _FARTHEST)
+
+
 def competing(source: Source, model: Model, weakening: np.ndarray | None) -> Competing:
     """`weakening` has a row of standard normal space for each direction that may weaken it.
 
@@ -124,9 +128,6 @@ def competing(source: Source, model: Model, weakening: np.ndarray | None) -> Com
             del found[PLANES - 1 :]
         return max(gain, 0.0)
 
-    def near(point: np.ndarray) -> np.ndarray:
-        return point * _FARTHEST / max(np.linalg.norm(point), _FARTHEST)
-
     def result(converged: bool) -> Competing:
         index = np.minimum(np.arange(PLANES), len(found) - 1)
         betas, _, points = (np.array(column)[index] for column in zip(*found, strict=True))
@@ -135,7 +136,7 @@ def competing(source: Source, model: Model, weakening: np.ndarray | None) -> Com
     def settled() -> bool:
         for _ in range(_ROUNDS):
             before = found[0][0]
-            if tried(near(found[0][2]), effort) <= _NEW or found[0][0] > before - 0.01:
+            if tried(_near(found[0][2]), effort) <= _NEW or found[0][0] > before - 0.01:
                 return True
         return False
 
@@ -150,7 +151,7 @@ def competing(source: Source, model: Model, weakening: np.ndarray | None) -> Com
         tried(direction * np.clip(found[0][0] + 0.5, 2, _FARTHEST), BRIEF)
     converged = settled()
     for _ in range(_ROUNDS):
-        centres = [near(point) * (beta > 0) for beta, _, point in found if beta < found[0][0] + 1]
+        centres = [_near(point) * (beta > 0) for beta, _, point in found if beta < found[0][0] + 1]
         draws = np.resize(centres or [origin], (_TRIALS, len(origin)))
         missed = np.mean([tried(u + rng.standard_normal(len(u)), BRIEF) for u in draws])
         if missed < _NEW:
@@ -162,8 +163,7 @@ def coarse_errors(source: Source, model: Model, found: Competing, which: np.ndar
     """What these planes' margins at their design points are too high by, on coarse slices."""
     errors = []
     for index in which:
-        u = found.points[index]
-        scene = scene_at(source, model, u * _FARTHEST / max(np.linalg.norm(u), _FARTHEST))
+        scene = scene_at(source, model, _near(found.points[index]))
         coarse, fine = (
             np.asarray(_margins(cut_pins(scene, source._limits, found.pins, count), scene))[index]
             for count in (COARSE, MIDDLING)
