@@ -91,6 +91,11 @@ def _design_section(
     # The optimiser keeps a margin for the sampling error, and a grid point can lie within it.
     for best in found.cheapest[:1]:
         if best.meets_target and not (optimum.meets_target and optimum.cost <= best.cost):
+            if not optimum.meets_target and optimum.cost < best.cost:
+                warnings.append(
+                    f"The optimum is the best of the grid. The gradient found a cost of "
+                    f"{optimum.cost:,.0f}, but sampling did not confirm that section."
+                )
             optimum = best
 
     if task.damage is not None and task.discount_rate is not None:

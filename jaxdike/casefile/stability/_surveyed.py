@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import PlainValidator
+from scipy.special import ndtr
 
 from ..._errors import InputError
 from ...dike import Remark, Task
@@ -31,6 +32,7 @@ _PATH = ("mechanisms", "stability")
 _CREST_GAP = 0.3
 # The annual probability of a flood above the highest level that gets no warning.
 _RARE = 1e-4
+_SCORES = np.linspace(-6.0, 8.0, 141)
 _UNBOUNDED = 1e7  # m
 
 
@@ -212,7 +214,8 @@ class SurveyedTable(MechanismTable):
             return
         listed = ", ".join(f"{level:.2f}" for level in levels)
         yield Remark(f"the .stix sections hold at water levels of {listed} m", heading=ASSUMED)
-        if (above := float(np.asarray(load.annual.sf(levels[-1])))) > _RARE:
+        score = np.interp(levels[-1], load.annual._quantiles(_SCORES), _SCORES)
+        if (above := float(ndtr(-score))) > _RARE:
             yield KeyedWarning(
                 f"The water passes the highest level, {levels[-1]:.2f} m, with {above:.2g} a year. "
                 "Above it the factor is extrapolated, which misses uplift that starts there. Add "

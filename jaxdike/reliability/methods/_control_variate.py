@@ -40,7 +40,8 @@ _CHUNK = 512
 _LONG = Budget(np.asarray(2**21), np.asarray(0.0), np.asarray(2**17))
 # The mixture has room for so many centres, so that their number compiles nothing.
 _ROOM = 8
-_LEAST, _MOST = 1024, 32_768
+# The most comparisons grow as the target c.o.v. falls from 2% to 1%.
+_LEAST, _MOST, _AMPLE_FOR = 1024, 32_768, 0.02
 
 
 def sample_costly(
@@ -75,7 +76,8 @@ def sample_costly(
         error = math.hypot(base_error, total.error()[0], unseen)
         return total, Estimate(total.count, pf, relative(error, pf), nan_share=nan_share)
 
-    budget = Budget(np.asarray(_MOST), target_cov, patience=_LEAST, least=_LEAST)
+    most = int(_MOST * np.clip(_AMPLE_FOR / target_cov, 1, 2) ** 2)
+    budget = Budget(np.asarray(most), target_cov, patience=_LEAST, least=_LEAST)
     found = run(advance, budget, keys[1]).estimate
     pf, cov, u = float(found.pf), float(found.cov), np.asarray(first.u)
     bound = max(pf * (1 + CONFIDENCE * cov) if pf else 0.0, float(first.upper_bound) * (not base))
