@@ -47,6 +47,8 @@ _CHEAP, _COST = 4, 60.0
 _CHARTED = 24
 # So many pairs of slices fit a cache.
 _CACHED = 768
+# How far a beta may be from failure. The scores share one direction, which lengthens the way.
+_NEAR, _ASKEW = 0.1, 1.15
 _NOTE = f"Stability is sampled on up to {PLANES} competing slip planes in each section."
 _STRENGTHS = ("cohesion", "friction_angle", "strength_ratio", "strength_exponent", "pop")
 
@@ -87,9 +89,11 @@ class OverPlanes(Mechanism):
             pins = pins_along(source, fixed, partial(loaded, fixed), jax.lax.stop_gradient(at))
         else:
             pins = chart.worst(source, fixed)
-        scores, beta, _, _ = form_curve([self._on(model, pins)], model, at)
+        state = self._on(model, pins)
+        found = form_curve([state], model, at)
         # Where soil lifts or yields the margin has a kink, and FORM ends beside its design point.
-        return Curve(scores[0], beta[0], jnp.isfinite(beta).all())
+        ended = found.converged | _is_at_failure(state, model, found)
+        return Curve(found.scores[0], found.beta[0], ended & jnp.isfinite(found.beta).all())
 
     def _for_designs(self, model: Model, bounds: Mapping[str, tuple[float, float]]) -> Mechanism:
         from scipy.stats import qmc
@@ -143,6 +147,20 @@ class OverPlanes(Mechanism):
 
     def _sketches(self) -> tuple[Callable[[Variables], Drawing], ...]:
         return (lambda x: drawing_of(_scene(self, self.read(x)), self._limits, self._soil_names),)
+
+
+def _is_at_failure(state: Callable[[Variables], Array], model: Model, found: Curve) -> Array:
+    """Whether the margin changes sign near each beta, in the direction of the design points."""
+    numbers, rest = eqx.partition((state, model, found), eqx.is_array)
+    state, model, (scores, beta, _, direction) = eqx.combine(jax.lax.stop_gradient(numbers), rest)
+    side = jnp.where(beta[0] < 0, -1, 1)
+
+    def margin(distance: Array, score: Array) -> Array:
+        return state(model.from_normal(loaded(model, distance * direction[0], score)))
+
+    ends = jnp.stack([beta[0] - side * _NEAR, beta[0] * _ASKEW + side * _NEAR])
+    before, beyond = side * jax.vmap(jax.vmap(margin), (0, None))(ends, scores[0])
+    return jnp.all((before > 0) & (beyond < 0))
 
 
 @kernel

@@ -8,6 +8,8 @@ import pytest
 from scipy import integrate, stats
 
 import jaxdike as jd
+from jaxdike.mechanisms._curve import Curve
+from jaxdike.mechanisms._over_planes import _is_at_failure
 from tests import stix_files as stix
 
 GROUND = [(-30, 5), (0, 5), (12, 0), (60, 0)]
@@ -21,6 +23,7 @@ scale = 0.3
 [mechanisms.stability]
 stix = "dike.stix"
 """
+SPREAD = "spreads = { model_factor = 0.05 }\n"
 SHAPE = "[cross_section]\nheight = 5.0\ninner_slope = 0.4166667\n"
 DESIGN = "[design]\ntarget = 1e-5\nprices = { fill = 20.0, land = 10.0 }\n"
 
@@ -87,6 +90,38 @@ def test_a_survived_level_that_the_files_do_not_reach_is_refused(tmp_path, level
 def test_a_berm_that_the_file_may_hold_already_is_warned_of(tmp_path):
     case = case_of(tmp_path, 'berm_soil = "Fill"\n' + SHAPE + "berm_height = 1.0\nberm_width = 5.0")
     assert any("counts twice" in warning for warning in case.warnings)
+
+
+def test_an_entry_zone_behind_the_dike_is_warned_of(tmp_path):
+    (warning,) = case_of(tmp_path, SPREAD + "entry = { lower = 20.0, upper = 30.0 }").warnings
+    assert "misses the upper half" in warning
+
+
+@pytest.mark.parametrize(("level", "count"), [(4.0, 0), (4.6, 0), (6.0, 1)])
+def test_a_level_above_the_files_water_is_warned_of(tmp_path, level, count):
+    low = '{ file = "dike.stix", scenario = 0 }'
+    high = f'{{ file = "dike.stix", scenario = 2, water_level = {level} }}'
+    case = case_of(tmp_path, top=TOP.replace('"dike.stix"', f"[{low}, {high}]"))
+    assert sum("outer water at 4.50 m" in warning for warning in case.warnings) == count
+
+
+def test_bishop_in_place_of_uplift_van_is_warned_of(tmp_path):
+    assert not case_of(tmp_path, SPREAD + 'method = "bishop"').warnings
+    search = stix.swarm((0, 18), (10, 12), 1.0, entry=(-25, 6))
+    scenarios = [([at_level(level)[0]], [search]) for level in (0.0, 4.5)]
+    stix.write(tmp_path / "dike.stix", stix.documents(SOILS, scenarios))
+    (warning,) = jd.study.load_case(tmp_path / "case.toml").warnings
+    assert "asks for Uplift-Van" in warning
+
+
+@pytest.mark.parametrize(
+    ("beta", "expected"), [(3.0, True), (3.05, True), (3.5, False), (2.0, False), (-3.0, False)]
+)
+def test_a_search_that_did_not_end_counts_only_beside_failure(beta, expected):
+    model = jd.Model({"r": jd.Normal(3.0, 1.0), "water_level": jd.Normal(0.0, 1.0)})
+    towards = -1.0 * (np.array(model.names) == "r")
+    found = Curve(np.array([[0.0, 2.0]]), np.full((1, 2), beta), False, towards[None])
+    assert bool(_is_at_failure(lambda x: x["r"], model, found)) is expected
 
 
 def test_two_calculations_at_one_level_are_refused(tmp_path):

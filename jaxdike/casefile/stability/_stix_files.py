@@ -23,12 +23,13 @@ class StixEntry(Table):
 
 
 class AtLevel(NamedTuple):
-    """`sense` is 1 if it slides to the right, and -1 if to the left."""
+    """`sense` is 1 if it slides right, and -1 if left. `drawn` is the file's level."""
 
     level: float
     name: str
     calculation: Calculation
     sense: float
+    drawn: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,8 +85,9 @@ class StixFiles:
                 raise InputError(f"{name}: jaxdike has no search for Spencer. Choose another one.")
             columns = prepared(one.section)[0]
             sense = _sense(columns, one)
-            level = _outer_level(columns, sense) if entry.water_level is None else entry.water_level
-            found.append(AtLevel(level, name, one, sense))
+            drawn = _outer_level(columns, sense)
+            level = drawn if entry.water_level is None else entry.water_level
+            found.append(AtLevel(level, name, one, sense, drawn))
         return found
 
 

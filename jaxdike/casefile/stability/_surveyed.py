@@ -30,6 +30,8 @@ from ._stix_files import AtLevel, StixFiles
 _PATH = ("mechanisms", "stability")
 # How far [cross_section] may put the crest from the surveyed one, in m.
 _CREST_GAP = 0.3
+# How far a 'water_level' may be above the water that the file draws, in m.
+_LEVEL_GAP = 0.3
 # The annual probability of a flood above the highest level that gets no warning.
 _RARE = 1e-4
 _SCORES = np.linspace(-6.0, 8.0, 141)
@@ -136,6 +138,7 @@ class SurveyedTable(MechanismTable):
     ) -> tuple[Mechanism, list[KeyedWarning | Remark]]:
         assert isinstance(mechanism, Surveyed)
         warnings = [*self._about_files(given), *self._about_levels(load)]
+        warnings += self._about_planes(mechanism.ground)
         if shape is None:
             if self.berm_soil is not None:
                 raise KeyedError(
@@ -203,6 +206,25 @@ class SurveyedTable(MechanismTable):
             message = f"Without 'spreads', these count as certain: {', '.join(sorted(certain))}."
             yield KeyedWarning(message, _PATH)
 
+    def _about_planes(self, ground: np.ndarray) -> Iterator[KeyedWarning]:
+        methods = [one.calculation.method for one in self._levels]
+        if self.method == "bishop" and not all(m.startswith("bishop") for m in methods):
+            yield KeyedWarning(
+                "The file asks for Uplift-Van. Bishop's circles miss a long slide under a cover "
+                "that nearly lifts, which is unsafe.",
+                (*_PATH, "method"),
+            )
+        (x, z), (lower, upper) = ground.T, self._limits().entry
+        highest = np.interp(np.clip(x, lower, upper), x, z).max()
+        land = z[-1 if self._levels[-1].sense > 0 else 0]
+        if highest < (z.max() + land) / 2:
+            yield KeyedWarning(
+                f"The entry zone, from x = {lower:g} to {upper:g} m, misses the upper half of the "
+                f"dike, whose crest is at x = {x[z.argmax()]:.1f} m. So no slide through the crest "
+                "counts, which is unsafe.",
+                (*_PATH, "stix" if self.entry is None else "entry"),
+            )
+
     def _about_levels(self, load: Load) -> Iterator[KeyedWarning | Remark]:
         levels, path = [one.level for one in self._levels], (*_PATH, "stix")
         if len(levels) == 1:
@@ -212,6 +234,14 @@ class SurveyedTable(MechanismTable):
                 path,
             )
             return
+        for one in self._levels:
+            if one.level > one.drawn + _LEVEL_GAP:
+                yield KeyedWarning(
+                    f"{one.name} has its outer water at {one.drawn:.2f} m, and is taken to hold "
+                    f"at {one.level:.2f} m, which is unsafe. A 'water_level' does not move the "
+                    "file's water: check it, and its datum.",
+                    path,
+                )
         listed = ", ".join(f"{level:.2f}" for level in levels)
         yield Remark(f"the .stix sections hold at water levels of {listed} m", heading=ASSUMED)
         score = np.interp(levels[-1], load.annual._quantiles(_SCORES), _SCORES)
