@@ -28,6 +28,10 @@ from .processes import (
     Trafficking,
     simulate,
 )
+from .processes import Given as Given
+from .processes import names_in as names_in
+from .processes import repair_shares as repair_shares
+from .processes import trajectories as trajectories
 
 __all__ = [
     "AlternatingRenewal",

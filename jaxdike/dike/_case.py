@@ -1,4 +1,4 @@
-"""A dike section as the three questions see it."""
+"""A dike section as the questions see it."""
 
 import functools
 from collections.abc import Callable, Hashable, Iterable, Mapping
@@ -18,6 +18,7 @@ from ..spatial import check_lengths
 from ._extension import check_name, unusual_values, variables_read
 from ._life import Life
 from ._observation import Observation, events_of
+from ._planning import Planning
 from ._remarks import Remark
 from ._task import Task
 
@@ -67,6 +68,9 @@ class Case:
         target: the largest annual probability that is safe enough, if that is given.
         reach: the name of the reach that it lies in. One scenario holds along a whole reach.
         coordinates: its place on the map, as x and y, if that is given.
+        flood: the name of the water that threatens it. In a ring, floods of different names are
+            independent.
+        plan: what `plan` may choose from, if that is given.
     """
 
     name: str
@@ -88,6 +92,8 @@ class Case:
     target: float | None = None
     reach: str | None = None
     coordinates: tuple[float, float] | None = None
+    flood: str = ""
+    plan: Planning | None = None
     # The section when it was observed, if it has been reshaped or aged since, and the names that
     # its variables have now.
     _as_observed: "Case | None" = field(default=None, repr=False)

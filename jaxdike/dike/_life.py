@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from ..deterioration import Paths, Process, simulate
+from ..deterioration import Given, Paths, Process, simulate
 from ..loads import LOAD, QuantileTable
 from ..mechanisms import Mechanism
 from ..probability import Model, Normal
@@ -15,6 +15,8 @@ from ._losses import Loss, damage_to, undamaged
 
 _PATHS = 1024
 _SCORES = np.linspace(-12.0, 12.0, 385)
+# Where the rise of the water level is known, if it differs between floods.
+RISE_SCORES = np.linspace(-4.0, 8.0, 49)
 # A year within this share of the worst of another, in every respect, is covered by it.
 _NOISE = 0.03
 _MOST_PEAKS = 4
@@ -33,6 +35,9 @@ class Life:
             each year.
         lasting: Those of a storm that keep one value for life all the same.
         threshold: The largest annual probability that is safe enough, if there is one.
+        further_rise: By year and for each of `RISE_SCORES`, what is added to `rise` in the flood
+            with that normal score. Without it, all floods rise alike.
+        indices: For each mechanism that is given by year, beta now and at the end of each year.
     """
 
     rise: np.ndarray
@@ -42,10 +47,41 @@ class Life:
     annual: tuple[str, ...] = ()
     threshold: float | None = None
     lasting: tuple[str, ...] = ()
+    further_rise: np.ndarray | None = None
+    indices: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     @property
     def years(self) -> int:
         return len(self.rise)
+
+    @property
+    def rises(self) -> bool:
+        return bool(self.rise.any()) or self.further_rise is not None
+
+    def rise_at(self, scores: np.ndarray, year: int) -> np.ndarray:
+        """Of the floods with these normal scores."""
+        further = 0 * RISE_SCORES if self.further_rise is None else self.further_rise[year - 1]
+        return self.rise[year - 1] + np.interp(scores, RISE_SCORES, further)
+
+    def with_index(self, mechanism: str, index: np.ndarray | None) -> "Life":
+        """With this entry of `indices`, or without one.
+
+        The mechanism is a flat curve. Its resistance is drawn each year, and loses the fall in beta.
+        """
+        process, variable = by_year(mechanism), resistance_of(mechanism)
+        processes = {name: p for name, p in self.processes.items() if name != process}
+        indices = {name: own for name, own in self.indices.items() if name != mechanism}
+        losses = {loss.variable: loss for loss in self.losses}
+        outputs = [o for o in getattr(losses.pop(variable, None), "outputs", ()) if o != process]
+        annual = [name for name in self.annual if name != variable or mechanism not in self.indices]
+        if index is not None:
+            processes[process], indices[mechanism] = Given(index[0] - index[1:]), index
+            outputs.append(process)
+            annual += [variable] * (variable not in (*annual, *self.lasting))
+        lowered = *losses.values(), *[Loss(variable, tuple(outputs), False)] * bool(outputs)
+        return replace(
+            self, processes=processes, indices=indices, losses=lowered, annual=tuple(annual)
+        )
 
     def raised(self, ratio: float) -> "Life":
         """The life of a dike that is `ratio` times as high."""
@@ -95,9 +131,9 @@ class Life:
             spread = max(values.std(), 1e-6 * abs(values.mean()), 1e-12)
             variables[damage_to(loss.variable)] = Normal(mean=values.mean(), std=spread)
             variables[loss.variable] = loss
-        if self.rise.any():
-            levels = variables[LOAD]._quantiles(_SCORES)
-            variables[LOAD] = QuantileTable(_SCORES, levels + self.rise[year - 1])
+        if self.rises:
+            levels = variables[LOAD]._quantiles(_SCORES) + self.rise_at(_SCORES, year)
+            variables[LOAD] = QuantileTable(_SCORES, np.maximum.accumulate(levels))
         pairs = {(self.renamed(a), self.renamed(b)): r for (a, b), r in model.correlation.items()}
         return Model(variables, correlation=pairs)._keyed(*model._revisions)
 
@@ -109,3 +145,13 @@ class Life:
         """Whether a variable of the mechanism, besides the water level, differs between years."""
         changing = {*self.annual, *(loss.variable for loss in self.losses)}
         return bool(changing & mechanism.inputs.keys())
+
+
+def by_year(mechanism: str) -> str:
+    """The name of the process behind an entry of `Life.indices`."""
+    return f"{mechanism} by year"
+
+
+def resistance_of(mechanism: str) -> str:
+    """The name of the standard normal variable of a mechanism that is given as a curve."""
+    return f"{mechanism}_resistance"

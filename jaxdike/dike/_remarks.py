@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 ASSESS, DESIGN, RING_DESIGN, LIFETIME = "assess", "design", "ring design", "lifetime"
+PLAN = "plan"
 
 
 class Remark(NamedTuple):

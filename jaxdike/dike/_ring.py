@@ -14,6 +14,7 @@ from ..reliability import LimitState
 from ..reliability.sampling import whole_number
 from ._assembly import Division
 from ._case import Case
+from ._planning import Planning
 from ._quick_quantiles import with_quick_quantiles
 from ._remarks import Remark
 from ._task import PartialFactors, Task
@@ -26,7 +27,7 @@ class Ring:
     """Sections that protect one area, which floods if any of them fails.
 
     One flood reaches all sections at the same return period: their water levels have the same
-    normal score. Given that and the `shared` variables, the sections are independent.
+    normal score, unless they name a different `flood`. Given that and the `shared` variables, the sections are independent.
 
     Attributes:
         name: the title of the case.
@@ -39,6 +40,7 @@ class Ring:
         target: the largest annual probability that is safe enough, if that is given.
         assembly: how Dutch practice assembles its sections, if that is asked for.
         crs: the system that its sections' coordinates are in, such as "EPSG:28992".
+        plan: what `plan` may choose from, if that is given.
     """
 
     name: str
@@ -50,6 +52,7 @@ class Ring:
     target: float | None = None
     assembly: Division | None = None
     crs: str | None = None
+    plan: Planning | None = None
 
     def with_mechanism(
         self,
@@ -130,7 +133,7 @@ def as_ring(case: Case | Ring) -> Ring:
     ring = case
     if not isinstance(ring, Ring):
         ring = Ring(name=ring.name, sections=(ring,), design=ring.design, target=ring.target)
-        ring = replace(ring, warnings=case.warnings, _remarks=case._remarks)
+        ring = replace(ring, warnings=case.warnings, plan=case.plan, _remarks=case._remarks)
     line_rows = table_rows([case.model.variables.get(LOAD) for case in ring._cases])
     curve_rows = table_rows([dict(case.mechanisms) for case in ring._cases])
     factors = ring.design.factors if ring.design else PartialFactors()
@@ -168,7 +171,7 @@ def _aged(case: Case, year: int) -> Case:
     return case._changed(
         model=model,
         _renamed=life.renamed,
-        load=Load(model.variables[LOAD]) if life.rise.any() else case.load,
+        load=Load(model.variables[LOAD]) if life.rises else case.load,
         correlation_lengths={life.renamed(n): d for n, d in case.correlation_lengths.items()},
         residual_correlations={life.renamed(n): r for n, r in case.residual_correlations.items()},
         life=None,

@@ -20,6 +20,7 @@ from ..dike import Ring
 from ..loads import LOAD
 from ..reliability import Flag
 from ..reliability.sampling import Budget, Estimate, Mixture, Tally, Turn, generator, merged, run
+from ..spatial import FailureMode
 from ._failure_modes import find_modes
 from ._given_evidence import ObservedSampler
 from ._given_flood import SectionSampler, in_chunks
@@ -65,6 +66,8 @@ class RingTally(NamedTuple):
 class RingSampler:
     """Samples a ring, which has a member for each scenario of each section."""
 
+    _on_the_centre = _ON_THE_CENTRE
+
     def __init__(
         self,
         ring: Ring,
@@ -72,14 +75,17 @@ class RingSampler:
         seed: int,
         target: float,
         progress: Callable[[str], None],
+        modes: Sequence[Sequence[FailureMode]] | None = None,
     ) -> None:
         self.members, self.rng, self.margins = members, generator(seed), Margins(members)
-        modes, self.stalled = find_modes(members, self.margins, self.rng)
-        shared = shared_scores(ring)
+        self.stalled: list[tuple[int, str]] = []
+        if modes is None:
+            modes, self.stalled = find_modes(members, self.margins, self.rng)
+        self.shared = shared = shared_scores(ring)
         self.samplers = [
-            ObservedSampler(case, m, own, shared)
+            ObservedSampler(case, m, own, shared[case.flood])
             if case.observations
-            else SectionSampler(m, own, shared)
+            else SectionSampler(m, own, shared[case.flood])
             for case, m, own in zip(ring._cases, members, modes, strict=True)
         ]
         self._costs = np.array(
@@ -181,8 +187,9 @@ class RingSampler:
         )
 
     def _floods(self) -> tuple[np.ndarray, np.ndarray]:
-        centres = np.vstack([self._centres, self._moments[:-1] / self._moments[-1]])
-        shares = np.append((1 - _ON_THE_CENTRE) * self._shares, _ON_THE_CENTRE)
+        moments, on = np.atleast_2d(self._moments), self._on_the_centre
+        centres = np.vstack([self._centres, moments[:, :-1] / moments[:, -1:]])
+        shares = np.append((1 - on) * self._shares, np.full(len(moments), on / len(moments)))
         if (posterior := self.weighing.posterior) is not None:
             proposal = posterior.moved_to(centres, shares)
             v = proposal.draw(self.rng, _BATCH)
@@ -259,14 +266,22 @@ def _floods_for_sections(cost: float, target: float) -> float:
     return min(_BUDGET_FOR_SECTIONS / cost, _LONGEST_FOR_SECTIONS / target**2)
 
 
-def shared_scores(ring: Ring) -> tuple[str, ...]:
-    """The flood and the shared variables: now, and in each flood that the whole ring has seen."""
-    shared = (LOAD, *ring.shared)
+def shared_scores(ring: Ring) -> dict[str, tuple[str, ...]]:
+    """The floods and the shared variables: now, and in each flood that the whole ring has seen.
+
+    They are named as the sections under each flood know them. Those of another flood are not.
+    """
+    floods = dict.fromkeys(case.flood for case in ring.sections)
+    now = [*((LOAD, flood) for flood in floods), *((name, None) for name in ring.shared)]
     then = (
-        score
+        (score, case.flood if name == LOAD else None)
         for case in ring._cases
         for seen, event in zip(case.observations, case._events, strict=True)
         for score, name in event.added.items()
-        if seen.whole_ring and name in shared
+        if seen.whole_ring and name in (LOAD, *ring.shared)
     )
-    return *shared, *dict.fromkeys(then)
+    scores = dict.fromkeys([*now, *then])
+    return {
+        flood: tuple(name if own in (None, flood) else f"({name}: {own})" for name, own in scores)
+        for flood in floods
+    }

@@ -92,7 +92,7 @@ def joined(ring: Ring, units: Units, lives: Sequence[Life], aged: Sequence[Aged]
     repairs: dict[str, Any] = {}
     processes: dict[str, Process] = {}
     annual: list[str] = []
-    shared = shared_scores(ring)[1:]
+    shared = shared_scores(ring)[""][1:]
     for unit, gate, life, own in zip(units.each, _gates(ring, units), lives, aged, strict=True):
         case, model = unit.case, with_scores(own.model, unit.case)
         prefix = f"{case.name}: " if gate is None else f"{case.name} ({unit.scenario}): "

@@ -20,6 +20,7 @@ from ._design import design
 from ._design_result import Design, Designed, RingDesign
 from ._lifetime import lifetime
 from ._outlook import Outlook, RingOutlook
+from ._plan_result import Plan, Schedule, Work
 from ._ring_assessment import RingAssessment
 from ._slope import slope
 from ._slope_checks import SlopeCheck, SlopeChecks
@@ -31,13 +32,16 @@ __all__ = [
     "Case",
     "Design",
     "Outlook",
+    "Plan",
     "ReachPart",
     "Ring",
     "RingAssessment",
     "RingDesign",
     "RingOutlook",
+    "Schedule",
     "SlopeCheck",
     "SlopeChecks",
+    "Work",
     "assess",
     "design",
     "lifetime",

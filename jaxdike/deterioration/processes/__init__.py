@@ -4,6 +4,7 @@ from ._brownian import Brownian
 from ._compaction import Compaction, Stratum
 from ._composed import Hierarchical, Parametric, Stochastic
 from ._gamma import DoubleGammaProcess, GammaProcess
+from ._given import Given
 from ._parameters import names_in
 from ._paths import begin, check_processes, outputs, repair_shares, trajectories
 from ._process import Process, Variables
