@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from ..dike import ASSESS, DESIGN, LIFETIME, RING_DESIGN, Case, Remark, Ring
+from ..dike import ASSESS, DESIGN, LIFETIME, PLAN, RING_DESIGN, Case, Remark, Ring
 from ..mechanisms import CODES, Mechanism
 from ..tables import KeyPath, Table, Variable
 from ._keys import PROCESS_KEYS, TABLE_KEYS, VARIABLE_KEYS, Default, Rule, Unused
@@ -20,7 +20,8 @@ _DRAWING = "drawing"
 _READERS: dict[KeyPath, tuple[str, ...]] = {
     ("design", "semi_probabilistic"): CODES,
     ("design",): (DESIGN, RING_DESIGN),
-    ("lifetime",): (DESIGN, LIFETIME),
+    ("lifetime",): (DESIGN, LIFETIME, PLAN),
+    ("plan",): (PLAN,),
 }
 
 
@@ -36,6 +37,12 @@ def assumptions(
     rules = {name: rule for name, rule in VARIABLE_KEYS.items() if name in optional}
     for remark in _remarks(("variables",), rules, dict(tables[()])["variables"], read):
         yield remark._replace(message=remark.message.format(ground_level))
+
+
+def assumptions_of(table: Table, start: KeyPath) -> Iterator[Remark]:
+    """For a table that is read apart from the sections."""
+    for path, rules, given in _walk(table, start):
+        yield from _remarks(path, rules, given, set())
 
 
 def _walk(value: Any, path: KeyPath) -> Iterator[tuple[KeyPath, dict[str, Rule], Collection[str]]]:

@@ -1,20 +1,32 @@
 """A table under [mechanisms] that gives a fragility curve in place of a formula."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 from scipy import special
 
 from ..dike import Life
 from ..loads import Load
 from ..mechanisms import Tabulated
 from ..reliability import LARGEST_BETA, Fragility
-from ..tables import MAX_LEVELS, KeyedError, KeyedWarning, Positive, Table, Variable, held_at_ends
+from ..tables import (
+    MAX_LEVELS,
+    KeyedError,
+    KeyedWarning,
+    KeyPath,
+    Positive,
+    Table,
+    Variable,
+    held_at_ends,
+    validate,
+)
 
 _SCORES = np.linspace(-8.0, 8.0, 3201)
 _WARNING_SHARE = 0.05
+_LEAST_USUAL_BETA = 0.1
+_LATEST_START = 1000  # A later year is one of the calendar.
 _Column = Annotated[list[float], Field(min_length=2, max_length=MAX_LEVELS + 2)]
 
 
@@ -42,6 +54,74 @@ class CurveTable(Table):
     def resistance(self) -> Variable:
         along = self.model_dump(include={"correlation_length", "residual_correlation"})
         return Variable(distribution="normal", mean=0.0, std=1.0, **along)
+
+
+class IndexTable(Table):
+    """A mechanism that is given as the whole section's beta by year, whatever the water does."""
+
+    years: list[Annotated[float, Field(ge=0)]] | None = None
+    beta: Annotated[
+        list[Annotated[float, Field(ge=-LARGEST_BETA, le=LARGEST_BETA)]],
+        BeforeValidator(lambda given: given if isinstance(given, list) else [given]),
+    ]
+    source: str | None = None
+
+    def build(self, name: str) -> Tabulated:
+        """A flat curve at the beta of now."""
+        if self.years is None and len(self.beta) != 1:
+            message = "Give the 'levels' of a fragility curve, or the 'years' from now of these."
+            raise KeyedError(message, "beta")
+        if self.years is not None:
+            if not 0 < len(self.years) == len(self.beta):
+                raise KeyedError("Give one beta for each year, or one without 'years'.", "beta")
+            if np.any(np.diff(self.years) <= 0):
+                raise KeyedError("Give each year once, in rising order.", "years")
+            if self.years[0] > _LATEST_START:
+                message = f"Found {self.years[0]:g}. Count the years from now, which is 0."
+                raise KeyedError(message, "years")
+        return CurveTable(levels=[0.0, 1.0], beta=[float(self.index(0)[0])] * 2).build(name)
+
+    def resistance(self) -> Variable:
+        return Variable(distribution="normal", mean=0.0, std=1.0)
+
+    def index(self, years: int) -> np.ndarray:
+        """Beta now and at the end of each year."""
+        index = in_each_year(self.years or [0.0], np.array(self.beta), years)
+        return np.clip(index, -LARGEST_BETA, LARGEST_BETA)
+
+    def warnings(self, years: int, path: KeyPath) -> Iterator[KeyedWarning]:
+        if self.years and not (self.years[0] == 0 and self.years[-1] >= years):
+            index = self.index(years)
+            message = (
+                f"Beta is given for years {self.years[0]:g} to {self.years[-1]:g}, and extended in "
+                f"a straight line: {index[0]:.3g} now and {index[-1]:.3g} in year {years}. Give it "
+                "for all those years."
+            )
+            yield KeyedWarning(message, (*path, "years"))
+        if all(0 < beta < _LEAST_USUAL_BETA for beta in self.beta):
+            message = "This looks like a probability. Give the reliability index, such as 4.2."
+            yield KeyedWarning(message, (*path, "beta"))
+
+
+def in_each_year(times: Sequence[float], values: np.ndarray, years: int) -> np.ndarray:
+    """In years 0 to `years`, from a row for each time: linear between those, and beyond them."""
+    if len(times) == 1:
+        return np.repeat(values, years + 1, axis=0)
+    known, wanted = np.array(times), np.arange(years + 1)
+    i = np.clip(np.searchsorted(known, wanted, side="right") - 1, 0, len(known) - 2)
+    share = (wanted - known[i]) / (known[i + 1] - known[i])
+    return values[i] + (share * (values[i + 1] - values[i]).T).T
+
+
+def read_curve(data: Any) -> CurveTable | IndexTable:
+    if data.keys() >= {"levels", "years"}:
+        raise KeyedError("Beta goes by 'levels' or by 'years'. Keep one of the two.", "years")
+    if "levels" in data:
+        return validate(CurveTable, data)
+    if "correlation_length" in data:
+        message = "Without 'levels', beta is that of the whole section. Add them, or remove this."
+        raise KeyedError(message, "correlation_length")
+    return validate(IndexTable, data)
 
 
 def with_resistances(

@@ -6,7 +6,7 @@ or if its default cannot err on the unsafe side and every question that reads it
 
 from typing import NamedTuple
 
-from ..dike import ASSESS, DESIGN, LIFETIME, RING_DESIGN
+from ..dike import ASSESS, DESIGN, LIFETIME, PLAN, RING_DESIGN
 from ..mechanisms import DIMENSIONS, GENERIC, WBI_2017
 
 
@@ -61,7 +61,7 @@ _START: dict[str, Rule] = {"start": Default("now, with no damage before")}
 TABLE_KEYS: dict[str, dict[str, Rule]] = {
     "CaseFile": _plain(
         "format name chainage water_level variables mechanisms cross_section sections target "
-        "observations x y crs scenarios assembly"
+        "observations x y crs scenarios assembly plan"
     )
     | {
         "length": Default("one cross-section"),
@@ -119,7 +119,7 @@ TABLE_KEYS: dict[str, dict[str, Rule]] = {
     "MaterialTable": _SOIL,
     "SubsoilTable": _SOIL,
     "DesignTable": _plain("target")
-    | dict.fromkeys((*DIMENSIONS, "prices", "risk", "semi_probabilistic"), Unused((LIFETIME,)))
+    | dict.fromkeys((*DIMENSIONS, "prices", "risk", "semi_probabilistic"), Unused((LIFETIME, PLAN)))
     | {"band": _NOT_FOR_A_RING},
     "RangeTable": _plain("lower upper") | {"step": Unused((RING_DESIGN,))},
     "Prices": _plain("fill land"),
@@ -141,6 +141,17 @@ TABLE_KEYS: dict[str, dict[str, Rule]] = {
         "sea_level_rise": Default("0"),
         "annual": Default("the water level and the variables of a storm"),
     },
+    "IndexTable": _plain("years beta"),
+    "PlanTable": _plain(
+        "discount_rate damage yearly_budget total_budget combine dependent measures"
+    )
+    | _plain("damage_growth_with")
+    | {"damage_growth": Default("0")},
+    "MeasureTable": _plain(
+        "name sections years adds sets curves repairs repeat group cost fixed_cost unit_cost "
+        "prices cost_growth_with file"
+    ),
+    "Amount": _plain("lower upper"),
     "Repair": _plain("process years") | {"share": Default("all of the damage")},
     "Surveys": _plain("times damage"),
     # A reader says what it assumes of its file.

@@ -10,6 +10,9 @@ from ._mechanisms import TABLES
 _FREE_TEXT = (
     "name",
     "section",
+    "sections",
+    "group",
+    "flood",
     "reach",
     "crs",
     "source",
@@ -19,13 +22,17 @@ _FREE_TEXT = (
     "level_column",
     "distribution",
 )
-_CHOICES = ("rule", "requires", "resistance", "kind", "groundwater", "rise_of", "waves")
+_CHOICES = ("rule", "requires", "resistance", "kind", "groundwater", "rise_of", "waves", "combine")
 # The tables whose keys the user chooses, each with those that jaxdike knows.
 _NAMED: dict[str, Collection[str]] = {
     "variables": (*QUANTITIES, "file", "sheet", "decimal"),
     "mechanisms": TABLES,
     "processes": (),
     "correlation": QUANTITIES,
+    **dict.fromkeys(("adds", "sets", "unit_cost"), QUANTITIES),
+    **dict.fromkeys(("cost_growth_with", "damage_growth_with"), QUANTITIES),
+    "curves": TABLES,
+    "repairs": (),
     "mean": (),
     "std": (),
 }

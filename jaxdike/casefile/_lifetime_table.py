@@ -9,7 +9,8 @@ import numpy as np
 from pydantic import Field
 
 from .._errors import shown, suggest
-from ..dike import DESIGN, LIFETIME, Life, Loss, Remark
+from ..deterioration import PoissonPulse, RectangularWave
+from ..dike import DESIGN, LIFETIME, PLAN, Life, Loss, Remark
 from ..mechanisms import GEOMETRY, Mechanism, Quantity
 from ..tables import KeyedError, KeyedWarning, Table, Variable, at
 from ._design_table import PER_YEAR, check_value
@@ -21,6 +22,7 @@ _RATE = Quantity("m per year", (-0.03, 0.03), {"mm": 1e-3, "cm": 1e-2})
 _USUAL_LOSS = {"crest_level": (0.25, "m"), "seepage_length": (5.0, "m")}
 # The kinds of process that follow the dike's weight, or have nothing to do with it.
 _NOT_BY_WEIGHT = ("compaction", "trafficking")
+BEYOND_REPAIR = (RectangularWave, PoissonPulse)
 
 
 class Repair(Table):
@@ -95,7 +97,7 @@ def read_lifetime(
                 )
                 for name in dict.fromkeys(lowers.values())
             ),
-            repairs=_repairs(table, warnings),
+            repairs=_repairs(table, processes, warnings),
             annual=tuple(name for name in table.annual if name != "water_level"),
             threshold=table.threshold,
             lasting=tuple(table.lasting),
@@ -130,17 +132,17 @@ def _unseen_damage(
     for title, mechanism in mechanisms.items():
         if settling and "height" in mechanism.inputs:
             message = f"The crest sinks, but {title} keeps the shape as it was built."
-            yield Remark(message, ("mechanisms", title), (DESIGN, LIFETIME))
+            yield Remark(message, ("mechanisms", title), (DESIGN, LIFETIME, PLAN))
     for name, entries in table.processes.items():
         if name in settling and entries["kind"] not in _NOT_BY_WEIGHT:
             message = (
-                "This loss stays as it is given when a design changes the height, though a higher "
+                "This loss stays as it is given when the dike is raised, though a higher "
                 "dike settles more. A process of the kind 'compaction' follows the height."
             )
-            yield Remark(message, ("lifetime", "processes", name), (DESIGN,))
+            yield Remark(message, ("lifetime", "processes", name), (DESIGN, PLAN))
         if entries["kind"] == "seepage-loss" and table.sea_level_rise and "rise" not in entries:
             message = f"Its storms do not follow '{RISE}'. Give them a 'rise' of their own."
-            yield Remark(message, ("lifetime", "processes", name), (DESIGN, LIFETIME))
+            yield Remark(message, ("lifetime", "processes", name), (DESIGN, LIFETIME, PLAN))
 
 
 def _changing(annual: list[str], variables: Mapping[str, Variable]) -> set[str]:
@@ -212,14 +214,16 @@ def _rise(table: LifetimeTable, warnings: list[KeyedWarning]) -> np.ndarray:
     return rise
 
 
-def _repairs(table: LifetimeTable, warnings: list[KeyedWarning]) -> dict[str, dict[int, float]]:
+def _repairs(
+    table: LifetimeTable, processes: Mapping[str, Any], warnings: list[KeyedWarning]
+) -> dict[str, dict[int, float]]:
     plans: dict[str, dict[int, float]] = {}
     for index, repair in enumerate(table.repairs):
         name, path = repair.process, ("repairs", index)
         if name not in table.processes:
             remedy = suggest(name, table.processes)
             raise KeyedError(f"There is no process '{name}'. {remedy}", *path, "process")
-        if table.processes[name]["kind"] in ("rectangular-wave", "poisson-pulse"):
+        if isinstance(processes[name], BEYOND_REPAIR):
             raise KeyedError(f"'{name}' leaves no damage to repair. Remove this.", *path, "process")
         plan = plans.setdefault(name, {})
         for year in repair.years:

@@ -23,7 +23,7 @@ from ..tables import (
     build_variable,
     validate,
 )
-from ._assumptions import assumptions, with_remarks
+from ._assumptions import Dike, assumptions, with_remarks
 from ._correlations import Correlation, check_along, correlated_model
 from ._cross_section import CrossSectionTable, datum_warnings, read_cross_section, shape_variables
 from ._curve_table import curve_warnings, with_resistances
@@ -38,6 +38,7 @@ from ._plausibility import check_variables
 from ._ring_reader import read_ring
 from ._toml import TomlFile
 from ._usage import check_usage, used_variables
+from .plan import with_plan
 from .practice import ObservationTable, read_observations, read_scenarios, scenarios_for
 
 FORMAT = 1
@@ -66,6 +67,7 @@ class CaseFile(Table):
     sections: None = None
     scenarios: None = None
     assembly: None = None
+    plan: None = None
 
 
 def load_case(case: str | os.PathLike[str]) -> Case | Ring:
@@ -85,23 +87,27 @@ def load_case(case: str | os.PathLike[str]) -> Case | Ring:
             data = data | {"design": {"target": data["target"]} | data["design"]}
         return _build(validate(CaseFile, data), file, path, optional, loads)
 
+    def finished(dike: Dike) -> Dike:
+        if plan is not None:
+            dike = with_plan(dike, plan, file.place)
+        return replace(dike, warnings=(*dict.fromkeys(linked.notes), *dike.warnings))
+
     try:
         file.data = in_lower_case(file.data)
         _check_format(file.data)
         linked = LinkedFiles(path.parent)
         file.elsewhere = linked.places
         linked.fill(file.data)
+        plan = file.data.pop("plan", None)
         # A parameter that overflows is refused by its result, with its place.
         with np.errstate(all="ignore"):
             if "sections" in file.data:
-                ring = read_ring(file, path.stem, read)
-                return replace(ring, warnings=(*dict.fromkeys(linked.notes), *ring.warnings))
+                return finished(read_ring(file, path.stem, read))
             for key in file.data.keys() & {"assembly", "crs", "x", "y"}:
                 raise KeyedError("This is for a ring. Add [[sections]], or remove it.", key)
             entries = scenarios_for(file.data.get("scenarios", []))
             section, warnings = read_scenarios(file.data, entries, (), (), read)
-        section = with_remarks(section, warnings, lambda remark: file.place(remark.path))
-        return replace(section, warnings=(*dict.fromkeys(linked.notes), *section.warnings))
+            return finished(with_remarks(section, warnings, lambda remark: file.place(remark.path)))
     except KeyedError as error:
         raise InputError(f"{file.place(error.path)}: {error.message}") from None
 

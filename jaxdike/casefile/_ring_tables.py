@@ -43,7 +43,7 @@ def section_tables(data: Mapping[str, Any]) -> list[Data]:
             if (first := seen.setdefault(name.strip(), index)) != index:
                 message = f"Section {first + 1} is called {shown(name)} too. Rename one of them."
                 raise KeyedError(message, "name")
-            for key in table.keys() & {"design", "format", "target", "assembly", "crs"}:
+            for key in table.keys() & {"design", "format", "target", "assembly", "crs", "plan"}:
                 raise KeyedError("This is for the whole ring. Move it above the sections.", key)
             refuse_unknown(table, _KEYS)
     return tables
