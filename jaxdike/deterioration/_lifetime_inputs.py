@@ -24,18 +24,16 @@ _MOST_YEARS = 1000
 
 
 class Wrapped(Process):
-    """A process that sees its variables through `view`, and can be held at its initial state."""
+    """A process that can be held at its initial state."""
 
     process: Process
     running: Any
-    view: Callable[[Variables], Variables] | None = None
 
     def initial(self, key: Array, x: Variables) -> Any:
-        return self.process.initial(key, self.view(x) if self.view else x)
+        return self.process.initial(key, x)
 
     def step(self, state: Any, key: Array, t: Array, dt: Array, x: Variables) -> Any:
-        seen = self.view(x) if self.view else x
-        return select(self.running, self.process.step(state, key, t, dt, seen), state)
+        return select(self.running, self.process.step(state, key, t, dt, x), state)
 
     def value(self, state: Any) -> Any:
         return self.process.value(state)

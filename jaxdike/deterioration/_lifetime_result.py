@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from .._errors import InputError
 from ..reliability import FATAL, MOST_NAN, Flag, Fragility, plain_values, raised
-from ..reliability.sampling import LARGEST_COV, Budget, relative
+from ..reliability.sampling import LARGEST_COV, Budget, Estimate, relative
 from ._lifetime_problem import Ageing
 from ._lifetime_tally import ANNUAL, CROSSINGS, CUMULATIVE, Totals
 
@@ -151,50 +151,61 @@ def name_years(where: np.ndarray) -> str:
     return f"year{'s' * (len(years) > 1)} {', '.join(spans)}"
 
 
-def summarise(ageing: Ageing, totals: Totals, levels: np.ndarray, budget: Budget) -> Lifetime:
-    estimate = totals.estimate()
-    (count, annual, annual_cov), nan = estimate[:3], estimate.nan_share
-    cumulative, cumulative_cov = totals.estimate(CUMULATIVE)[1:3]
-    crossings = np.cumsum(annual)
-    outcrossing = -np.expm1(-crossings)
-    flags = np.asarray(estimate.flags(budget) | raised({Flag.COARSE_SCAN: totals.too_coarse}))
-    trusted = flags & FATAL == 0
+def from_estimates(
+    annual: Estimate,
+    flags: np.ndarray,
+    cumulative: Estimate,
+    crossing_error: np.ndarray,
+    shares: dict[str, np.ndarray],
+) -> Lifetime:
+    """`crossing_error` is the standard error of the running sum of the annual probabilities."""
+    (count, pf, cov), nan = annual[:3], annual.nan_share
+    crossings, trusted = np.cumsum(pf), flags & FATAL == 0
     warnings = [
         text.format(
-            years=name_years(where), paths=count, cov=annual_cov[where].max(), nan=nan[where].max()
+            years=name_years(where), paths=count, cov=cov[where].max(), nan=nan[where].max()
         )
         for flag, text in _MESSAGES.items()
         if (where := flags & flag > 0).any()
     ]
-    whole = totals.paths.mean[ANNUAL]
-    shares = np.minimum(totals.mean("parts") / np.where(whole > 0, whole, 1), 1)
-    paths = weights = None
-    if totals.kept is not None:
-        weights = np.concatenate([chunk.weight for chunk in totals.kept])[:count]
-        paths = {
-            name: np.concatenate([chunk.states[name] for chunk in totals.kept])[:count]
-            for name in totals.kept[0].states
-        }
     return Lifetime(
-        years=np.arange(1, ageing.years + 1),
-        annual_pf=annual,
+        years=np.arange(1, len(pf) + 1),
+        annual_pf=pf,
         # Near a half the estimator changes, and noise could otherwise make this fall.
-        cumulative_pf=np.maximum.accumulate(np.maximum(cumulative, annual)),
-        outcrossing_pf=outcrossing,
-        annual_cov=annual_cov,
-        cumulative_cov=cumulative_cov,
-        outcrossing_cov=relative(np.exp(-crossings) * totals.error[CROSSINGS], outcrossing),
+        cumulative_pf=np.maximum.accumulate(np.maximum(cumulative.pf, pf)),
+        outcrossing_pf=-np.expm1(-crossings),
+        annual_cov=cov,
+        cumulative_cov=cumulative.cov,
+        outcrossing_cov=relative(np.exp(-crossings) * crossing_error, -np.expm1(-crossings)),
         nan_share=nan,
         trusted=trusted,
         converged=bool(trusted.all()),
         warnings=tuple(warnings),
-        samples=count,
-        shares=dict(zip(ageing.mechanisms, shares, strict=True)),
-        fragility=_curves(totals, levels) if len(levels) else (),
+        samples=int(count),
+        shares=shares,
+        fragility=(),
         without={},
-        paths=paths,
-        weights=weights,
+        paths=None,
+        weights=None,
     )
+
+
+def summarise(ageing: Ageing, totals: Totals, levels: np.ndarray, budget: Budget) -> Lifetime:
+    annual, whole = totals.estimate(), totals.paths.mean[ANNUAL]
+    flags = np.asarray(annual.flags(budget) | raised({Flag.COARSE_SCAN: totals.too_coarse}))
+    each = np.minimum(totals.mean("parts") / np.where(whole > 0, whole, 1), 1)
+    shares = dict(zip(ageing.mechanisms, each, strict=True))
+    found = from_estimates(
+        annual, flags, totals.estimate(CUMULATIVE), totals.error[CROSSINGS], shares
+    )
+    if (kept := totals.kept) is not None:
+        weights = np.concatenate([chunk.weight for chunk in kept])[: found.samples]
+        paths = {
+            name: np.concatenate([chunk.states[name] for chunk in kept])[: found.samples]
+            for name in kept[0].states
+        }
+        found = dataclasses.replace(found, paths=paths, weights=weights)
+    return dataclasses.replace(found, fragility=_curves(totals, levels) if len(levels) else ())
 
 
 def _curves(totals: Totals, levels: np.ndarray) -> tuple[Fragility, ...]:

@@ -17,7 +17,6 @@ from ..compiled import brief_kernel
 from ..probability import Values
 from ..reliability import refit
 from ..reliability.sampling import Mixture
-from ._given import Gated
 from ._lifetime_kernel import Chunk
 from ._lifetime_problem import Ageing, choose
 
@@ -40,7 +39,7 @@ def search(ageing: Ageing, states: Values, years: Any, starts: Any, heed: Any) -
     `starts` and the result have the axes branch, stage, start and variable. `states` holds the
     outputs of the processes at each stage. With `heed`, it also agrees with the observations.
     """
-    branches = [b.limit_state if isinstance(b, Gated) else b for b in ageing.branches]
+    branches = list(ageing.branches)
 
     def descend(branch: Array, state: Values, year: Array, start: Array) -> Array:
         def margin(u: Array) -> Array:
@@ -91,7 +90,7 @@ def starting(ageing: Ageing, pilot: Chunk, heed: bool = False) -> tuple[Any, ...
         for name, paths in pilot.states.items()
     )
     branches, dimension = len(ageing.branches), len(ageing.lasting) + len(ageing.annual) + 1
-    # More variables can hide more failure modes, as the sections of a ring do.
+    # More variables can hide more failure modes.
     count = max(2, int(np.clip(4 * dimension, *_STARTS)) // branches)
     starts = rng.normal(size=(branches, _STAGES, count, dimension))
     starts *= np.geomspace(0.5, 4, count)[:, None]
@@ -107,10 +106,6 @@ def design_points(ageing: Ageing, pilot: Chunk) -> list[Centres]:
     for heed in (False, True)[: 1 + bool(ageing.seen)]:
         found = np.asarray(search(*starting(ageing, pilot, heed))).astype(float)
         logs = log_ndtr(-np.linalg.norm(found, axis=-1))
-        for index, branch in enumerate(ageing.branches):
-            if isinstance(branch, Gated):
-                found[index, ..., ageing.lasting.index(branch.gate.variable)] = branch.gate.median
-                logs[index] += np.log(branch.gate.weight)
         for stage in range(_STAGES):
             reached = np.isfinite(found[:, stage]).all(axis=-1)
             if reached.any():

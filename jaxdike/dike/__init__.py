@@ -7,5 +7,5 @@ from ._losses import Loss
 from ._observation import Observation, renewed
 from ._planning import Measure, Planning, Replacement
 from ._remarks import ASSESS, DESIGN, LIFETIME, PLAN, RING_DESIGN, Remark, said
-from ._ring import MOST_SECTIONS, Ring, as_ring
+from ._ring import MOST_SECTIONS, Ring, aged, as_ring
 from ._task import PartialFactors, Range, Task

@@ -1,16 +1,17 @@
 """A dike's life: the processes that age it, and the variables that they lower."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import equinox as eqx
 import jax
 import numpy as np
 
-from ..deterioration import Given, Paths, Process, simulate
+from ..deterioration import Given, Paths, Process, names_in, simulate
 from ..loads import LOAD, QuantileTable
 from ..mechanisms import Mechanism
-from ..probability import Model, Normal
+from ..probability import Model, Normal, Values, is_own
 from ._losses import Loss, damage_to, undamaged
 
 _PATHS = 1024
@@ -20,6 +21,9 @@ RISE_SCORES = np.linspace(-4.0, 8.0, 49)
 # A year within this share of the worst of another, in every respect, is covered by it.
 _NOISE = 0.03
 _MOST_PEAKS = 4
+# The sections of a ring often age alike, and then share their paths.
+_KNOWN: dict[Hashable, Paths] = {}
+_MOST_KNOWN = 16
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -66,7 +70,7 @@ class Life:
     def with_index(self, mechanism: str, index: np.ndarray | None) -> "Life":
         """With this entry of `indices`, or without one.
 
-        The mechanism is a flat curve. Its resistance is drawn each year, and loses the fall in beta.
+        The mechanism is a flat curve. Its resistance is drawn each year, and falls with beta.
         """
         process, variable = by_year(mechanism), resistance_of(mechanism)
         processes = {name: p for name, p in self.processes.items() if name != process}
@@ -91,8 +95,22 @@ class Life:
         """Sample paths of the processes, if there are any."""
         if not self.processes:
             return None
-        given: dict[str, Any] = {"model": model, "repairs": self.repairs, "seed": seed}
-        return jax.device_get(simulate(self.processes, years=self.years, samples=_PATHS, **given))
+        if (kind := self.kind(model)) is None or (paths := _KNOWN.get((kind, seed))) is None:
+            given: dict[str, Any] = {"model": None if kind else model, "repairs": self.repairs}
+            paths = simulate(self.processes, years=self.years, samples=_PATHS, seed=seed, **given)
+            if len(_KNOWN) >= _MOST_KNOWN:
+                _KNOWN.clear()
+            paths = _KNOWN[kind, seed] = jax.device_get(paths)
+        return paths
+
+    def kind(self, model: Model) -> Hashable | None:
+        """What lives with like paths have in common. None if the paths depend on the variables."""
+        processes = Values(self.processes)
+        if not is_own(processes) or {n.name for n in names_in(processes)} & {*model._declared}:
+            return None
+        leaves, structure = jax.tree.flatten(processes)
+        numbers = tuple(np.asarray(a).tobytes() if eqx.is_array(a) else a for a in leaves)
+        return structure, numbers, repr(self.repairs), self.years, jax.config.jax_enable_x64  # type: ignore[attr-defined]
 
     def damage(self, paths: Paths | None) -> dict[str, np.ndarray]:
         """For each variable that is lowered, by path and year. A NaN counts as none."""

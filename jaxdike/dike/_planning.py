@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +9,8 @@ from ..mechanisms import Mechanism
 from ..probability import Distribution
 
 
-class Replacement(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Replacement:
     """A curve that takes the place of a mechanism NAME. It reads the variable NAME_resistance.
 
     Attributes:

@@ -27,7 +27,8 @@ class Ring:
     """Sections that protect one area, which floods if any of them fails.
 
     One flood reaches all sections at the same return period: their water levels have the same
-    normal score, unless they name a different `flood`. Given that and the `shared` variables, the sections are independent.
+    normal score, unless they name a different `flood`. Given the floods and the `shared` variables,
+    the sections are independent.
 
     Attributes:
         name: the title of the case.
@@ -89,7 +90,7 @@ class Ring:
         if len(shapes) != len(self.sections):
             raise InputError(f"Found {len(shapes)} shapes. Give {len(self.sections)}, one each.")
         pairs = zip(self.sections, shapes, strict=True)
-        sections = (case._mapped(functools.partial(_reshaped, shape=new)) for case, new in pairs)
+        sections = (case._mapped(functools.partial(reshaped, shape=new)) for case, new in pairs)
         return replace(self, sections=tuple(sections))
 
     def in_year(self, year: int) -> "Ring":
@@ -97,9 +98,9 @@ class Ring:
 
         All years have one structure. It leads searches; `lifetime` gives the figures of that year.
         """
-        aged = self._mapped(functools.partial(_aged, year=year))
+        ring = self._mapped(functools.partial(aged, year=year))
         warning = f"Year {year} is approximated, with normal damage. `lifetime` samples it."
-        return replace(aged, warnings=(*self.warnings, warning))
+        return replace(ring, warnings=(*self.warnings, warning))
 
     def _mapped(self, change: Callable[[Case], Case]) -> "Ring":
         """With the same change in every scenario of every section."""
@@ -156,7 +157,7 @@ def as_ring(case: Case | Ring) -> Ring:
     return ring._mapped(prepared)
 
 
-def _reshaped(case: Case, shape: CrossSection) -> Case:
+def reshaped(case: Case, shape: CrossSection) -> Case:
     if case.cross_section is None or shape.ground_level != case.cross_section.ground_level:
         raise InputError(f"'{case.name}' needs a [cross_section] at the new shape's ground_level.")
     life = case.life and case.life.raised(shape.height / case.cross_section.height)
@@ -164,7 +165,7 @@ def _reshaped(case: Case, shape: CrossSection) -> Case:
     return case._changed(model=model, cross_section=shape, life=life)
 
 
-def _aged(case: Case, year: int) -> Case:
+def aged(case: Case, year: int) -> Case:
     if (life := case.life) is None:
         return case
     model = life.frozen(case.model, case._damage, int(whole_number("year", year, 1, life.years)))

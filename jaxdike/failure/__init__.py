@@ -6,4 +6,4 @@ from ._estimate import estimate
 from ._margins import Member
 from ._section import prepare_section
 from ._whole_ring import whole_ring
-from ._years import over_years
+from ._years import Years, over_years, ring_years, years_of

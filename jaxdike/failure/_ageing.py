@@ -87,6 +87,10 @@ class _Least(eqx.Module):
         return eqx.filter_vmap(lambda limit_state: limit_state(x))(self.stacked).min()
 
 
+def least_of(surrogates: list[Surrogate]) -> _Least:
+    return _Least(group_alike([each.limit_state for each in surrogates])[0].stacked)
+
+
 class Aged(NamedTuple):
     """Each mechanism's limit state, the model with what they need, and why not to trust them."""
 
@@ -125,8 +129,7 @@ def _surrogates(mechanism: Mechanism, case: Case, life: Life) -> list[Surrogate]
 
 def _tabulate(surrogates: list[Surrogate], read: set[str], model: Model, life: Life) -> _Table:
     """A costly mechanism by its surrogates."""
-    [group] = group_alike([each.limit_state for each in surrogates])
-    damaged = Damaged.of(_Least(group.stacked), read, model, life)
+    damaged = Damaged.of(least_of(surrogates), read, model, life)
     names = [name for name in model.variables if name in read and name != LOAD]
     names += [output for loss in damaged.losses for output in loss.outputs]
     levels = model.variables[LOAD]._quantiles(_MARGIN_SCORES)

@@ -72,7 +72,7 @@ def _sample_floods(
     cov = math.hypot(cov, error := weighing.error(shares))
     missed = {name: added / pf for name, added in _missed(sampler, tally)}
     loss = max(1 - float(tally.coarse.mean / tally.ring.mean), 0.0) if tally.ring.mean > 0 else 0.0
-    faults = [*_sampling_faults(tally, flags, loss), *_search_faults(ring, sampler, missed)]
+    faults = [*_sampling_faults(tally, flags, loss), *search_faults(ring, sampler, missed)]
     faults += weighing.faults()
     if error > max(2 * float(budget.target_cov), _MOST_MISSED):
         faults.append(f"The likelihood of the observations has a c.o.v. of {error:.0%}.")
@@ -197,14 +197,14 @@ def _sampling_faults(tally: RingTally, flags: Flag, loss: float) -> Iterator[str
         yield f"Up to {loss:.0%} of the probability lies between the points along the sections."
 
 
-def _search_faults(ring: Ring, sampler: RingSampler, missed: Mapping[str, float]) -> Iterator[str]:
+def search_faults(ring: Ring, sampler: RingSampler, missed: Mapping[str, float]) -> Iterator[str]:
     for name in sampler.names:
         if stalled := {ring._cases[i].name: i for i, other in sampler.stalled if other == name}:
             yield (
                 f"The search cannot rule out a failure mode of {name} that it has not found, in "
                 f"{listed(list(stalled))}. Check the variables there, or turn the mechanism off."
             )
-        pairs = zip(ring._cases, (m.surrogates.get(name) for m in sampler.members), strict=True)
+        pairs = ((ring._cases[i], member.surrogates.get(name)) for i, member in sampler.searched())
         if unfinished := [*{case.name: 0 for case, own in pairs if own and not own.converged}]:
             yield f"The search for failure modes of {name} did not finish in {listed(unfinished)}."
         if missed.get(name, 0) > _MOST_MISSED:

@@ -10,7 +10,7 @@ section. Those estimates are independent and unbiased, so their product is unbia
 floods of its own for its own figure, as few of the ring's are near its failure.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -136,6 +136,10 @@ class RingSampler:
             progress("sampling the lesser sections")
             tally = self._with_own_floods(tally, _SLACK * target)
         return tally, flags
+
+    def searched(self) -> Iterable[tuple[int, Member]]:
+        """The members in which failure modes were sought, each with the index of its case."""
+        return enumerate(self.members)
 
     def _with_own_floods(self, tally: RingTally, target: float) -> RingTally:
         """With better figures for the lesser sections, where those miss the target."""

@@ -74,6 +74,11 @@ class SectionSampler:
         r += (v @ self._coupling.T)[:, None]
         return r, weights
 
+    def plain(self, v: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """z as it comes, without a weight."""
+        r = self._unshifted(len(v), rng)
+        return r + ((v - r[:, 0] @ self._picking) @ self._coupling.T)[:, None]
+
     def _aims(self, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """By sample and failure mode: the shift, and the share of the shifted samples."""
         needed = (self._betas - _CAUTION - v @ self._loads.T) * self._gains

@@ -160,6 +160,13 @@ class Model(eqx.Module):
             object.__setattr__(model, field, value)
         return model
 
+    def _with_entries(self, variables: Mapping[str, Any]) -> "Model":
+        """`replace` by variables that are random where the old ones were, and read the same.
+
+        The correlations in normal space stay, and nothing is traced.
+        """
+        return self._with(_entries=tuple((self._by_name() | read_variables(variables)).values()))
+
     def _keyed(self, *keys: Hashable) -> "Model":
         """The model for kernels that also run the users' code which has these revisions."""
         new = tuple(key for key in keys if key is not None)

@@ -21,7 +21,7 @@ def lifetime(
     target_cov: float = 0.02,
     progress: Callable[[str], None] | None = None,
 ) -> Outlook:
-    """The probability that one cross-section fails in each year of its life, and why it changes.
+    """The probability that a section or a ring fails in each year of its life, and why it changes.
 
     Args:
         case: A section or a ring, with a [lifetime].
@@ -30,8 +30,8 @@ def lifetime(
         progress: Called with a short description of each step as it starts.
     """
     budget, ring = make_budget(None, target_cov, None, MOST_PATHS), as_ring(case)
-    if progress:
-        progress("Every year of the life")
+    report = progress or (lambda step: None)
+    report("Every year of the life")
     first, lives = ring.sections[0], [s.life for s in ring.sections if s.life is not None]
     is_single = isinstance(case, Case)
 
@@ -39,7 +39,7 @@ def lifetime(
         return lives[0].paths(first.model, seed) if is_single and lives else None
 
     with meanwhile(draw_paths, ring._is_own) as drawn:
-        result, paths = over_years(ring, budget, seed, explain=is_single), drawn()
+        result, paths = over_years(ring, budget, seed, report, explain=is_single), drawn()
     threshold = next((life.threshold for life in lives if life.threshold), None)
     warnings, notes = said(ring._remarks, LIFETIME)
     outlook = Outlook(
@@ -49,8 +49,9 @@ def lifetime(
         result=result,
         shares=result.shares,
         paths=paths,
-        input_warnings=(*ring.warnings, *warnings, *_warnings(case)),
+        input_warnings=(*ring.warnings, *warnings, *_warnings(ring)),
         notes=notes,
+        length=first.length if is_single else None,
     )
     if isinstance(case, Case):
         return outlook
@@ -60,18 +61,6 @@ def lifetime(
     )
 
 
-def _warnings(case: Case | Ring) -> Iterator[str]:
-    if isinstance(case, Case):
-        if case.length is not None:
-            yield (
-                f"These figures are for one cross-section. Failure anywhere along the "
-                f"{case.length:,g} m is more likely: `jaxdike assess` shows by how much."
-            )
-        return
-    if long := [s.name for s in case.sections if s.length and s.correlation_lengths]:
-        yield (
-            f"These figures take {listed(long)} as one cross-section each. Failure anywhere along "
-            "their length is more likely: `jaxdike assess` gives that for today."
-        )
-    if idle := [s.name for s in case.sections if s.life is None]:
+def _warnings(ring: Ring) -> Iterator[str]:
+    if idle := [s.name for s in ring.sections if s.life is None]:
         yield f"There is no [lifetime] for {listed(idle)}, so nothing changes there."

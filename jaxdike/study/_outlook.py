@@ -16,7 +16,7 @@ _QUANTILES = (0.05, 0.5, 0.95)
 
 @dataclass(frozen=True, kw_only=True)
 class Outlook:
-    """One cross-section over the years. Entry t - 1 of an array belongs to year t.
+    """One section over the years. Entry t - 1 of an array belongs to year t.
 
     Attributes:
         name: The title of the case.
@@ -26,6 +26,7 @@ class Outlook:
         shares: For each mechanism, the probability that it fails given that the section does.
         paths: Unweighted sample paths of the processes, if there are any.
         input_warnings: Warnings about the case itself.
+        length: Of the section in m, along which failure counts, or None for one cross-section.
     """
 
     name: str
@@ -36,6 +37,7 @@ class Outlook:
     paths: Paths | None
     input_warnings: tuple[str, ...]
     notes: tuple[str, ...] = ()
+    length: float | None = None
 
     @property
     def converged(self) -> bool:
@@ -97,7 +99,7 @@ class Outlook:
         return {
             **self.result.to_dict(),
             **heading(self),
-            "length": None,
+            "length": self.length,
             "threshold": self.threshold,
             "threshold_year": self.threshold_year,
             "threshold_range": list(self.threshold_range),

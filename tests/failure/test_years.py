@@ -1,3 +1,4 @@
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
@@ -37,7 +38,8 @@ def life(rise, repairs):
     )
 
 
-def test_a_costly_mechanism_ages_through_its_table():
+@pytest.mark.parametrize("in_a_ring", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_a_costly_mechanism_ages_through_its_table(in_a_ring):
     model = jd.Model(
         {"strength": jd.Normal(mean=12.0, std=0.3), "water_level": jd.Normal(mean=10.0, std=0.4)}
     )
@@ -45,6 +47,9 @@ def test_a_costly_mechanism_ages_through_its_table():
     case = jd.study.Case(
         name="", model=model, load=load, mechanisms=mechanisms, life=life(0.02, {})
     )
+    if in_a_ring:
+        sound = model.replace({"strength": jd.Normal(mean=16.0, std=0.3)})
+        case = jd.study.Ring(name="", sections=(case, replace(case, name="sound", model=sound)))
     run = jd.study.lifetime(case, target_cov=0.01).result
     assert run.annual_pf == pytest.approx(stats.norm.sf((2 - 0.07 * YEARS) / 0.5), rel=0.03)
 

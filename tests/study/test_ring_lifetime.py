@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -75,20 +76,92 @@ def test_reports(outlook):
     assert "In year 4, East is part of" in console.export_text()
 
 
-MORE = "".join(f'[[sections]]\nname = "{i}"\nvariables.crest_level = 5.0\n' for i in range(11))
 CORRELATED = 'correlations = [{ between = ["crest_level", "water_level"], value = 0.3 }]\n'
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (RING + MORE, "takes 12 at most"),
         (RING + "lifetime.years = 9", "differ in 'years'"),
         (RING + 'lifetime.lasting = ["wave_allowance"]', "only some sections"),
         (RING.replace('"North"\n', f'"North"\n{CORRELATED}'), "are correlated"),
     ],
-    ids=["size", "years", "annual", "correlation"],
+    ids=["years", "annual", "correlation"],
 )
 def test_refusals(load, text, message):
     with pytest.raises(InputError, match=message):
         study.lifetime(load(text))
+
+
+SCORES = np.linspace(-6, 6, 241)
+WEIGHTS = stats.norm.pdf(SCORES) * 0.05
+
+
+def sections(count, *own, top=""):
+    each = (f'[[sections]]\nname = "{i}"\n{own[i % len(own)]}\n' for i in range(count))
+    return f"""format = 1
+water_level = {{ distribution = "normal", mean = 3.0, std = 0.3 }}
+variables.crest_level = {{ distribution = "normal", mean = 4.6, std = 0.25 }}
+mechanisms.overflow = {{}}
+lifetime = {{ years = 30, sea_level_rise = 0.01 }}
+{top}
+{"".join(each)}"""
+
+
+def of_the_lowest(count, load_std=0.3):
+    """The annual and the cumulative probability, by quadrature over the lowest of the crests."""
+    density = count * stats.norm.sf(SCORES) ** (count - 1) * WEIGHTS
+    holds = special.ndtr((1.6 + 0.25 * SCORES - 0.01 * np.arange(1, 31)[:, None]) / load_std)
+    return (1 - holds) @ density, (1 - holds.cumprod(axis=0)) @ density
+
+
+def test_many_sections_remember_their_crests_from_year_to_year(load):
+    found = study.lifetime(load(sections(30, ""))).result
+    annual, cumulative = of_the_lowest(30)
+    assert found.converged
+    assert found.annual_pf == pytest.approx(annual, rel=0.06)
+    assert found.cumulative_pf == pytest.approx(cumulative, rel=0.06)
+    assert found.outcrossing_pf[-1] != pytest.approx(cumulative[-1], rel=0.06)
+
+
+@pytest.mark.slow
+def test_waves_that_follow_the_flood_are_drawn_each_year(load):
+    top = """variables.wave_allowance = { distribution = "normal", mean = 0.0, std = 0.2 }
+correlations = [{ between = ["wave_allowance", "water_level"], value = 0.5 }]"""
+    found = study.lifetime(load(sections(2, "", "variables.crest_level.mean = 9.0", top=top)))
+    annual, cumulative = of_the_lowest(1, np.sqrt(0.3**2 + 0.2**2 + 0.3 * 0.2))
+    assert found.result.annual_pf == pytest.approx(annual, rel=0.06)
+    assert found.result.cumulative_pf == pytest.approx(cumulative, rel=0.06)
+
+
+def test_floods_of_different_names_are_independent(load):
+    ring = load(sections(6, ""))
+    sides = tuple(replace(s, flood="ab"[i % 2]) for i, s in enumerate(ring.sections))
+    found = study.lifetime(replace(ring, sections=sides)).result
+    annual, cumulative = (1 - (1 - pf) ** 2 for pf in of_the_lowest(3))
+    assert found.annual_pf == pytest.approx(annual, rel=0.06)
+    assert found.cumulative_pf == pytest.approx(cumulative, rel=0.06)
+
+
+LONG = """format = 1
+length = 2000.0
+water_level = { distribution = "normal", mean = 3.0, std = 0.3 }
+variables.crest_level = { distribution = "normal", mean = 4.6, std = 0.25, correlation_length = 200.0 }
+mechanisms.overflow = {}
+lifetime = { years = 30, sea_level_rise = 0.01 }
+"""  # noqa: E501
+
+
+@pytest.mark.slow
+def test_a_section_fails_at_the_lowest_point_of_its_crest(load):
+    places = np.linspace(0, 10, 101)
+    values, vectors = np.linalg.eigh(np.exp(-((places[:, None] - places) ** 2)))
+    noise = np.random.default_rng(0).standard_normal((200_000, len(places)))
+    lowest = (noise * np.sqrt(values.clip(0)) @ vectors.T).min(axis=1)
+    holds = special.ndtr((1.6 + 0.25 * lowest - 0.01 * np.arange(1, 31)[:, None]) / 0.3)
+    outlook = study.lifetime(load(LONG))
+    assert outlook.converged and outlook.length == 2000
+    assert outlook.result.annual_pf == pytest.approx(1 - holds.mean(axis=1), rel=0.07)
+    assert outlook.result.cumulative_pf == pytest.approx(1 - holds.cumprod(0).mean(1), rel=0.07)
+    [still] = outlook.without.values()
+    assert still.annual_pf[0] == pytest.approx(outlook.result.annual_pf[0], rel=0.2)

@@ -11,5 +11,5 @@ from ._process import Process, Variables
 from ._random import fold, uniform
 from ._renewal import AlternatingRenewal, CompoundRenewal, PoissonPulse, RectangularWave
 from ._seepage import GammaSeepageLoss, SeepageLoss
-from ._simulate import Paths, simulate
+from ._simulate import Paths, paths_of, simulate
 from ._trafficking import Trafficking

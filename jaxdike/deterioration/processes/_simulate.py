@@ -59,6 +59,14 @@ def simulate(
     processes = check_processes(processes, model)
     years = int(whole_number("years", years, 1, 10_000))
     samples = int(whole_number("samples", samples, 1, 10**8))
+    return paths_of(processes, model, seed, repairs, years, samples)
+
+
+def paths_of(
+    processes: Processes, model: Any, seed: int | Array, repairs: Any, years: int, samples: int
+) -> Paths:
+    """In place of a `Model`, the values of its variables may be given for each path."""
+    processes = Values(processes)
     shares = repair_shares(repairs, processes, years)
     numbers = jax.tree.map(lambda v: np.asarray(v) if isinstance(v, float) else v, processes)
     given = numbers, model, as_key(seed), shares, years, samples
@@ -67,12 +75,12 @@ def simulate(
 
 
 def _simulate(
-    processes: Processes, model: Model | None, key: Array, shares: Any, years: int, samples: int
+    processes: Processes, model: Any, key: Array, shares: Any, years: int, samples: int
 ) -> dict[str, Array]:
     def path(index: Array, x: Any) -> dict[str, Array]:
         return trajectories(processes, x, fold(fold(key, 0), index), years, shares, history=True)
 
-    x = Values() if model is None else model.sample(samples, fold(key, 1))
+    x = model.sample(samples, fold(key, 1)) if isinstance(model, Model) else Values(model or {})
     return jax.vmap(path)(jnp.arange(samples), x)
 
 
