@@ -143,6 +143,45 @@ _question(
 )
 
 
+@_app.command("plan")
+def _plan(
+    case: _Case,
+    as_json: _Json = False,
+    seed: _Seed = 0,
+    target_cov: Annotated[float, typer.Option(callback=_fraction, help=_COV_HELP)] = 0.02,
+    out: _Out = None,
+    distributed: _Distributed = False,
+    measures: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Price the measures in a plan.json or plan.csv, without a search."
+        ),
+    ] = None,
+) -> None:
+    """Find what to strengthen, where and when."""
+    with _stopping_on_ctrl_c():
+        report, study = interruptible(_engine)
+    from . import _cluster
+
+    options: dict[str, Any] = {"seed": seed, "target_cov": target_cov}
+
+    def load(source: str) -> Any:
+        """The measures are read here to count as an input, which --out does not replace."""
+        subject = study.load_case(source)
+        options["measures"] = None if measures is None else report.read_measures(measures)
+        return subject
+
+    def ask(subject: Any, progress: Any) -> Any:
+        if measures is not None:
+            _cluster.require_same_file(str(measures))
+        return study.plan(subject, progress=progress, **options)
+
+    answer = _run(case, load, ask, report.print_plan, "plan", as_json, out, distributed)
+    # A search that misses the target has failed, as a design does. Given measures are assessed.
+    if measures is None and answer.meets_target is False:
+        raise typer.Exit(_NOT_CONVERGED)
+
+
 @_app.command("slope")
 def _slope(
     path: Annotated[
@@ -232,7 +271,7 @@ def _run(
     as_json: bool,
     out: Path | None,
     distributed: bool = False,
-) -> None:
+) -> Any:
     """Loads the source, asks the question, writes and prints the answer, and sets the status."""
     from . import _cluster, report
 
@@ -254,6 +293,7 @@ def _run(
                 raise typer.Exit(_FAILED)
     if not answer.converged:
         raise typer.Exit(_NOT_CONVERGED)
+    return answer
 
 
 def _answer(

@@ -4,7 +4,8 @@ from . import documents
 from ._files import check_folder, result_files, write_files
 from ._inputs import Inputs
 from ._json import to_json
-from ._terminal import print_assessment, print_design, print_lifetime, print_slope
+from ._measures_file import read_measures
+from ._terminal import print_assessment, print_design, print_lifetime, print_plan, print_slope
 from .plots import (
     plot_chainage,
     plot_convergence,
@@ -14,6 +15,7 @@ from .plots import (
     plot_influence,
     plot_lifetime,
     plot_paths,
+    plot_plan,
     plot_rays,
     plot_ring,
     plot_slope,
@@ -28,12 +30,14 @@ __all__ = [
     "plot_influence",
     "plot_lifetime",
     "plot_paths",
+    "plot_plan",
     "plot_rays",
     "plot_ring",
     "plot_slope",
     "print_assessment",
     "print_design",
     "print_lifetime",
+    "print_plan",
     "print_slope",
     "to_json",
 ]

@@ -25,6 +25,12 @@ def to_csv(records: Sequence[Record]) -> str:
     return "\ufeff" + text.getvalue()
 
 
+def unguarded(cell: str) -> str:
+    """A name without the apostrophes that `to_csv` gave it. One such as 's-Gravendeel stays."""
+    bare = re.sub("(^|;)'", r"\1", cell)
+    return bare if _cell(bare) == cell else cell
+
+
 def _cell(value: Any) -> Any:
     value = value.item() if hasattr(value, "item") else value
     if isinstance(value, str):

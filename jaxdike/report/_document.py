@@ -16,7 +16,8 @@ class Listing(NamedTuple):
     headings: Sequence[str]
     rows: Sequence[Sequence[str]]
     title: str = ""
-    numbers: bool = False  # whether all columns but the first align on the right
+    numbers: bool = False  # whether the columns after the first `words` align on the right
+    words: int = 1
 
 
 class Plot(NamedTuple):
@@ -43,6 +44,7 @@ class Document(NamedTuple):
         details: Tables that are too long for a terminal.
         about_inputs: What a reader must know before the list of inputs.
         notes: The defaults that the answer leans on, and the keys that it does not use.
+        inputs: Tables of the input that only this question reads.
     """
 
     title: str
@@ -55,6 +57,7 @@ class Document(NamedTuple):
     details: Sequence[Listing] = ()
     about_inputs: str = ""
     notes: Sequence[str] = ()
+    inputs: Sequence[Listing] = ()
 
 
 @functools.singledispatch

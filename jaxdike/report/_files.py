@@ -32,6 +32,7 @@ _COLUMNS = (
     "name,year,annual_pf,annual_cov,cumulative_pf,cumulative_cov,outcrossing_pf,outcrossing_cov",
     "name,design,height,inner_slope,berm_height,berm_width,dike_width,footprint,volume,cost,pf",
     "kind,name,design,total_cost,pf,beta,cov,meets_target,converged",
+    "kind,section,name,year,cost,",
 )
 _FOOTER = re.compile(r"<p>jaxdike \S+ on JAX .*, seed \d+\.</p>\s*</body>\s*</html>\s*\Z")
 

@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..study import Assessment, Design, Outlook, RingAssessment, RingDesign, SlopeChecks
+from ..study import Assessment, Design, Outlook, Plan, RingAssessment, RingDesign, SlopeChecks
 from ._document import Document, Line, Listing, document
 
 _STYLES = {"": "", "main": "bold", "alarm": "bold red", "legend": "dim"}
@@ -28,6 +28,11 @@ def print_design(design: Design | RingDesign, console: Console | None = None) ->
 def print_lifetime(outlook: Outlook, console: Console | None = None) -> None:
     """Print a short summary. `to_json` has every year."""
     _print(document(outlook), console or Console())
+
+
+def print_plan(plan: Plan, console: Console | None = None) -> None:
+    """Print a short summary. `to_json` has every measure and every year."""
+    _print(document(plan), console or Console())
 
 
 def print_slope(checks: SlopeChecks, console: Console | None = None) -> None:
@@ -51,7 +56,7 @@ def _print(summary: Document, console: Console) -> None:
 def _table(listing: Listing) -> Table:
     table = Table(box=box.SIMPLE_HEAD, padding=(0, 0, 0, 1), pad_edge=False)
     for index, heading in enumerate(listing.headings):
-        right = index and listing.numbers
+        right = index >= listing.words and listing.numbers
         table.add_column(_text(heading), justify="right" if right else "left", overflow="fold")
     indent = "  " * any(len(row) == 1 for row in listing.rows)
     for first, *rest in listing.rows:

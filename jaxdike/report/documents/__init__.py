@@ -1,3 +1,3 @@
 """The `Document` of each kind of answer. Importing this registers them."""
 
-from . import _assessment, _design, _lifetime, _ring, _slope
+from . import _assessment, _design, _lifetime, _plan, _ring, _slope

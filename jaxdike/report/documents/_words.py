@@ -28,6 +28,12 @@ def figure(value: Any, spec: str = ".2e") -> str:
     return format(float(value), spec) if value is not None and math.isfinite(value) else "-"
 
 
+def money(value: float, usual: float) -> str:
+    """With the decimals that give a `usual` sum four digits, since a case may count in millions."""
+    decimals = 3 - math.floor(math.log10(usual)) if 0 < usual < 1000 else 0
+    return figure(value, f",.{decimals}f" if abs(value) < 1e15 else ".3e")
+
+
 def with_error(pf: Any, cov: Any) -> str:
     return figure(pf) + (f" +-{figure(cov, '.1%')}" if math.isfinite(cov) else "")
 

@@ -2,6 +2,7 @@
 
 from ._ageing import plot_fragility_over_time, plot_lifetime, plot_paths
 from ._design import plot_design
+from ._plan import plot_plan
 from ._rays import plot_rays
 from ._results import plot_convergence, plot_fragility, plot_influence
 from ._ring import plot_chainage, plot_ring
