@@ -13,7 +13,7 @@ from ._aim import Aim
 from ._candidate import Candidate
 from ._correction import Annual, Correction
 from ._cost import costs_of
-from ._lifelong import worst_year
+from ._lifelong import peak_years, worst_year
 from ._semi_probabilistic import semi_probabilistic
 from .optimiser import Bounds, Kernel, Optimizer, Starts
 
@@ -39,8 +39,7 @@ class SectionProblem:
         self.ring, self.task, self.progress = ring, task, progress
         self.aim, self._seeds = Aim(task.target, target_cov), np.random.default_rng(seed)
         self._spare_seed = int(self._seeds.spawn(1)[0].integers(2**30))
-        if self.case.life is not None:
-            years = self.case.life.peaks(self.case._damage)
+        if years := peak_years(self.case):
             self.states = tuple(ring.in_year(year).sections[0] for year in years)
         self.curves = curves(ring, self.states)
         self.mechanisms = self.case._all_mechanisms
@@ -119,7 +118,7 @@ class SectionProblem:
         if self.case.life is None:
             run = estimate(ring, make_budget(None, cov, None), seed, covs=covs)
         else:
-            run, year = worst_year(ring, self.task.target, cov, covs, seed)
+            run, year = worst_year(ring, self.task.target, cov, seed)
         parts = [run.sections[0].mechanisms[name][0] for name in self.mechanisms]
         verdict = {"meets_target": self.aim.is_met(run), "converged": run.converged}
         more = {"cov": run.cov, "warnings": run.warnings, "year": year, **verdict}

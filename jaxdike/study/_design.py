@@ -150,8 +150,6 @@ def _lifetime_warnings(case: Case, task: Task) -> Iterator[str]:
         yield "There is no risk-based optimum, since it takes the probability as constant in time."
     if case.life.threshold is not None and case.life.threshold < task.target:
         yield "The design is for the target in [design], not the stricter threshold in [lifetime]."
-    if case.length and case.correlation_lengths:
-        yield "The length effect is approximate: that of the worst year, with uniform damage."
 
 
 def _design_ring(

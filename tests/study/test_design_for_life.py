@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from jaxdike.design._lifelong import _lengthened
 from jaxdike.study import design, load_case
 
 # Z is normal in every year. The crest is restored after year 12, and the sea rises on.
@@ -43,9 +42,3 @@ def test_the_year_before_a_repair_sets_the_design(tmp_path, compilations):
     worst = [exact(height).max() for height in answer.grid.axes["height"]]
     assert answer.grid.pf == pytest.approx(worst, rel=0.15)
     assert compilations.count("jit(_chunk)") == 1
-
-
-def test_the_length_effect_can_make_another_year_the_worst():
-    parts = np.array([[1e-5, 8e-5], [9e-5, 1e-5]])
-    pf, _ = _lengthened(parts.sum(axis=1), parts, 1, 1.9, np.array([1, 10]))
-    assert pf == pytest.approx([8.1e-4, 1.9e-4])
