@@ -2,5 +2,5 @@
 
 from ._assumptions import default_dimensions, under_rules
 from ._lifetime_table import RISE
-from ._load import DAYS_IN_A_YEAR
+from ._load import DAYS_IN_A_YEAR, NO_LOAD
 from ._reader import load_case

@@ -20,7 +20,7 @@ _DRAWING = "drawing"
 _READERS: dict[KeyPath, tuple[str, ...]] = {
     ("design", "semi_probabilistic"): CODES,
     ("design",): (DESIGN, RING_DESIGN),
-    ("lifetime",): (DESIGN, LIFETIME, PLAN),
+    ("lifetime",): (DESIGN, RING_DESIGN, LIFETIME, PLAN),
     ("plan",): (PLAN,),
 }
 

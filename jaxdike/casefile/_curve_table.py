@@ -1,4 +1,4 @@
-"""A table under [mechanisms] that gives a fragility curve in place of a formula."""
+"""A table under [mechanisms] that gives a fragility curve, or beta by year, and no formula."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any
@@ -103,6 +103,9 @@ class IndexTable(Table):
             yield KeyedWarning(message, (*path, "beta"))
 
 
+Curve = CurveTable | IndexTable
+
+
 def in_each_year(times: Sequence[float], values: np.ndarray, years: int) -> np.ndarray:
     """In years 0 to `years`, from a row for each time: linear between those, and beyond them."""
     if len(times) == 1:
@@ -113,7 +116,7 @@ def in_each_year(times: Sequence[float], values: np.ndarray, years: int) -> np.n
     return values[i] + (share * (values[i + 1] - values[i]).T).T
 
 
-def read_curve(data: Any) -> CurveTable | IndexTable:
+def read_curve(data: Any) -> Curve:
     if data.keys() >= {"levels", "years"}:
         raise KeyedError("Beta goes by 'levels' or by 'years'. Keep one of the two.", "years")
     if "levels" in data:
@@ -125,7 +128,7 @@ def read_curve(data: Any) -> CurveTable | IndexTable:
 
 
 def with_resistances(
-    variables: Mapping[str, Variable], curves: Mapping[str, CurveTable]
+    variables: Mapping[str, Variable], curves: Mapping[str, Curve]
 ) -> dict[str, Variable]:
     """The variables, and the standard normal one of each curve."""
     own = {f"{name}_resistance": curve.resistance() for name, curve in curves.items()}
@@ -136,7 +139,7 @@ def with_resistances(
 
 def curve_warnings(
     name: str,
-    table: CurveTable,
+    table: Curve,
     load: Load,
     *,
     has_length: bool,
@@ -145,14 +148,17 @@ def curve_warnings(
 ) -> Iterator[KeyedWarning]:
     """Warns where the result rests on what the curve does not say."""
     path = ("mechanisms", name)
+    if is_designed:
+        yield KeyedWarning("The curve stays as it is when a design changes the shape.", path)
+    if isinstance(table, IndexTable):
+        yield from table.warnings(life.years if life else 0, path)
+        return
     if has_length and table.correlation_length is None:
         message = (
             "The curve is taken to hold for the section's whole length. If it is that of one "
             "cross-section, add a 'correlation_length' here."
         )
         yield KeyedWarning(message, path)
-    if is_designed:
-        yield KeyedWarning("The curve stays as it is when a design changes the shape.", path)
 
     lowered = {loss.variable for loss in life.losses} if life else set()
     if lowered and f"{name}_resistance" not in lowered:

@@ -61,13 +61,13 @@ _START: dict[str, Rule] = {"start": Default("now, with no damage before")}
 TABLE_KEYS: dict[str, dict[str, Rule]] = {
     "CaseFile": _plain(
         "format name chainage water_level variables mechanisms cross_section sections target "
-        "observations x y crs scenarios assembly plan"
+        "observations x y crs scenarios assembly plan flood"
     )
     | {
         "length": Default("one cross-section"),
         "correlations": Default("none"),
         "design": Unused((ASSESS,)),
-        "lifetime": Unused((ASSESS, RING_DESIGN)),
+        "lifetime": Unused((ASSESS,)),
     },
     # The warnings about lengths, for each mechanism, are in _lengths.py.
     "Variable": _plain(
@@ -135,9 +135,9 @@ TABLE_KEYS: dict[str, dict[str, Rule]] = {
         "stability": Default("1.2", if_read=("crest_width",)),
     },
     # A rise under sea and river is warned of where it is read.
-    "LifetimeTable": _plain("years processes repairs lasting rise_of")
+    "LifetimeTable": _plain("years processes repairs lasting rise_of now water_levels")
     | {
-        "threshold": Unused((DESIGN,)),
+        "threshold": Unused((DESIGN, RING_DESIGN)),
         "sea_level_rise": Default("0"),
         "annual": Default("the water level and the variables of a storm"),
     },
@@ -151,6 +151,7 @@ TABLE_KEYS: dict[str, dict[str, Rule]] = {
         "name sections years adds sets curves repairs repeat group cost fixed_cost unit_cost "
         "prices cost_growth_with file"
     ),
+    "MeasureFile": _plain("file sheet decimal name years"),
     "Amount": _plain("lower upper"),
     "Repair": _plain("process years") | {"share": Default("all of the damage")},
     "Surveys": _plain("times damage"),

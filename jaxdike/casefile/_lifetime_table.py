@@ -10,14 +10,14 @@ from pydantic import Field
 
 from .._errors import shown, suggest
 from ..deterioration import PoissonPulse, RectangularWave
-from ..dike import DESIGN, LIFETIME, PLAN, Life, Loss, Remark
+from ..dike import DESIGN, LIFETIME, PLAN, RING_DESIGN, Life, Loss, Remark
 from ..mechanisms import GEOMETRY, Mechanism, Quantity
 from ..tables import KeyedError, KeyedWarning, Table, Variable, at
 from ._design_table import PER_YEAR, check_value
 from ._processes import ProcessReader
 
 RISE = "sea_level_rise"
-_RATE = Quantity("m per year", (-0.03, 0.03), {"mm": 1e-3, "cm": 1e-2})
+RATE = Quantity("m per year", (-0.03, 0.03), {"mm": 1e-3, "cm": 1e-2})
 # The most that a process usually takes from a variable in a year.
 _USUAL_LOSS = {"crest_level": (0.25, "m"), "seepage_length": (5.0, "m")}
 # The kinds of process that follow the dike's weight, or have nothing to do with it.
@@ -36,6 +36,8 @@ class LifetimeTable(Table):
     years: Annotated[int, Field(ge=1, le=1000)]
     threshold: float | None = None
     sea_level_rise: Any = 0.0
+    now: Annotated[int, Field(ge=0, le=9999)] | None = None
+    water_levels: list[dict[str, Any]] = []  # noqa: RUF012
     rise_of: Literal["sea", "water_level"] | None = None
     annual: list[str] = []  # noqa: RUF012 (pydantic copies defaults)
     lasting: list[str] = []  # noqa: RUF012
@@ -139,10 +141,11 @@ def _unseen_damage(
                 "This loss stays as it is given when the dike is raised, though a higher "
                 "dike settles more. A process of the kind 'compaction' follows the height."
             )
-            yield Remark(message, ("lifetime", "processes", name), (DESIGN, PLAN))
-        if entries["kind"] == "seepage-loss" and table.sea_level_rise and "rise" not in entries:
-            message = f"Its storms do not follow '{RISE}'. Give them a 'rise' of their own."
-            yield Remark(message, ("lifetime", "processes", name), (DESIGN, LIFETIME, PLAN))
+            yield Remark(message, ("lifetime", "processes", name), (DESIGN, RING_DESIGN, PLAN))
+        rising = "water_levels" if table.water_levels else RISE
+        if entries["kind"] == "seepage-loss" and getattr(table, rising) and "rise" not in entries:
+            message = f"Its storms do not follow '{rising}'. Give them a 'rise' of their own."
+            yield Remark(message, ("lifetime", "processes", name), (DESIGN, RING_DESIGN, LIFETIME, PLAN))
 
 
 def _changing(annual: list[str], variables: Mapping[str, Variable]) -> set[str]:
@@ -209,7 +212,7 @@ def _rise(table: LifetimeTable, warnings: list[KeyedWarning]) -> np.ndarray:
             RISE,
         )
     rise = np.array(given, float) if isinstance(given, list) else given * years.astype(float)
-    if message := _RATE.warning(rise[-1] / table.years):
+    if message := RATE.warning(rise[-1] / table.years):
         warnings.append(KeyedWarning(message, ("lifetime", RISE)))
     return rise
 

@@ -1,13 +1,13 @@
 """Puts the content of each `file = "..."` in a case file in its place."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, shown
+from .._errors import InputError, shown, suggest
 from ..tables import (
     AnyTable,
     CurveFile,
@@ -25,6 +25,7 @@ from ..tables import (
     exceedance_line,
     fetch_table,
     fragility_line,
+    measure_tables,
     one_datum,
     profile_file,
     reach_tables,
@@ -35,7 +36,7 @@ from ..tables import (
     variable_tables,
 )
 from ._curve_table import CurveTable
-from ._ring_tables import ALONG, Data, changed_distribution, is_whole
+from ._ring_tables import ALONG, Data, changed_distribution, is_whole, later_levels
 from .stability import StixFiles
 
 # The lines of a load, each with its unit and the keys that its file gives.
@@ -62,6 +63,7 @@ class LinkedFiles:
         self.notes: list[str] = []
         self._lines: dict[tuple[Any, ...], Line] = {}
         self._sheets: dict[Any, Any] = {}
+        self._present: Path | None = None
 
     @one_datum()
     def fill(self, data: Data) -> None:
@@ -70,6 +72,9 @@ class LinkedFiles:
         if _has_file(data.get("sections")):
             with at("sections"):
                 data["sections"] = self._sections(data)
+        if _has_file(data.get("mechanisms")):
+            with at("mechanisms"):
+                self._indices(data)
         given = data.get("sections")
         sections = {
             i: s
@@ -87,11 +92,79 @@ class LinkedFiles:
             for index, entry in enumerate(entries if isinstance(entries, list) else ()):
                 if isinstance(entry, dict):
                     below[(*path, "scenarios", index)] = entry
+        self._later_lines(data, sections)
         names = (name for table in (data, *below.values()) for name in _below(table, "mechanisms"))
         for keys in (*_LOADS, _FETCHES, *(("mechanisms", name) for name in dict.fromkeys(names))):
             self._lines_at(keys, data, below)
         for path, table in below.items():
             self._tables(table, path)
+
+    def measures(self, table: Data, names: Collection[str]) -> tuple[Path, Listed]:
+        """The file of an entry of [[plan.measures]], and the measures in it."""
+        path, options = self._take(table, FileTable)
+        measures, present = measure_tables(path, options, names)
+        if present.tables and path != self._present:
+            measures.notes.append(
+                'The rows of the kind "none" are left out. To take them as the sections\' own '
+                "beta, give this file under [mechanisms] too."
+            )
+        return path, measures._replace(notes=[n for n in measures.notes if n not in self.notes])
+
+    def _indices(self, data: Data) -> None:
+        """Gives each section its row of the kind "none". Without [[sections]], each row is one."""
+        self._present, options = self._take(data["mechanisms"], FileTable)
+        entries, places, notes = measure_tables(self._present, options)[1]
+        self.notes += notes
+        rows = {e["sections"][0]: (e["curves"], p) for e, p in zip(entries, places, strict=True)}
+        if not rows:
+            message = 'It has no row of the kind "none". Add one for each section, as it is now.'
+            raise KeyedError(message, "file")
+        sections = data.setdefault("sections", [{"name": name} for name in rows])
+        for index, own in enumerate(sections if isinstance(sections, list) else ()):
+            if not isinstance(own, dict) or not isinstance(name := own.get("name"), str):
+                return  # The ring's reader tells of that.
+            if name not in rows and "mechanisms" not in own:
+                remedy = f"Add one, or give the section its own mechanisms. {suggest(name, rows)}"
+                raise KeyedError(f'Section {shown(name)} has no row of the kind "none". {remedy}')
+            curves, place = rows.pop(name, ({}, ""))
+            for key in curves.keys() & data["mechanisms"].keys():
+                raise KeyedError("The file gives this. Remove one of the two.", key)
+            self.places |= {("sections", index, "mechanisms", key): place for key in curves}
+            if isinstance(given := own.get("mechanisms", {}), dict):
+                both = (curves | given).items()
+                own["mechanisms"] = {k: t for k, t in both if t is not False or k not in curves}
+        for name, (_, place) in rows.items():
+            self.notes.append(f"{place}: There is no section {shown(name)}, so this is left out.")
+
+    def _later_lines(self, data: Data, sections: Mapping[int, Data]) -> None:
+        """Those of [[lifetime.water_levels]]. One without its own `file` takes that above it."""
+        owners: dict[KeyPath, Data] = {("sections", i): own for i, own in sections.items()}
+        # The top comes last, since the sections read its options.
+        for path, owner in (*owners.items(), ((), data)):
+            for index, entry in enumerate(later_levels(owner)):
+                top = [e for e in later_levels(data) if e.get("year") == entry.get("year")]
+                is_needed = (
+                    not sections
+                    or path
+                    or not all(
+                        any(e.get("year") == entry.get("year") for e in later_levels(own))
+                        for own in sections.values()
+                    )
+                )
+                for keys in _LOADS:
+                    own = _below(entry, *keys[1:])
+                    above = [_below(data, *keys), _below(owner, *keys)] * ("file" not in own)
+                    above += [_below(e, *keys[1:]) for e in top if "file" not in own]
+                    if not own.keys() & LineFile.model_fields:
+                        continue
+                    given = {
+                        k: t[k] for t in (*above, own) for k in t if k in LineFile.model_fields
+                    }
+                    for key in given:
+                        own.pop(key, None)
+                    with at(*path, "lifetime", "water_levels", index, *keys[1:]):
+                        validate(LineFile, given)
+                        own |= self._line(keys, own | given) if is_needed else {}
 
     def _list(
         self,

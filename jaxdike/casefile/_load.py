@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import Field
 
 from ..loads import Load, RiverDischarge, SeaLevel, bilinear
-from ..probability import Distribution
+from ..probability import Distribution, Normal
 from ..tables import (
     Conditional,
     KeyedError,
@@ -22,6 +22,8 @@ from ..tables import (
 from ._plausibility import check_quantity, span
 
 DAYS_IN_A_YEAR = 365.0
+# Stands in where every mechanism is given by year, so that none depends on the water.
+NO_LOAD = Load(Normal(mean=0.0, std=1.0))
 
 
 class Sea(Table):

@@ -20,7 +20,7 @@ from ..mechanisms import (
 )
 from ..tables import KeyedError, KeyedWarning, Variable, at, refuse_unknown, validate
 from ._assumptions import ASSUMED
-from ._curve_table import CurveTable
+from ._curve_table import Curve, read_curve
 from ._mechanism_table import MechanismTable
 from ._piping import PipingTable
 from ._profile import FetchesTable, GivenProfile, profile_warnings, typical_waves
@@ -172,19 +172,19 @@ TABLES: dict[str, type[MechanismTable]] = {
 
 def read_mechanisms(
     tables: Mapping[str, object],
-) -> tuple[dict[str, MechanismTable], dict[str, CurveTable]]:
+) -> tuple[dict[str, MechanismTable], dict[str, Curve]]:
     """The settings in each table under [mechanisms]: of the formulas, and of the curves."""
     if not tables:
         raise KeyedError("The case has no mechanism. Add a table such as [mechanisms.piping].")
     settings: dict[str, MechanismTable] = {}
     curves = {}
     for name, table in tables.items():
-        is_curve = isinstance(table, dict) and table.keys() & {"levels", "beta"}
+        is_curve = isinstance(table, dict) and table.keys() & {"levels", "beta", "years"}
         if not is_curve:
             refuse_unknown([name], TABLES, "mechanism")
         with at(name):
             if is_curve:
-                curves[name] = validate(CurveTable, table)
+                curves[name] = read_curve(table)
             elif name == "stability" and isinstance(table, dict) and "stix" in table:
                 settings[name] = validate(SurveyedTable, table)
             else:

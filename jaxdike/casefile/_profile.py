@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import PlainValidator
 
 from .._errors import shown
-from ..dike import DESIGN, RING_DESIGN, Remark
+from ..dike import DESIGN, PLAN, RING_DESIGN, Remark
 from ..mechanisms import DIRECTIONS, WIDE_BERM, Fetches, Profile, bretschneider, off_normal
 from ..tables import KeyedError, ProfileFile, Table, at, validate
 
@@ -91,9 +91,9 @@ def profile_warnings(
             "the slope goes on below that point, the discharge is too low: start at the toe."
         )
     yield Remark(
-        "A design raises the profile along its last slope, but prices the fill within the same "
+        "A higher crest follows the profile's last slope, but its fill is priced within the same "
         "'outer_width'. So a higher dike needs more earth and land than its cost counts.",
-        questions=(DESIGN, RING_DESIGN),
+        questions=(DESIGN, RING_DESIGN, PLAN),
     )
 
 

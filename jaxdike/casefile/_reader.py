@@ -10,7 +10,7 @@ import numpy as np
 
 from .._errors import InputError, shown
 from .._examples import find_case
-from ..dike import Case, Remark, Ring
+from ..dike import Case, Remark, Ring, resistance_of
 from ..mechanisms import ADDED, GEOMETRY, Mechanism
 from ..tables import (
     KeyedError,
@@ -23,16 +23,17 @@ from ..tables import (
     build_variable,
     validate,
 )
-from ._assumptions import Dike, assumptions, with_remarks
+from ._assumptions import ASSUMED, UNUSED, Dike, assumptions, with_remarks
 from ._correlations import Correlation, check_along, correlated_model
 from ._cross_section import CrossSectionTable, datum_warnings, read_cross_section, shape_variables
-from ._curve_table import curve_warnings, with_resistances
+from ._curve_table import IndexTable, curve_warnings, with_resistances
 from ._design_table import PER_YEAR, DesignTable, check_value, read_design
+from ._later_levels import with_later_levels
 from ._lengths import length_remarks
 from ._letter_case import in_lower_case
-from ._lifetime_table import LifetimeTable, read_lifetime, with_local_rise
+from ._lifetime_table import RISE, LifetimeTable, read_lifetime, with_local_rise
 from ._linked_files import LinkedFiles
-from ._load import SeaAndRiver, read_load
+from ._load import NO_LOAD, SeaAndRiver, read_load
 from ._mechanisms import read_mechanisms
 from ._plausibility import check_variables
 from ._ring_reader import read_ring
@@ -51,7 +52,8 @@ class CaseFile(Table):
     name: str | None = None
     length: Positive | None = None
     chainage: float | None = None
-    water_level: dict[str, Any]
+    water_level: dict[str, Any] | None = None
+    flood: str = ""
     variables: dict[str, Variable] = {}  # noqa: RUF012 (pydantic copies defaults)
     correlations: list[Correlation] = []  # noqa: RUF012
     mechanisms: dict[str, Any] = {}  # noqa: RUF012
@@ -89,7 +91,7 @@ def load_case(case: str | os.PathLike[str]) -> Case | Ring:
 
     def finished(dike: Dike) -> Dike:
         if plan is not None:
-            dike = with_plan(dike, plan, file.place)
+            dike = with_plan(dike, plan, linked, file.place)
         return replace(dike, warnings=(*dict.fromkeys(linked.notes), *dike.warnings))
 
     try:
@@ -107,6 +109,8 @@ def load_case(case: str | os.PathLike[str]) -> Case | Ring:
                 raise KeyedError("This is for a ring. Add [[sections]], or remove it.", key)
             entries = scenarios_for(file.data.get("scenarios", []))
             section, warnings = read_scenarios(file.data, entries, (), (), read)
+            if section.flood:
+                warnings.append(Remark("flood", heading=UNUSED))
             return finished(with_remarks(section, warnings, lambda remark: file.place(remark.path)))
     except KeyedError as error:
         raise InputError(f"{file.place(error.path)}: {error.message}") from None
@@ -136,6 +140,8 @@ def _build(
         raise KeyedError("Give both 'x' and 'y', or neither.", "y" if table.x is None else "x")
     with at("mechanisms"):
         settings, curves = read_mechanisms(table.mechanisms)
+    indices = {name: curve for name, curve in curves.items() if isinstance(curve, IndexTable)}
+    is_loaded = len(indices) < len(table.mechanisms)
     mechanisms: dict[str, Mechanism] = {}
     given = [*table.variables, *(GEOMETRY if table.cross_section else ())]
     for name in table.mechanisms:
@@ -163,6 +169,8 @@ def _build(
     )
     if life is not None and life.threshold is None:
         life = replace(life, threshold=table.target)
+    for name, index in indices.items():
+        life = life and life.with_index(name, index.index(life.years))
     is_seepage_read = "seepage_length" in also_read
     also_read = {
         *also_read,
@@ -179,9 +187,17 @@ def _build(
         *value_warnings,
     ]
 
-    if (line := repr(table.water_level)) not in loads:
-        loads[line] = read_load(table.water_level)
-    load, medians["water_level"], load_warnings = loads[line]
+    def cached_load(given: dict[str, Any]) -> Any:
+        if (line := repr(given)) not in loads:
+            loads[line] = read_load(given)
+        return loads[line]
+
+    if table.water_level is not None:
+        load, medians["water_level"], load_warnings = cached_load(table.water_level)
+    elif is_loaded or table.observations or (table.lifetime and table.lifetime.water_levels):
+        raise KeyedError("'water_level' is missing. Add it.", "water_level")
+    else:
+        load, load_warnings = NO_LOAD, []
     warnings += [
         *load_warnings,
         *shape_warnings,
@@ -193,14 +209,15 @@ def _build(
         with at("mechanisms", name):
             mechanisms[name], more = setting.fitted(mechanisms[name], section, task, given, load)
         warnings += more
-    if section is not None:
+    if section is not None and is_loaded:
         medians |= {name: value for name, value in shape.items() if not callable(value)}
         warnings += datum_warnings(section, medians)
     warnings += [warning for setting in settings.values() for warning in setting.warnings(medians)]
     varying = {name for name, v in table.variables.items() if v.correlation_length and table.length}
     warnings += [w for s in settings.values() for w in s.conflicts(medians, mechanisms, varying)]
     formulas = {name: mechanisms[name] for name in settings}
-    warnings += length_remarks(table.length, table.variables, formulas, shape)
+    if is_loaded:
+        warnings += length_remarks(table.length, table.variables, formulas, shape)
     tables: dict[KeyPath, Table] = {
         (): table,
         **{("mechanisms", n): s for n, s in settings.items()},
@@ -210,8 +227,17 @@ def _build(
     if life is not None and table.lifetime is not None:
         response = None if load.block is None else sea_and_river.response
         life, rise_warnings = with_local_rise(life, table.lifetime, response)
-        warnings += rise_warnings
-    warnings += assumptions(tables, formulas, section.ground_level if section else 0.0)
+        present = table.water_level or {}
+        life, later_warnings = with_later_levels(life, table.lifetime, present, cached_load)
+        warnings += [*rise_warnings, *later_warnings]
+        if table.lifetime.water_levels:
+            # They give the rise, so its default is no assumption.
+            table.lifetime.model_fields_set.add(RISE)
+    assumed = assumptions(tables, formulas, section.ground_level if section else 0.0)
+    warnings += [remark for remark in assumed if is_loaded or remark.heading != ASSUMED]
+    if not is_loaded and (table.water_level or (life and life.rises)):
+        message = "Every mechanism is given by year, so the water level and its rise do not count."
+        warnings.append(KeyedWarning(message, ("mechanisms",)))
     for name, curve in curves.items():
         warnings += curve_warnings(
             name,
@@ -242,12 +268,22 @@ def _build(
         design=task,
         life=life,
         target=table.target,
+        flood=table.flood,
         coordinates=None if table.x is None or table.y is None else (table.x, table.y),
     )
     check_along(case, table.correlations)
     if table.observations:
         seen = {k: f for n, s in settings.items() for k, f in s.observable(mechanisms[n]).items()}
-        observations, remarks = read_observations(table.observations, case, seen, list(curves))
+        # A beta by year is drawn afresh each year, also without a [lifetime] that says so.
+        fresh = {resistance_of(name): 0.0 for name in indices if life is None}
+        entries = [
+            o.model_copy(update={"correlation": fresh | o.correlation})
+            if o.survived is not None
+            else o
+            for o in table.observations
+        ]
+        lasting = [name for name in curves if name not in indices]
+        observations, remarks = read_observations(entries, case, seen, lasting)
         case, warnings = replace(case, observations=observations), [*warnings, *remarks]
     if is_seepage_read:
         warnings += [Remark(text, ("lifetime",)) for text in case._about_the_berm("A process")]

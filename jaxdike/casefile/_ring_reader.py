@@ -9,10 +9,19 @@ from .._errors import InputError, listed, shown
 from ..dike import Case, Remark, Ring, block_of
 from ..tables import KeyedError, KeyPath
 from ._assumptions import with_remarks
-from ._ring_tables import Data, origin, overlay, overridden, section_tables, without_marks
+from ._ring_tables import (
+    Data,
+    changed_distribution,
+    origin,
+    overlay,
+    overridden,
+    section_tables,
+    without_marks,
+)
 from ._toml import TomlFile
 from .practice import (
     Reader,
+    flood_remarks,
     in_reaches,
     observed_in_ring,
     read_assembly,
@@ -25,11 +34,6 @@ _OVERRIDDEN = "In this scenario, this takes the place of the section's own value
 _APART = (
     "The sections of reach {} differ in the names or weights of their scenarios. A scenario holds "
     "along only those that agree, and is independent of the others."
-)
-_SEA_AND_RIVER = (
-    "One flood is taken to reach all sections at the same return period. If the sea threatens "
-    "some of them and the river others, the ring's probability is too low: assess each side as a "
-    "ring of its own."
 )
 
 
@@ -100,8 +104,13 @@ def read_ring(file: TomlFile, title: str, read: Reader) -> Ring:
         for remark in remarks:
             path = () if remark.heading or not remark.path else place(remark.path, index)
             names[remark._replace(path=path)].append(case.name)
-    if len(tidal := [case.name for case, _ in found if case.load.block is not None]) > 1:
-        names[Remark(_SEA_AND_RIVER, place(("water_level",), 0))] = tidal
+    levels = [
+        changed_distribution(top.get("water_level"), t.get("water_level", {})) for t in tables
+    ]
+    general += [
+        remark._replace(path=place(remark.path, index))
+        for remark, index in flood_remarks([case for case, _ in found], levels, common > 0)
+    ]
     random = {name for model in models for name in model.names}
     ring = Ring(
         name=name or title,

@@ -10,7 +10,7 @@ from ._mechanisms import TABLES
 
 _KEYS = (
     *("name", "length", "chainage", "water_level", "variables", "correlations"),
-    *("mechanisms", "cross_section", "lifetime", "scenarios", "observations", "x", "y"),
+    *("mechanisms", "cross_section", "lifetime", "scenarios", "observations", "x", "y", "flood"),
 )
 # A table with one of these keys is a whole distribution. Any other changes the one at the top.
 _WHOLE = {"distribution", "value", "exceedance", "beta"}
@@ -76,6 +76,8 @@ def overlay(top: Data, own: Data, shared: tuple[str, ...]) -> Data:
     for key in ("cross_section", "lifetime"):
         if key in own:
             merged[key] = _update(top.get(key), own[key])
+    if later_levels(top) and isinstance(merged["lifetime"], dict):
+        merged["lifetime"] = merged["lifetime"] | {"water_levels": _later_levels(top, own)}
     if isinstance(top.get("observations"), list) and isinstance(own.get("observations"), list):
         merged["observations"] = top["observations"] + own["observations"]
     if "water_level" in own:
@@ -101,6 +103,37 @@ def overlay(top: Data, own: Data, shared: tuple[str, ...]) -> Data:
             for name in table.displaced(own["variables"], variables) - {*own["variables"], *shared}:
                 variables.pop(name, None)
     return merged
+
+
+def later_levels(data: Data) -> list[Data]:
+    """Its [[lifetime.water_levels]], or none if they have a form that the schema refuses."""
+    life = data.get("lifetime")
+    entries = life.get("water_levels") if isinstance(life, dict) else None
+    return (
+        entries if isinstance(entries, list) and all(isinstance(e, dict) for e in entries) else []
+    )
+
+
+def _later_levels(top: Data, own: Data) -> Any:
+    """The section's own, each laid over that of its year at the top, and the others from there."""
+    entries, above = later_levels(own), later_levels(top)
+    if not entries and "water_levels" in own.get("lifetime", ()):
+        return own["lifetime"]["water_levels"]
+    kept = [e for e in above if all(e.get("year") != other.get("year") for other in entries)]
+    for entry in kept if "water_level" in own else ():
+        if is_whole(entry) or any(True for _ in overridden(entry, own["water_level"])):
+            raise KeyedError(
+                f"The level of {entry.get('year')} is that at the top of the file, so the "
+                "difference from this one would count as a rise or a fall. Give the section its "
+                "own [[sections.lifetime.water_levels]].",
+                "water_level",
+            )
+    return [
+        changed_distribution(
+            next((e for e in above if e.get("year") == entry.get("year")), {}), entry
+        )
+        for entry in entries
+    ] + kept
 
 
 def origin(path: KeyPath, top: Data, own: Data) -> bool:
@@ -145,6 +178,8 @@ def is_whole(table: Data) -> bool:
 def _update(default: Any, own: Any) -> Any:
     if not (isinstance(default, dict) and isinstance(own, dict)):
         return own
+    if own.keys() == {"beta"} and isinstance(own["beta"], list) and "years" in default:
+        return default | own
     if is_whole(own):
         return own
     if own.keys() & _SPREADS:

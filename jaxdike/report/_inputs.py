@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..casefile import NO_LOAD
 from ..dike import Case, Ring
 from ..mechanisms import QUANTITIES, Input
 from ..probability import Distribution
@@ -46,7 +47,7 @@ def listings(inputs: Inputs) -> Iterator[Listing]:
         yield Listing(["Name", "Bytes", "SHA-256"], files, "Files")
     if case is not None:
         yield _all_variables(case)
-    if isinstance(case, Case):
+    if isinstance(case, Case) and case.load is not NO_LOAD:
         levels = np.asarray(case.load.annual.isf(1 / _RETURN_PERIODS))
         headings = ["Exceeded per year", *(f"1/{period:,.0f}" for period in _RETURN_PERIODS)]
         yield Listing(headings, [["Level (m)", *(f"{v:.3f}" for v in levels)]], "Water levels")
@@ -87,6 +88,8 @@ def _variables(case: Case) -> list[tuple[str, str, str]]:
     along = {"length": case.length, "chainage": case.chainage}
     rows += [(name, "m", f"{value:,g}") for name, value in along.items() if value is not None]
     for name, value in case.model.variables.items():
+        if value is NO_LOAD.annual:
+            continue
         text = _describe(value)
         if name in case.correlation_lengths:
             text += f"; correlation length {case.correlation_lengths[name]:g} m"

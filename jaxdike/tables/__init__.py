@@ -3,6 +3,7 @@
 from ._file_options import CurveFile, FileTable, LineFile, PlainFile, SelectedFile
 from ._line_columns import MAX_LEVELS, Source
 from ._line_files import Line, exceedance_line, fragility_line, held_at_ends
+from ._measure_files import measure_tables
 from ._practice_files import Listed, reach_tables, scenario_tables
 from ._profile_files import ProfileFile, fetch_table, profile_file
 from ._readers import (

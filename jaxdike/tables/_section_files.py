@@ -31,7 +31,7 @@ _OPTIONS = {"file": "file bestand"} | {
 }
 # These come last, since a case may have a variable of such a name.
 _FURTHER = by_alias(
-    {"x": "x easting longitude lon", "y": "y northing latitude lat"}
+    {"x": "x easting longitude lon", "y": "y northing latitude lat", "flood": "flood"}
     | {f"observations.{key}": key for key in ("survived", "boil", "no_boil", "no_seepage")}
     | {
         f"mechanisms.overtopping.{key}": f"{key} mechanisms.overtopping.{key} {others}"
@@ -168,7 +168,7 @@ def changes_in(
 def _value(table: Sheet, row: Row, column: Column, keys: list[str], folder: Path) -> Any:
     if keys[-1] == "file":
         return str((folder / table.text(row, column).replace("\\", "/")).absolute())
-    if keys[-1] in _OPTIONS:
+    if keys[-1] in _OPTIONS or keys == ["flood"]:
         return table.text(row, column)
     if keys[0] in ("length", "chainage", "observations"):
         return table.number(row, column, "m")

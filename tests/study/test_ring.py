@@ -157,5 +157,5 @@ def test_there_is_a_limit_on_sections(load):
 def test_sections_under_sea_and_river_are_told_that_one_flood_may_not_describe_them(load):
     tidal = example_paths()["hoeksche-waard"].read_text(encoding="utf-8")
     ring = load(tidal + '[[sections]]\nname = "West"\n[[sections]]\nname = "East"\n')
-    assert any("assess each side as a ring of its own" in text for text in ring.warnings)
+    assert any('flood = "sea"' in text for text in ring.warnings)
     assert not load(RING).warnings

@@ -10,6 +10,7 @@ from ...mechanisms import ADDED, GEOMETRY
 from ...probability import Distribution
 from ...tables import KeyedError, KeyPath, at, validate
 from .._assumptions import ASSUMED
+from .._load import NO_LOAD
 from ._measure_table import MeasureTable, build_measure
 from ._sections import Section, refuse_unlisted
 
@@ -41,19 +42,19 @@ class MeasureReader:
         self._signs: dict[str, tuple[bool, str]] = {}
 
     def read(self, data: Mapping[str, Any], path: KeyPath) -> None:
-        with at(*path):
-            table = validate(MeasureTable, data)
-            measure, warnings = build_measure(table, self.years)
-            with at("sections"):
-                refuse_unlisted(table.sections or (), self.sections, "section")
-            targets = [self.sections[n] for n in dict.fromkeys(table.sections or self.sections)]
-            self._check_beside_others(measure, targets)
-            targets = _affected(measure, targets)
-            for section in targets:
-                _check_in(measure, section)
-            remarks = [*(Remark(*w) for w in warnings), *self._lengths(measure, targets)]
-            with at("adds"):
-                costs = [s.cost(measure, a) for s in targets for a in _extremes(measure)]
+        """`path` is that of the entry, for its remarks."""
+        table = validate(MeasureTable, data)
+        measure, warnings = build_measure(table, self.years)
+        with at("sections"):
+            refuse_unlisted(table.sections or (), self.sections, "section")
+        targets = [self.sections[n] for n in dict.fromkeys(table.sections or self.sections)]
+        self._check_beside_others(measure, targets)
+        targets = _affected(measure, targets)
+        for section in targets:
+            _check_in(measure, section)
+        remarks = [*(Remark(*w) for w in warnings), *self._lengths(measure, targets)]
+        with at("adds"):
+            costs = [s.cost(measure, a) for s in targets for a in _extremes(measure)]
         for remark in (*remarks, *_unseen(measure, targets)):
             where = (*path, *remark.path)
             self.remarks.setdefault(where, remark._replace(path=where))
@@ -134,6 +135,10 @@ def _check_in(measure: Measure, section: Section) -> None:
         if isinstance(value, Distribution) and any(name not in model.names for model in models):
             message = f"This is a constant in {where}. Give a number here, or a distribution there."
             raise KeyedError(message, "sets", name)
+    for name, curve in measure.curves.items():
+        if curve.index is None and any(case.load is NO_LOAD for case in section.cases):
+            message = f"There is no [water_level] in {where}. Add one, or give beta by 'years'."
+            raise KeyedError(message, "curves", name)
     for name in section.shape.intersection(measure.adds, ("ground_level", "outer_slope")):
         message = "A measure cannot add to this. Add to 'height' or 'outer_width'."
         raise KeyedError(message, "adds", name)

@@ -11,6 +11,8 @@ from ...mechanisms import Quantity
 from ...tables import KeyedError, KeyedWarning, KeyPath, Positive, Table, at, validate
 from .._assumptions import UNUSED, Dike, assumptions_of, with_remarks
 from .._design_table import check_value
+from .._linked_files import LinkedFiles
+from ._measure_file import read_file
 from ._measures import MeasureReader
 from ._sections import Section, refuse_unlisted
 
@@ -38,10 +40,19 @@ class PlanTable(Table):
     source: str | None = None
 
 
-def with_plan(dike: Dike, data: object, place: Callable[[KeyPath], str]) -> Dike:
+def with_plan(
+    dike: Dike, data: object, linked: LinkedFiles, place: Callable[[KeyPath], str]
+) -> Dike:
     """The case or ring with its plan, and with the remarks about that."""
-    cases = dike.sections if isinstance(dike, Ring) else (dike,)
-    shared = dike.shared if isinstance(dike, Ring) else ()
+    plan, remarks = _read(data, dike, linked)
+    placed: tuple[Remark, ...] = with_remarks(
+        dike, remarks, lambda remark: place(remark.path)
+    )._remarks
+    return replace(dike, plan=plan, _remarks=(*dike._remarks, *placed))
+
+
+def _read(data: object, dike: Case | Ring, linked: LinkedFiles) -> tuple[Planning, list[Remark]]:
+    cases, shared = (dike.sections, dike.shared) if isinstance(dike, Ring) else ((dike,), ())
     with at("plan"):
         table = validate(PlanTable, data)
         remarks = [
@@ -52,7 +63,11 @@ def with_plan(dike: Dike, data: object, place: Callable[[KeyPath], str]) -> Dike
         _check_aim(table, cases)
         reader = MeasureReader([Section(case) for case in cases], _years(cases), shared)
         for index, entry in enumerate(table.measures):
-            reader.read(entry, ("measures", index))
+            with at("measures", index):
+                if "file" in entry:
+                    remarks += read_file(entry, ("measures", index), reader, linked)
+                else:
+                    reader.read(entry, ("measures", index))
         reader.check_growth(table.damage_growth_with)
         plan = Planning(
             measures=tuple(reader.measures),
@@ -63,8 +78,7 @@ def with_plan(dike: Dike, data: object, place: Callable[[KeyPath], str]) -> Dike
     remarks = [r._replace(path=("plan", *r.path), questions=(PLAN,)) for r in remarks]
     remarks += assumptions_of(table, ("plan",))
     remarks.append(Remark("plan", (), (ASSESS, DESIGN, RING_DESIGN, LIFETIME), UNUSED))
-    placed = with_remarks(dike, remarks, lambda remark: place(remark.path))._remarks
-    return replace(dike, plan=plan, _remarks=(*dike._remarks, *placed))
+    return plan, remarks
 
 
 def _years(cases: Sequence[Case]) -> int:

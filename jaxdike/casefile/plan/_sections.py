@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Mapping
 from functools import cached_property
 
 from ..._errors import shown, suggest
-from ...dike import Case, Measure, resistance_of
+from ...dike import Case, Measure, by_year, resistance_of
 from ...mechanisms import ADDED, GEOMETRY, CrossSection
 from ...tables import Conditional, KeyedError
 from .._lifetime_table import BEYOND_REPAIR
@@ -37,7 +37,7 @@ class Section:
                 if isinstance(variable := case.model.variables.get(name), Conditional):
                     read += [parent for _, parent in variable.references]
                 elif self.shape and name in _FROM_SHAPE:
-                    read += [*_FROM_SHAPE[name], *[ADDED.get(name, "")]]
+                    read += [*_FROM_SHAPE[name], ADDED.get(name, "")]
             found |= case.model.variables.keys() & read
         if self.shape and "height" in found:
             found.add("crest_level")
@@ -47,8 +47,8 @@ class Section:
     def repairable(self) -> set[str]:
         """The processes of its [lifetime] whose damage stays."""
         processes = self.case.life.processes if self.case.life else {}
-        lasting = (name for name, p in processes.items() if not isinstance(p, BEYOND_REPAIR))
-        return {name for name in lasting if " " not in name}
+        lasting = {name for name, p in processes.items() if not isinstance(p, BEYOND_REPAIR)}
+        return lasting.difference(map(by_year, self.mechanisms))
 
     @cached_property
     def curves(self) -> list[str]:
@@ -56,7 +56,7 @@ class Section:
         return [name for name, m in self.mechanisms.items() if resistance_of(name) in m.inputs]
 
     def dimensions(self, adds: Mapping[str, float]) -> dict[str, float]:
-        """Those of the amounts that go to its [cross_section], by the names that they have there."""
+        """The amounts that go to its [cross_section], by the names that they have there."""
         named = {"height" if name == "crest_level" else name: a for name, a in adds.items()}
         return {name: a for name, a in named.items() if self.shape and name in GEOMETRY}
 
@@ -78,4 +78,4 @@ class Section:
 
 def refuse_unlisted(names: Iterable[str], known: Collection[str], what: str) -> None:
     for name in (name for name in names if name not in known):
-        raise KeyedError(f"There is no {what} {shown(name)}. {suggest(name, list(known)[:1000])}")
+        raise KeyedError(f"There is no {what} {shown(name)}. {suggest(name, known)}")
