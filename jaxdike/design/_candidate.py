@@ -68,6 +68,7 @@ class RingCandidate:
         settled: Whether its search ended at the cheapest.
         safest: Whether its search found nothing that meets the target, and ended at the safest.
         short: The sections that cannot reach their equal share, in a design by equal shares.
+        year: In a design for a lifetime, the ring's worst year, which the figures are for.
     """
 
     shapes: tuple[CrossSection, ...]
@@ -78,6 +79,7 @@ class RingCandidate:
     settled: bool = False
     safest: bool = False
     short: tuple[str, ...] = ()
+    year: int | None = None
 
     @property
     def pf(self) -> float:
@@ -102,6 +104,7 @@ class RingCandidate:
             "cov": run.cov,
             "meets_target": self.meets_target,
             "converged": run.converged,
+            "year": self.year,
             "sections": [self._section(index) for index in range(len(self.shapes))],
         }
 

@@ -45,7 +45,7 @@ def worst_year(ring: Ring, target: float, target_cov: float, seed: int) -> tuple
 def worst_year_of_ring(
     ring: Ring, target_cov: float, seed: int, progress: Callable[[str], None]
 ) -> tuple[Breakdown, int, Years]:
-    """With the figures of all years."""
+    """With the figures of all years. Those of a mechanism are known by section only."""
     years = _each_year(ring, _budget(target_cov), seed, progress)
     return *_in_the_worst(ring, years), years
 
@@ -90,7 +90,9 @@ def _in_the_worst(ring: Ring, years: Years) -> tuple[Breakdown, int]:
         dependent=float(each.max()),
         independent=float(each @ np.append(1, 1 - each[:-1]).cumprod()),
         sections=sections_in(ring, years, worst),
-        mechanisms=(),
+        mechanisms=tuple(
+            RingPart(name, math.nan, math.nan, math.nan, math.nan) for name in years.names
+        ),
         spacing_error=float(years.spacing_error[worst]) if is_long else None,
         _notes=years.notes,
         **found,

@@ -1,19 +1,21 @@
 """The cheapest ring that sampling confirms, and that with an equal share for each section."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from ..dike import Range, Ring, Task
-from ..failure import Breakdown, estimate
+from ..dike import Range, Ring, Task, aged
+from ..failure import Breakdown, RingPart, Years, estimate
 from ..mechanisms import CrossSection
 from ..reliability.sampling import make_budget
 from ._aim import Aim, Trial
 from ._candidate import RingCandidate
+from ._lifelong import peak_years, sections_in, worst_year_of_ring
 from ._ring_search import RingSearch
 from ._semi_probabilistic import semi_probabilistic
 
@@ -43,11 +45,14 @@ class RingDesigner:
         for round_ in range(_EQUAL_ROUNDS):
             margin = self.aim.margin
             x, searches = self.search.separately(-special.ndtri(share / margin), x)
-            candidate, moved = self._sample(x, "Equal shares", rough=not round_)
+            candidate, moved, years = self._sample(x, "Equal shares", rough=not round_)
             if round_ and not moved and abs(self.aim.margin - margin) < self.aim.target_cov:
                 break
         assert x is not None
-        pairs = list(zip(candidate.assessment.sections, searches, strict=True))
+        worst = candidate.assessment.sections
+        if years is not None:
+            worst = sections_in(self.ring, years, years.sections.argmax(axis=1))
+        pairs = zip(worst, searches, strict=True)
         short = tuple(own.name for own, found in pairs if not found.feasible and own.pf > share)
         settled = all(found.converged or not found.feasible for found in searches)
         bounds = tuple(found.active_bounds for found in searches)
@@ -59,7 +64,7 @@ class RingDesigner:
         def attempt(beta: float) -> Trial:
             nonlocal x
             x, found = self.search.together(beta, x)
-            candidate, moved = self._sample(x, "Optimum")
+            candidate, moved, _ = self._sample(x, "Optimum")
             active = found.active_bounds
             bounds = tuple(
                 {n: active[f"{n}[{i}]"] for n in self.task.ranges if f"{n}[{i}]" in active}
@@ -82,7 +87,9 @@ class RingDesigner:
         for case in self.ring.sections:
             assert case.cross_section is not None
             self.progress(f"Semi-probabilistic design: {case.name}")
-            design, plain = semi_probabilistic(case, task, partial(self._cost, case.cross_section))
+            peaks = peak_years(case)
+            old = case._mapped(partial(aged, year=peaks[-1])) if peaks else case
+            design, plain = semi_probabilistic(old, task, partial(self._cost, case.cross_section))
             unfactored += [name for name in plain if name not in unfactored]
             if design is None:
                 failing.append(case.name)
@@ -90,13 +97,15 @@ class RingDesigner:
                 shapes.append(case.cross_section.replace(design))
         if failing:
             return None, failing, unfactored
-        found = self._sampled(tuple(shapes), "Semi-probabilistic design", rough=True)
+        found, _ = self._sampled(tuple(shapes), "Semi-probabilistic design", rough=True)
         return replace(found, active_bounds=({},) * len(shapes), settled=True), [], unfactored
 
     def _cost(self, shape: CrossSection, design: Mapping[str, Any]) -> Any:
         return shape.replace(design).cost(fill=self.task.fill, land=self.task.land)
 
-    def _sample(self, x: np.ndarray, label: str, rough: bool = False) -> tuple[RingCandidate, bool]:
+    def _sample(
+        self, x: np.ndarray, label: str, rough: bool = False
+    ) -> tuple[RingCandidate, bool, Years | None]:
         """The design by a run with new random numbers, and whether that moved the curves much."""
         designs = self.search.designs(x)
         shapes = tuple(
@@ -104,36 +113,48 @@ class RingDesigner:
             for i, case in enumerate(self.ring.sections)
             if case.cross_section is not None
         )
-        candidate = self._sampled(shapes, label, rough)
-        return candidate, self._correct(x, candidate.assessment, rough) >= _MOVED
+        candidate, years = self._sampled(shapes, label, rough)
+        run = candidate.assessment
+        states = [sections_in(self.ring, years, t - 1) for t in self.search.years if years]
+        return candidate, self._correct(x, run, states or [run.sections], rough) >= _MOVED, years
 
-    def _sampled(self, shapes: tuple[CrossSection, ...], label: str, rough: bool) -> RingCandidate:
-        run = estimate(
-            self.ring.with_shapes(shapes),
-            make_budget(None, max(self.aim.target_cov, _ROUGH_COV * rough), None),
-            int(self._seeds.integers(2**30)),
-            lambda step: self.progress(f"{label}: {step}"),
-            gains=True,
-        )
+    def _sampled(
+        self, shapes: tuple[CrossSection, ...], label: str, rough: bool
+    ) -> tuple[RingCandidate, Years | None]:
+        ring, cov = self.ring.with_shapes(shapes), max(self.aim.target_cov, _ROUGH_COV * rough)
+        seed, year, years = int(self._seeds.integers(2**30)), None, None
+
+        def progress(step: str) -> None:
+            self.progress(f"{label}: {step}")
+
+        if self.search.years:
+            run, year, years = worst_year_of_ring(ring, cov, seed, progress)
+        else:
+            run = estimate(ring, make_budget(None, cov, None), seed, progress, gains=True)
         costs = tuple(float(s.cost(fill=self.task.fill, land=self.task.land)) for s in shapes)
         meets = self.aim.is_met(run)
-        return RingCandidate(shapes=shapes, costs=costs, assessment=run, meets_target=meets)
+        found = RingCandidate(shapes=shapes, costs=costs, assessment=run, meets_target=meets)
+        return replace(found, year=year), years
 
-    def _correct(self, x: np.ndarray, run: Breakdown, rough: bool) -> float:
+    def _correct(
+        self, x: np.ndarray, run: Breakdown, states: Sequence[Sequence[RingPart]], rough: bool
+    ) -> float:
         """Shifts each mechanism to its sampled probability, which has the length effect in it."""
-        shifts, first = self.search.curves.shifts, self.search.fragilities(x)
+        shifts, curves = self.search.curves.shifts, self.search.fragilities(x)
         pf, cov = np.zeros_like(shifts), np.full_like(shifts, np.inf)
-        for i, own in enumerate(run.sections):
-            for j, name in enumerate(self.ring.sections[i]._all_mechanisms):
+        for i, own in enumerate(chain(*states)):
+            for j, name in enumerate(self.ring.sections[i % len(x)]._all_mechanisms):
                 pf[i, j], cov[i, j] = own.mechanisms[name]
-        known = (cov < _LARGEST_COV) & (pf < 0.99) & (first.parts > 1e-30) & (first.parts < 0.99)
-        curves = first
+        parts = first = np.vstack([state.parts for state in curves])
+        known = (cov < _LARGEST_COV) & (pf < 0.99) & (first > 1e-30) & (first < 0.99)
         with np.errstate(all="ignore"):
-            wanted = np.clip(first.parts, pf * (1 - _NOISE * cov), pf * (1 + _NOISE * cov))
+            wanted = np.clip(first, pf * (1 - _NOISE * cov), pf * (1 + _NOISE * cov))
             for _ in range(_FITS):
-                gap = np.where(known, special.ndtri(wanted) - special.ndtri(curves.parts), 0)
+                gap = np.where(known, special.ndtri(wanted) - special.ndtri(parts), 0)
                 shifts[:] = np.clip(shifts + np.nan_to_num(gap), -_LARGEST_SHIFT, _LARGEST_SHIFT)
                 curves = self.search.fragilities(x)
-            self.aim.learn(run, float(curves.together()[0]), rough)
-            before, after = first.parts.sum(axis=1), curves.parts.sum(axis=1)
+                parts = np.vstack([state.parts for state in curves])
+            seen = np.max([state.together(self.search.floods)[0] for state in curves])
+            self.aim.learn(run, float(seen), rough)
+            before, after = first.sum(axis=1), parts.sum(axis=1)
             return float(np.nan_to_num(np.abs(np.log(after / before)) @ after / after.sum()))

@@ -9,6 +9,7 @@ from ..dike import Ring, Task
 from ..failure import Fragilities, as_beta, curves
 from ..mechanisms import GEOMETRY
 from ._cost import costs_of
+from ._lifelong import peak_years
 from .optimiser import (
     SOFTNESS,
     Analysis,
@@ -28,11 +29,19 @@ _LARGE = 16
 
 
 class RingSearch:
-    """A design is an array of points in the unit box, with one row for each section."""
+    """A design is an array of points in the unit box, with one row for each section.
+
+    Attributes:
+        years: Those of a life that may be the worst. The ring in each is a state, and each state
+            must meet the target. Without a life there is one, which is the ring as it is.
+    """
 
     def __init__(self, ring: Ring, task: Task, progress: Callable[[str], None]) -> None:
         self.count, self.bounds, self.analyses = len(ring.sections), Bounds(task.bounds), 0
-        self.curves, self._task, self._progress = curves(ring), task, progress
+        self.years, self.floods = peak_years(*ring.sections), [s.flood for s in ring.sections]
+        states = [case for year in self.years for case in ring.in_year(year).sections]
+        self.curves, self._task, self._progress = curves(ring, states), task, progress
+        self._states = len(self.years) or 1
         self._whole = Bounds({n: np.outer(b, np.ones(self.count)) for n, b in task.bounds.items()})
         self._lengths = np.array([case.length or 1.0 for case in ring.sections])
         self._shapes = np.array(
@@ -45,13 +54,19 @@ class RingSearch:
         """Each dimension, by row."""
         return self.bounds.named(np.array([self.bounds.values(row) for row in x]))
 
-    def fragilities(self, x: np.ndarray, softness: Any = 0.0, sections: Any = None) -> Fragilities:
-        """With `gradient` in the unit box. The rows are all sections unless those are given."""
+    def fragilities(
+        self, x: np.ndarray, softness: Any = 0.0, sections: Any = None
+    ) -> list[Fragilities]:
+        """By state, with `gradient` in the unit box. The rows are `sections`, or else all."""
         sections = np.arange(self.count) if sections is None else sections
-        found = self.curves.at(sections, self.designs(x), softness)
-        self.analyses += len(x)
+        rows = self.count * np.arange(self._states)[:, None] + sections
+        designs = {name: np.resize(own, rows.size) for name, own in self.designs(x).items()}
+        found = self.curves.at(rows.ravel(), designs, np.resize(softness, rows.size))
+        self.analyses += rows.size
         self._progress(f"Searching: {self.analyses:,} analyses of a section")
-        return found._replace(gradient=found.gradient[..., self.bounds.free] * self.bounds.width)
+        found = found._replace(gradient=found.gradient[..., self.bounds.free] * self.bounds.width)
+        each = zip(*(np.split(array, self._states) for array in found), strict=True)
+        return list(map(Fragilities._make, each))
 
     def _costs(self, x: np.ndarray, sections: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Per m, with the gradient in the unit box. The rows are padded, to compile once."""
@@ -68,11 +83,13 @@ class RingSearch:
         count = 1 if start is not None else _STARTS if self.count <= _LARGE else _FEW_STARTS
         first = np.tile(self.bounds.spread(count), (self.count, 1)) if start is None else start
         schedule = SOFTNESS if self._soft and start is None else (0.0,)
-        view, spare = least_cost(np.array([beta])), self.bounds.spread(_SPARE_STARTS, seed=1)
+        view = least_cost(np.full(self._states, beta))
+        spare = self.bounds.spread(_SPARE_STARTS, seed=1)
 
         def analyse(jobs: np.ndarray, x: np.ndarray, softness: np.ndarray) -> list[Analysis]:
-            found = as_beta(*self.fragilities(x, softness, jobs // count).alone())
-            columns = *self._costs(x, jobs // count), *(array[:, None] for array in found)
+            each = (as_beta(*f.alone()) for f in self.fragilities(x, softness, jobs // count))
+            found = (np.stack(arrays, axis=1) for arrays in zip(*each, strict=True))
+            columns = *self._costs(x, jobs // count), *found
             rows = zip(x, *columns, strict=True)
             return [Analysis(*row) for row in rows]
 
@@ -87,11 +104,14 @@ class RingSearch:
 
         def analyse(_: np.ndarray, x: np.ndarray, softness: np.ndarray) -> list[Analysis]:
             rows = x[0].reshape(-1, self.count).T
-            index, gradient = as_beta(*self.fragilities(rows, softness[0]).together())
+            each = (as_beta(*f.together(self.floods)) for f in self.fragilities(rows, softness[0]))
+            index, gradients = zip(*each, strict=True)
+            by_index = np.array([gradient.T.ravel() for gradient in gradients])
             costs, slopes = self._costs(rows, np.arange(self.count))
             cost, by_cost = costs @ self._lengths, slopes.T * self._lengths
-            return [Analysis(x[0], cost, by_cost.ravel(), index[None], gradient.T.reshape(1, -1))]
+            return [Analysis(x[0], cost, by_cost.ravel(), np.array(index), by_index)]
 
-        job = search(least_cost(np.array([beta])), [start.T.ravel()], (0.0,), _RING_STEPS)
+        view = least_cost(np.full(self._states, beta))
+        job = search(view, [start.T.ravel()], (0.0,), _RING_STEPS)
         [end] = side_by_side([job], analyse, 1)
         return end.point.x.reshape(-1, self.count).T, report([end], self._whole, self.analyses)

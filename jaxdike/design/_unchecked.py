@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
+from scipy import special
+
 from .._errors import listed
 from ..dike import Case, Task
 from ..loads import LOAD
@@ -24,7 +26,10 @@ def unchecked(cases: Sequence[Case], shapes: Sequence[CrossSection], task: Task)
 def _holes(case: Case, shape: CrossSection, task: Task) -> Iterator[str]:
     assert case.cross_section is not None
     read = {name for mechanism in case.mechanisms.values() for name in mechanism.inputs}
-    level = shape.ground_level + shape.height - (case.life.rise.max() if case.life else 0)
+    level = shape.ground_level + shape.height
+    if (life := case.life) is not None:
+        score = -special.ndtri(task.target)
+        level -= max(life.rise_at(score, year) for year in range(1, life.years + 1))
     flooded = float(case.model.variables[LOAD].sf(float(level))) > task.target
     if flooded and "crest_level" not in sources(read, case.model):
         yield (

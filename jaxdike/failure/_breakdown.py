@@ -66,8 +66,8 @@ def figures(pf: float, cov: float) -> dict[str, float]:
 
 
 def ranked(parts: tuple[RingPart, ...]) -> list[RingPart]:
-    """The largest gain first."""
-    return sorted(parts, key=lambda part: (-part.gain, -part.pf))
+    """The largest gain first, or the largest probability where the gains are not known."""
+    return sorted(parts, key=lambda part: (0 if math.isnan(part.gain) else -part.gain, -part.pf))
 
 
 class Part(NamedTuple):

@@ -1,6 +1,6 @@
 """The fragility curves of a ring's sections at common floods, with their gradients in a design.
 
-With v the normal score of the one flood, and P_si(v) the probability that mechanism i of section s
+With v the normal score of a flood, and P_si(v) the probability that mechanism i of section s
 fails in it,
 
     F_s(v) = 1 - prod(1 - P_si(v))                              Eq. 6
@@ -12,7 +12,7 @@ shares one kernel.
 """
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -52,11 +52,16 @@ class Fragilities(NamedTuple):
         """The annual probability of each row, and its gradient."""
         return self.curve @ _WEIGHTS, _WEIGHTS @ self.gradient
 
-    def together(self) -> tuple[np.ndarray, np.ndarray]:
-        """That of the ring which the rows make."""
-        before, after = others_hold(self.curve)
-        change = np.einsum("sv,svd->sd", before * after * _WEIGHTS, self.gradient)
-        return np.sum(self.curve * before, axis=0) @ _WEIGHTS, change
+    def together(self, floods: Sequence[Hashable]) -> tuple[np.ndarray, np.ndarray]:
+        """That of the ring which the rows make. Rows under different `floods` are independent."""
+        sides = [np.array([own == flood for own in floods]) for flood in dict.fromkeys(floods)]
+        each, change = np.zeros((len(sides), 1)), np.zeros_like(self.gradient[:, 0])
+        for side, rows in enumerate(sides):
+            before, after = others_hold(self.curve[rows])
+            each[side] = np.sum(self.curve[rows] * before, axis=0) @ _WEIGHTS
+            change[rows] = np.einsum("sv,svd->sd", before * after * _WEIGHTS, self.gradient[rows])
+        before, after = others_hold(each)
+        return np.sum(each * before), change * (np.transpose(sides) @ (before * after))
 
 
 def others_hold(each: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -122,14 +127,14 @@ class Curves(NamedTuple):
 def curves(ring: Ring, states: Sequence[Case] = ()) -> Curves:
     """What leads every search. Observations only weigh the scenarios; sampling corrects the rest.
 
-    With `states`, those stand in for the one section of the ring, and each has a row.
+    With `states`, those stand in for the sections, once or several times over, and each has a row.
     """
     weights = {(u.section, u.scenario): u.weight for u in units_of(ring, _WEIGHTS_COV, 0).each}
     units = [
         (index, weight, [list(case._all_mechanisms).index(n) for n in s.case.mechanisms], s.case)
         for index, case in enumerate(states or ring.sections)
         for s in case._variants
-        if (weight := weights.get((0 if states else index, s.name), 0.0)) > 0
+        if (weight := weights.get((index % len(ring.sections), s.name), 0.0)) > 0
     ]
     sections, shares, columns, cases = zip(*units, strict=True)
 

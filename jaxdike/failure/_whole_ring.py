@@ -1,6 +1,7 @@
 """A ring as one limit state, for the methods that stand beside its sampling."""
 
 from collections.abc import Mapping
+from itertools import chain
 from typing import Any
 
 import equinox as eqx
@@ -8,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..dike import Ring
+from ..dike import Case, Ring
 from ..loads import LOAD
 from ..probability import Model, Normal
 from ._groups import group_alike
@@ -33,16 +34,22 @@ class WholeRing(eqx.Module):
 
 def whole_ring(ring: Ring) -> tuple[WholeRing, Model]:
     """The ring, without its lengths, as one limit state and one model."""
-    shared, cases = (LOAD, *ring.shared), ring.sections
-    labels = [
-        [n if n in shared else f"{case.name}: {n}" for n in case.model.names] for case in cases
-    ]
-    names = list(dict.fromkeys([*shared, *(label for own in labels for label in own)]))
+    cases = ring.sections
+    floods = {case.flood: f"{LOAD} ({case.flood})" for case in cases}
+    floods = floods if len(floods) > 1 else dict.fromkeys(floods, LOAD)
+
+    def label(case: Case, name: str) -> str:
+        if name == LOAD:
+            return floods[case.flood]
+        return name if name in ring.shared else f"{case.name}: {name}"
+
+    labels = [[label(case, name) for name in case.model.names] for case in cases]
+    names = list(dict.fromkeys([*floods.values(), *ring.shared, *chain(*labels)]))
     maps = []
     for case, own in zip(cases, labels, strict=True):
         factor = np.eye(len(own)) if case.model.cholesky is None else case.model.cholesky
         # With the shared variables first, they keep their scores and the others follow them.
-        columns = np.array([names.index(label) for label in own])
+        columns = np.array([names.index(name) for name in own])
         order = np.argsort(columns)
         matrix = np.zeros((len(own), len(names)))
         correlation = np.asarray(factor @ np.transpose(factor))[np.ix_(order, order)]

@@ -52,7 +52,7 @@ def assess(
             "This is the dike without any damage, not even that of the years before now. "
             "`jaxdike lifetime` applies the processes.",
         )
-    if any(section.life is not None and section.life.rise.any() for section in ring.sections):
+    if any(section.life is not None and section.life.rises for section in ring.sections):
         warnings += ("This is under today's water levels. `jaxdike lifetime` applies their rise.",)
     if isinstance(case, Ring) or ring._is_weighed:
         if isinstance(case, Case) and case.load.block is not None:

@@ -40,8 +40,9 @@ def beside_ring(
     ring: Ring, answer: RingAssessment, target_cov: float, progress: Callable[[str], None]
 ) -> RingAssessment:
     """The answer with FORM and rays on the whole ring, if that is small."""
-    shared = {LOAD, *ring.shared}
-    count = sum(len(set(case.model.names) - shared) for case in ring.sections) + len(shared)
+    shared, floods = {LOAD, *ring.shared}, {case.flood for case in ring.sections}
+    count = sum(len(set(case.model.names) - shared) for case in ring.sections)
+    count += len(ring.shared) + len(floods)
     costly = any(m._costly for case in ring.sections for m in case.mechanisms.values())
     if count > MOST_VARIABLES or costly or ring._is_weighed or answer.spacing_error is not None:
         return answer

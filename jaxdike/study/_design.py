@@ -19,6 +19,7 @@ from ..design import (
     with_rules,
 )
 from ..dike import DESIGN, RING_DESIGN, Case, Ring, Task, as_ring, said
+from ..failure import years_of
 from ..reliability.sampling import make_budget
 from ._design_result import Design, RingDesign
 from ._question import Options
@@ -53,10 +54,10 @@ def design(
             0.02 with a [lifetime], whose samples are whole paths.
         progress: Called with a short description of each step as it starts.
     """
-    if target_cov is None:
-        target_cov = 0.01 if isinstance(case, Ring) or case.life is None else 0.02
-    make_budget(None, target_cov, None)  # refuses a bad target before any search
     ring = as_ring(case)
+    if target_cov is None:
+        target_cov = 0.02 if any(section.life for section in ring.sections) else 0.01
+    make_budget(None, target_cov, None)  # refuses a bad target before any search
     if ring.design is None or any(section.cross_section is None for section in ring.sections):
         raise InputError(
             f"'{ring.name}' has nothing to design. Add the tables [cross_section] and [design]; "
@@ -75,7 +76,12 @@ def _design_section(
 ) -> Design:
     [case] = ring.sections
     remarks, notes = said(ring._remarks, DESIGN)
-    warnings = [*case.warnings, *remarks, *_lifetime_warnings(case, task)]
+    warnings = [*case.warnings, *remarks]
+    if case.life is not None and task.damage is not None:
+        warnings.append(
+            "There is no risk-based optimum, since it takes the probability as constant in time."
+        )
+    warnings += _threshold_warnings(ring, task)
     task = task if case.life is None else replace(task, damage=None, discount_rate=None)
     problem = SectionProblem(ring, task, target_cov, seed, progress)
     # It needs no curves, so its programs are compiled beside theirs.
@@ -143,25 +149,15 @@ def _rule_warnings(ring: Ring, task: Task, unfactored: list[str]) -> Iterator[st
         )
 
 
-def _lifetime_warnings(case: Case, task: Task) -> Iterator[str]:
-    if case.life is None:
-        return
-    if task.damage is not None:
-        yield "There is no risk-based optimum, since it takes the probability as constant in time."
-    if case.life.threshold is not None and case.life.threshold < task.target:
+def _threshold_warnings(ring: Ring, task: Task) -> Iterator[str]:
+    if any(s.life and (s.life.threshold or 1.0) < task.target for s in ring.sections):
         yield "The design is for the target in [design], not the stricter threshold in [lifetime]."
 
 
 def _design_ring(
     ring: Ring, task: Task, target_cov: float, seed: int, progress: Callable[[str], None]
 ) -> RingDesign:
-    if ageing := [
-        s.name for s in ring.sections if s.life and (s.life.processes or s.life.rise.any())
-    ]:
-        raise InputError(
-            f"A ring cannot be designed for a lifetime, and [lifetime] ages {listed(ageing)}. "
-            "Remove it to design for today, and check that design with `jaxdike lifetime`."
-        )
+    years = years_of(ring) if any(section.life for section in ring.sections) else None
     missing = [section.name for section in ring.sections if section.length is None]
     if 0 < len(missing) < len(ring.sections):
         raise InputError(
@@ -169,7 +165,7 @@ def _design_ring(
             "Give every section its length in m."
         )
     remarks, notes = said(ring._remarks, RING_DESIGN)
-    warnings = [*ring.warnings, *remarks]
+    warnings = [*ring.warnings, *remarks, *_threshold_warnings(ring, task)]
     if task.damage is not None:
         warnings.append("A ring has no risk-based optimum, so [design.risk] is not used.")
     if missing:
@@ -209,4 +205,5 @@ def _design_ring(
         notes=notes,
         semi_probabilistic=by_factors and titled(by_factors),
         semi_probabilistic_rules=rules,
+        years=years,
     )

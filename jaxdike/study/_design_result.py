@@ -17,6 +17,7 @@ class Designed:
     """The verdict on a design, of a section or of a ring."""
 
     task: Task
+    years: int | None
     optimum: Any
     semi_probabilistic: Any
     semi_probabilistic_rules: Mapping[str, Any] | None
@@ -196,6 +197,7 @@ class RingDesign(Designed):
         semi_probabilistic: Each section at its cheapest by partial factors, if that was asked for
             and the bounds hold it.
         semi_probabilistic_rules: The `name` of its rules and their figures, if it was asked for.
+        years: The life in each year of which the target must be met, if the case gives one.
     """
 
     name: str
@@ -207,6 +209,7 @@ class RingDesign(Designed):
     input_warnings: tuple[str, ...]
     notes: tuple[str, ...] = ()
     semi_probabilistic: RingCandidate | None = None
+    years: int | None = None
     semi_probabilistic_rules: Mapping[str, Any] | None = None
 
     @property
@@ -264,6 +267,7 @@ class RingDesign(Designed):
         return {
             **heading(self),
             "target": self.task.target,
+            "life": self.years,
             "feasible": self.feasible,
             "optimum": {**self.optimum.to_dict(), "analyses": self.analyses},
             "equal_share": {

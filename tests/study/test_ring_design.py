@@ -142,7 +142,5 @@ def test_a_target_out_of_reach_gives_the_safest_ring(load):
 def test_refusals(load):
     with pytest.raises(InputError, match=r"no 'length' for section .Town."):
         study.design(load(TOP + SECTIONS.replace("length = 200.0\n", "")))
-    with pytest.raises(InputError, match="cannot be designed for a lifetime"):
-        study.design(load(f"{TOP}[lifetime]\nyears = 9\nsea_level_rise = 0.01\n{SECTIONS}"))
     with pytest.raises(InputError, match="nothing to design"):
         study.design(replace(load(TOP + SECTIONS), design=None))

@@ -32,9 +32,8 @@ _ABOUT_INPUTS = "The dimensions below are those of the case. The design is under
 
 @document.register
 def _section_document(design: Design, case: Case | None = None) -> Document:
-    best, life = design.optimum, f" in each of {design.years} years" * bool(design.years)
+    best = design.optimum
     figures = f"cost {best.cost:,.0f} per m, failure {probability(best)}"
-    figures += f" in the worst year, {best.year}" * (best.year is not None)
     rows, records = [], []
     for label, key, candidate, settled in _candidates(design):
         mark = "~" if candidate.meets_target is None else "" if candidate.converged else "?"
@@ -54,7 +53,7 @@ def _section_document(design: Design, case: Case | None = None) -> Document:
     )
     caption = "Cost and probability over the grid, by FORM corrected by sampling."
     return Document(
-        title=f"{design.name}: {extent(design.length)}, {_target(design)}{life}",
+        title=f"{design.name}: {extent(design.length)}, {_target(design)}",
         verdict=[_verdict(design, "section", figures)],
         warnings=design.warnings,
         notes=design.notes,
@@ -94,6 +93,7 @@ def _ring_document(design: RingDesign, case: Ring | None = None) -> Document:
         for own, s, c, e in list(each)[:_ROWS]
     ]
     legend = "Lengths in m, costs per m of dike. Pf is the section's own, per year, by sampling."
+    legend += " It is that of the ring's worst year." * bool(design.years)
     columns = SECTION_COLUMNS | dict.fromkeys(DIMENSIONS, ".3f")
     return Document(
         title=f"{design.name}: a ring of {counted(count, 'section')}, {_target(design)}",
@@ -118,10 +118,12 @@ def _ring_document(design: RingDesign, case: Ring | None = None) -> Document:
 
 
 def _target(design: Designed) -> str:
-    return f"target {design.task.target:.3g} per year"
+    life = f" in each of {design.years} years" * bool(design.years)
+    return f"target {design.task.target:.3g} per year{life}"
 
 
 def _verdict(design: Designed, noun: str, figures: str) -> Line:
+    figures += f" in the worst year, {design.optimum.year}" * bool(design.years)
     if design.out_of_reach:
         return Line(f"NO DESIGN MEETS THE TARGET. The safest: {figures}", "alarm")
     return verdict(f"Cheapest safe {noun}: " * design.converged + figures, design.converged)

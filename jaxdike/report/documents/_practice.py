@@ -35,7 +35,7 @@ def summaries(ring: RingAssessment) -> Iterator[Listing | Line]:
     if (assembly := ring.assembly) is None:
         return
     worst = sorted(assembly.reaches, key=lambda reach: -reach.pf)
-    rows = [["One flood (the answer)", figure(ring.pf), one_in(ring.pf)], ["By the Dutch rules"]]
+    rows = [["Simulation (the answer)", figure(ring.pf), one_in(ring.pf)], ["By the Dutch rules"]]
     ways = {"Reaches": assembly.pf} | {f"Windows of {n} m": p for n, p in assembly.windows.items()}
     rows += [[name, figure(pf), one_in(pf)] for name, pf in ways.items()]
     rows.append(["Worst reaches"])
@@ -43,7 +43,7 @@ def summaries(ring: RingAssessment) -> Iterator[Listing | Line]:
     yield Listing(["Assembly", "per year", ""], rows)
     why = (
         "The rules give each reach N times its worst cross-section, and take the reaches as "
-        "independent. The simulation has one flood reach them all, which gives less; it counts "
+        "independent. The simulation lets a flood reach many at once, which gives less; it counts "
         "every section and not only the worst, which gives more."
     )
     if any(section.length is None for section in ring.sections):

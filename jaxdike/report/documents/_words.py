@@ -16,8 +16,9 @@ SECTION_COLUMNS = {
     "cov": ".1%",
 }
 ONE_FLOOD = (
-    "The ring fails if any section does. One flood reaches all sections at the same return period. "
-    "Given that flood and the shared variables, the sections are independent."
+    "The ring fails if any section does. One flood reaches all sections at the same return period, "
+    "unless they name different floods, which are independent. Given the floods and the shared "
+    "variables, the sections are independent."
 )
 
 

@@ -35,14 +35,17 @@ def plot_ring(assessment: RingAssessment, *, ax: Axes | None = None) -> Axes:
         ax.text(left, row, text, va="center", fontsize="small", color=style.GREY)
     if whole > 0:
         ax.axvline(whole, color="black", linestyle="--", lw=1, label=f"whole ring\n{whole:.2e}")
-    gains = [f" ({min(s.gain / whole, 1):.0%})" if whole else "" for s in sections]
+    has_gains = not np.isnan(sections[0].gain)
+    gains = [f" ({min(s.gain / whole, 1):.0%})" if whole and has_gains else "" for s in sections]
     ax.set_yticks(rows, [style.literal(s.name) + g for s, g in zip(sections, gains, strict=True)])
     ax.set_ylim(len(sections) - 0.4, -0.6)
     ax.grid(axis="x", color="0.9")
     xlabel = "Failure probability per year"
     if len(assessment.sections) > _ROWS:
-        xlabel += f"\nThe {_ROWS} of {len(assessment.sections):,} sections with the largest gain"
-    return style.finish(ax, xlabel, "Section (gain if made safe)", converged=assessment.converged)
+        xlabel += f"\nThe {_ROWS} of {len(assessment.sections):,} sections with the largest "
+        xlabel += "gain" if has_gains else "probability"
+    ylabel = "Section" + " (gain if made safe)" * has_gains
+    return style.finish(ax, xlabel, ylabel, converged=assessment.converged)
 
 
 def plot_chainage(assessment: RingAssessment, *, ax: Axes | None = None) -> Axes:
