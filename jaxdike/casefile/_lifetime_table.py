@@ -145,7 +145,9 @@ def _unseen_damage(
         rising = "water_levels" if table.water_levels else RISE
         if entries["kind"] == "seepage-loss" and getattr(table, rising) and "rise" not in entries:
             message = f"Its storms do not follow '{rising}'. Give them a 'rise' of their own."
-            yield Remark(message, ("lifetime", "processes", name), (DESIGN, RING_DESIGN, LIFETIME, PLAN))
+            yield Remark(
+                message, ("lifetime", "processes", name), (DESIGN, RING_DESIGN, LIFETIME, PLAN)
+            )
 
 
 def _changing(annual: list[str], variables: Mapping[str, Variable]) -> set[str]:

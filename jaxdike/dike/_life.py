@@ -124,7 +124,8 @@ class Life:
 
     def peaks(self, damage: Mapping[str, np.ndarray]) -> list[int]:
         """The few years that may be the worst of the life, in their order."""
-        harm = np.array([self.rise, *(values.mean(axis=0) for values in damage.values())])
+        rises = [self.rise] if self.further_rise is None else self.rise + self.further_rise.T[::8]
+        harm = np.array([*rises, *(values.mean(axis=0) for values in damage.values())])
         repaired = {y for plan in self.repairs.values() for y in plan if 0 < y < self.years}
         slack = _NOISE * np.abs(harm).max(axis=1)
 

@@ -90,6 +90,9 @@ def over_years(
         return replace(run, **dict(zip(keys, figures, strict=True)))
 
     without = {name: scaled(run) for name, run in point.without.items()}
+    if any(case.life and case.life.further_rise is not None for case in ring._cases):
+        # The cross-section does not see that rise, so scaling would put it back.
+        without[LOAD] = over_years(ring._mapped(_without_rise), rough, key)
     return replace(result, fragility=point.fragility, without=without)
 
 
@@ -151,6 +154,11 @@ def ring_years(
     by_section = parts[:, -1], covs[:, -1], parts[:, :-1], covs[:, :-1]
     summed = float(np.hypot(tally.summed.cov[-1], added))
     return Years(life, sampler.names, *by_section, lost, summed, tuple(notes))
+
+
+def _without_rise(case: Case) -> Case:
+    life = case.life and replace(case.life, rise=0 * case.life.rise, further_rise=None)
+    return case._changed(life=life)
 
 
 def _needs_floods(ring: Ring) -> bool:
@@ -291,6 +299,6 @@ def _check(ring: Ring) -> None:
                 if first in fresh and second not in (LOAD, *_own(case).annual):
                     raise InputError(
                         f"'{first}' and '{second}' are correlated in {listed([case.name])}. But "
-                        f"the first is new each year for the whole ring, and the second lasts. List "
-                        f"'{second}' as annual under [lifetime], or remove the correlation."
+                        f"the first is new each year for the whole ring, and the second lasts. "
+                        f"List '{second}' as annual under [lifetime], or remove the correlation."
                     )

@@ -8,6 +8,7 @@ from scipy import special, stats
 
 from jaxdike import report, study
 from jaxdike._errors import InputError
+from jaxdike.dike import RISE_SCORES
 
 RING = """
 format = 1
@@ -165,3 +166,22 @@ def test_a_section_fails_at_the_lowest_point_of_its_crest(load):
     assert outlook.result.cumulative_pf == pytest.approx(1 - holds.cumprod(0).mean(1), rel=0.07)
     [still] = outlook.without.values()
     assert still.annual_pf[0] == pytest.approx(outlook.result.annual_pf[0], rel=0.2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("count", [1, 3])
+def test_rare_floods_rise_more_than_common_ones(load, count):
+    """The load's std grows from 0.3 to 0.45 m, as lines for two reference years may have it."""
+    ring, years = load(sections(count, "")), np.arange(1, 31)[:, None]
+    life = replace(ring.sections[0].life, further_rise=0.005 * years * RISE_SCORES)
+    cases = tuple(replace(section, life=life) for section in ring.sections)
+    outlook = study.lifetime(replace(ring, sections=cases) if count > 1 else cases[0])
+    annual, cumulative = of_the_lowest(count, 0.3 + 0.005 * years)
+    assert outlook.converged
+    assert outlook.result.annual_pf == pytest.approx(annual, rel=0.06)
+    assert outlook.result.cumulative_pf == pytest.approx(cumulative, rel=0.06)
+    if count == 1:
+        [still] = outlook.without.values()
+        assert still.annual_pf[-1] == pytest.approx(
+            stats.norm.sf(1.6 / np.hypot(0.3, 0.25)), rel=0.2
+        )

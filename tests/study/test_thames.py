@@ -53,7 +53,7 @@ def test_the_command(outlook, monkeypatch):
     assert done.exit_code == 0
     assert f"The threshold of 0.001 per year is passed in year {year}" in text
     assert "The main cause of the rise is trafficking" in text
-    assert "for one cross-section. Failure anywhere along the 500 m" in text
+    assert ": 500 m, " in text and "for one cross-section" not in text
 
     data = json.loads(report.to_json(outlook))
     assert {"format", "version", "seed", "converged", "warnings"} <= data.keys()

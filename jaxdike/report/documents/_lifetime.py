@@ -10,7 +10,7 @@ from ...dike import Case, Ring
 from ...study import Outlook, RingOutlook
 from .._document import Document, Line, Listing, Plot, Record, document
 from ..plots import plot_fragility_over_time, plot_lifetime, plot_paths, with_unit
-from ._words import counted, figure, percentages, verdict, with_error
+from ._words import counted, extent, figure, percentages, verdict, with_error
 
 _ROWS = 5
 # A factor below this is within the sampling error of the four runs behind it.
@@ -27,7 +27,7 @@ def _document(outlook: Outlook, case: Case | Ring | None = None) -> Document:
         "where a lasting strength is uncertain. +- is one standard error, and ? marks a figure "
         "that did not converge."
     )
-    what = "the whole ring" if isinstance(outlook, RingOutlook) else "one cross-section"
+    what = "the whole ring" if isinstance(outlook, RingOutlook) else extent(outlook.length)
     return Document(
         title=f"{outlook.name}: {what}, {years}",
         verdict=[verdict(_verdict(outlook), outlook.converged), Line(" ".join(_reasons(outlook)))],
