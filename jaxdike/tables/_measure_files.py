@@ -13,7 +13,7 @@ from ._finding import read_sheet
 from ._headers import Layout
 from ._practice_files import Listed
 from ._section_files import case_names, refuse_sum
-from ._sheet import Sheet, by_alias, letters
+from ._sheet import Column, Sheet, by_alias, letters
 from ._variable_files import REMARKS
 
 _PLAIN = by_alias(
@@ -29,7 +29,7 @@ _PLAIN = by_alias(
 _CHANGE = re.compile(r"(adds|sets)[\s._]+(.+)")
 _BY_YEAR = re.compile(r"(?:beta[\s._]+)?([^\W\d].*?)[\s._-]+(\d{1,4})")
 _NOTHING = ("none", "nomeasure", "donothing", "geen")
-_CURRENCIES = ("eur", "euro", "euros", "\u20ac", "usd", "$", "gbp", "\u00a3")
+_CURRENCY = re.compile(r"euros?|eur|usd|gbp|[\u20ac$\u00a3]", re.IGNORECASE)
 
 
 def measure_tables(
@@ -58,8 +58,8 @@ def measure_tables(
     for column in table.columns:
         if column.role not in (None, "remark"):
             table.column(str(column.role))
-        if column.role == "cost" and column.unit.lower() in _CURRENCIES:
-            table.columns[column.position] = column._replace(unit="")
+        if column.role == "cost":
+            _drop_currency(table, column)
     measures, present = Listed([], [], table.notes), Listed([], [], [])
     for row in table.rows:
         entry, is_nothing = _entry(table, row)
@@ -76,6 +76,15 @@ def measure_tables(
     present.notes.extend(table.notes)
     table.note_unused([column for column in table.columns if column.role])
     return measures, present
+
+
+def _drop_currency(table: Sheet, column: Column) -> None:
+    """Money is a plain number. A multiple, such as kEUR, stays and is refused."""
+    if _CURRENCY.fullmatch(column.unit):
+        table.columns[column.position] = column._replace(unit="")
+    for index, row in enumerate(table.rows):
+        if isinstance(cell := row.cell(column.position), str) and _CURRENCY.search(cell):
+            table.rows[index] = row.changed({column.position: _CURRENCY.sub("", cell).strip()})
 
 
 def _entry(table: Sheet, row: Row) -> tuple[dict[str, Any], bool]:

@@ -153,7 +153,7 @@ MEASURES = """\
 id,section,kind,cost [EUR],overflow_0,overflow_50,Piping_0,piping_50
 0,West,none,0,4.4,3.9,3.0,2.5
 0,2,none,,4.1,3.6,3.5,3.5
-1,West,soil,150000,5.4,4.9,,
+1,West,soil,$150000,5.4,4.9,,
 1,2,screen,2.5e6,,,6.0,5.0
 """
 TABLED = {
@@ -193,6 +193,7 @@ def test_a_table_may_add_and_set(read):
     ("old", "new", "expected"),
     [
         ("1,West", "1,Wset", "row 4, sections: .* mean 'West'"),
+        ("$150000", "5 kEUR", "row 4, column"),
         ("150000", "0", "row 4: This measure costs nothing"),
         ("West,none,0", "West,none,9", "row 2: This row is the section as it is"),
         ("0,2,none", "0,West,none", "row 3: This section has such a row"),
