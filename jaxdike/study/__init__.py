@@ -20,6 +20,7 @@ from ._design import design
 from ._design_result import Design, Designed, RingDesign
 from ._lifetime import lifetime
 from ._outlook import Outlook, RingOutlook
+from ._plan import plan
 from ._plan_result import Plan, Schedule, Work
 from ._ring_assessment import RingAssessment
 from ._slope import slope
@@ -46,6 +47,7 @@ __all__ = [
     "design",
     "lifetime",
     "load_case",
+    "plan",
     "read_discharge",
     "read_fragility",
     "read_profile",
