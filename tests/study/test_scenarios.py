@@ -244,6 +244,7 @@ def at_heights(heights, survived, rise=0.0):
         ((SURVIVED,), 4.2),
         ((SURVIVED, RISING), 4.2),
         ((SURVIVED, SECTIONS), 4.2),
+        ((SURVIVED, RISING, SECTIONS), 4.2),
     ],
 )
 @pytest.mark.slow
@@ -251,7 +252,7 @@ def test_a_design(case, parts, survived):
     section = case(DESIGN, *parts)
     optimum = design(section).optimum
     shapes = optimum.shapes if SECTIONS in parts else [optimum.section]
-    rise = section.life.rise[-1] if RISING in parts else 0.0
+    rise = 20 * 0.02 if RISING in parts else 0.0
     heights = [float(shape.height) for shape in shapes]
     least = optimize.brentq(lambda h: at_heights([h] * len(shapes), survived, rise) - 1e-3, 4, 8)
     assert optimum.meets_target and at_heights(heights, survived, rise) <= 1e-3
