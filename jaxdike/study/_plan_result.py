@@ -70,9 +70,9 @@ class Plan(Schedule):
         target: The largest annual probability that is allowed, if there is one.
         meets_target: Whether sampling confirms that, for every year. None without a target.
         sections: Each one's own annual probability under the plan.
-        gap: By at most this share of `total` can another plan be cheaper, on the search's grid of
-            years and amounts and by its curves. None if the measures were given, or no plan was
-            found that keeps to the limits.
+        gap: The share of `total` by which another plan may be cheaper, by the search's curves. It
+            is a bound on the search's grid of years and amounts, plus what leaving that grid has
+            gained. None if the measures were given, or no plan was found within the limits.
         do_nothing: No measure at all.
         equal_share: Each section at its cheapest for an equal share of `standard`, without regard
             to a budget. None if the measures were given.

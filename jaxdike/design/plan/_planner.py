@@ -156,7 +156,7 @@ class Planner:
         return priced.converged and bool((priced.upper <= self.target).all())
 
     def optimum(self, nothing: Priced) -> tuple[Priced, float | None]:
-        """With the share of its total by which a plan on the lattice can be cheaper."""
+        """With the share of its total by which another plan may be cheaper."""
         self._tabulate()
         if nothing.run is not None:
             self.surfaces.correct(nothing.ledger, nothing.run, self.goal.discount)
@@ -180,7 +180,7 @@ class Planner:
                 break
         safe = [own for own in tried if self.meets_target(own)]
         found = safe[-1] if safe else tried[-1]
-        return found, self._gap()
+        return found, self._gap(best)
 
     def equal_share(self, standard: float) -> tuple[Priced, list[int]]:
         """With the sections that cannot reach their share."""
@@ -287,13 +287,19 @@ class Planner:
             new.score.excess < old.excess / 2 and old.excess > 1
         )
 
-    def _gap(self) -> float | None:
+    def _gap(self, best: Scored) -> float | None:
+        """From the best plan on the lattices to their bound, and what leaving them has gained."""
         search, (score, paths) = self._search, self._found[0]
-        if not score.is_feasible:
+        if not (score.is_feasible and best.score.is_feasible):
             return None
         self._progress("How much cheaper a plan could be")
-        bound = search.tighten(self._solved, paths)
-        return float(np.clip(1 - bound / score.total, 0, 1)) if score.total else 0.0
+        if not score.total:
+            return 0.0
+        coarse = self.polisher.scored(self._corrected(), [path.actions for path in paths]).score
+        gained = max(1 - best.score.total / coarse.total, 0)
+        return float(
+            np.clip(1 - search.tighten(self._solved, paths) / score.total, 0, 1 - gained) + gained
+        )
 
     def _stages(self, ledger: Ledger) -> Iterator[dict[int, Case]]:
         amounts, axes = ledger.amounts(ledger.x), self.surfaces.axes

@@ -16,7 +16,7 @@ from ._words import ONE_FLOOD, counted, figure, money, one_in, verdict
 _HEADINGS = ("", "Measures", "Total", "Investment", "Risk", "Highest Pf")
 _SEARCH = (
     "The search moves on curves that stand in for the sections, and ends on whole years. Its bound "
-    "on a cheaper plan holds for those curves, and for its grid of years and amounts."
+    "on a cheaper plan holds for those curves on its grid, plus what leaving that grid gained."
 )
 _VRTOOL = (
     "Sections combine by VRTOOL's rule: the largest probability counts for {}, and the sum for any "
@@ -119,7 +119,7 @@ def _bound(plan: Plan) -> Iterator[str]:
     gap = np.ceil(1000 * plan.gap - 1e-6) / 1000
     if gap < 1:
         by = f"more than {gap:.1%} " * bool(gap > 0)
-        yield f"By the search's curves, no plan on its grid of years and amounts is {by}cheaper."
+        yield f"By the search's curves, no plan is likely to be {by}cheaper."
     else:
         yield "How close it is to the best plan is not known."
 
