@@ -106,7 +106,7 @@ class YearSampler(RingSampler):
     ) -> tuple[YearTally, Estimate, np.ndarray]:
         """With the flags of each year. Given `weights`, there is no cumulative probability."""
         cost = sum(
-            sampler.points * len(stages) * (self.years + _COSTLY_RUNS * member.cost)
+            sampler.points * (self.years + len(stages) * _COSTLY_RUNS * member.cost)
             for sampler, stages, member in zip(
                 self.samplers, self.stages, self.members, strict=True
             )

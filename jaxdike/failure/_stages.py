@@ -17,6 +17,8 @@ from ._margins import Member
 from ._year_kernel import POINTS, ROWS, Ageing, Part, Plain, states
 
 _STANDARD = Normal(mean=0.0, std=1.0)
+# The stages of a plan are short, so formulas are computed for so many years at a time.
+_SPAN = 25
 
 
 class Stage(NamedTuple):
@@ -80,14 +82,18 @@ class Stage(NamedTuple):
 
     def states(self, z: np.ndarray, damage: Values, plain: Plain | None) -> np.ndarray:
         """As the kernel gives them, for any number of points, and in this stage's years only."""
-        years = np.clip(np.arange(self.life.years), self.first - 1, self.last - 1)
         width = POINTS if z.shape[1] > 1 or len(z) < ROWS else 1
+        is_whole = plain is not None or any(p.varying is not None for p in self.ageing.parts)
+        span = self.life.years if is_whole else min(self.life.years, _SPAN)
         found = []
         for start in range(0, z.shape[1], width):
             points = np.minimum(np.arange(start, start + width), z.shape[1] - 1)
-            some = plain and at_points(plain, points)
-            found.append(states(self.ageing, z[:, points], damage, years, some))
-        return np.bitwise_or.reduce(np.array(found))[..., self.first - 1 : self.last]
+            given, some = (self.ageing, z[:, points], damage), plain and at_points(plain, points)
+            firsts = range(self.first - 1, self.last, span)
+            spans = (np.minimum(np.arange(first, first + span), self.last - 1) for first in firsts)
+            found.append([states(*given, years, some) for years in spans])
+        joined = np.array([np.concatenate(own, axis=-1) for own in found])
+        return np.bitwise_or.reduce(joined)[..., : self.last - self.first + 1]
 
 
 def at_points(plain: Plain, points: Any) -> Plain:

@@ -22,7 +22,7 @@ from ._ageing import Damaged
 # The bits of a state.
 FAILS, UNDEFINED, FAILS_PLAINLY = 1, 2, 4
 # A call takes this many cross-sections: as samples, or as fewer samples at several points.
-ROWS, POINTS = 2048, 8
+ROWS, POINTS = 2048, 4
 _ROWS_AT_ONCE = 128
 # A rarer flood adds less than 1e-32 a year, and some distributions overflow in it.
 _RAREST = 12.0
@@ -82,8 +82,8 @@ class _Scores(list[Array]):
 def states(ageing: Ageing, z: Any, damage: Values, years: Any, plain: Plain | None) -> Array:
     """By sample, mechanism and year, at any of the points.
 
-    z has the axes (sample, point, variable), and the `damage` (sample, year). `years` gives for
-    each year the index of the one that is computed in its place.
+    z has the axes (sample, point, variable), and the `damage` (sample, year). `years` has the
+    indices of those that are wanted.
     """
     names, block = ageing.model.names, ROWS // POINTS
 
@@ -118,7 +118,7 @@ def states(ageing: Ageing, z: Any, damage: Values, years: Any, plain: Plain | No
         found = jax.vmap(margins, (0, None))(points, aimed)
         state = FAILS * (found < 0).any(axis=0) + UNDEFINED * jnp.isnan(found).any(axis=0)
         if plain is not None:
-            scores = settled[:, None] + flood[:, None] * plain.response
+            scores = settled[:, None] + flood[years, None] * plain.response
             if plain.others is not None:
                 rows = index // block * block + (index + years + 1) % block
                 scores += plain.others[rows].swapaxes(0, 1)

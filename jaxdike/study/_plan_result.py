@@ -109,11 +109,17 @@ class Plan(Schedule):
             **super().to_dict(),
             **{key: getattr(self, key) for key in keys},
             "years": self.years.tolist(),
-            "sections": [{"name": n, "annual_pf": pf.tolist()} for n, pf in self.sections.items()],
+            "sections": [self._section(name) for name in self.sections],
             "do_nothing": self.do_nothing.to_dict(),
             "equal_share": share,
             "money": [schedule.to_dict() for schedule in self.money],
         }
+
+    def _section(self, name: str) -> dict[str, Any]:
+        own, pf = [work for work in self.measures if work.section == name], self.sections[name]
+        figures = {"annual_pf": pf.tolist(), "highest_pf": float(pf.max())}
+        first = min((work.year for work in own), default=None)
+        return {"name": name, **figures, "first_year": first, "cost": sum(w.cost for w in own)}
 
     def __repr__(self) -> str:
         head = (

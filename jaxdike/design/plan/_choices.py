@@ -67,12 +67,10 @@ class Prices(NamedTuple):
         """From the amounts before and after, and those that the measure itself adds."""
         cost = self.fixed + np.sum(self.unit * own, axis=-1)
         if self.fill.any() or self.land.any():
-            old, new = (
-                widened(self.shape, np.sum(amounts[..., None] * self.reshaping, axis=-2))
-                for amounts in (before, after)
-            )
-            cost = cost + self.fill * np.maximum(new.volume - old.volume, 0)
-            cost = cost + self.land * np.maximum(new.footprint - old.footprint, 0)
+            amounts = np.stack(np.broadcast_arrays(before, after))
+            both = widened(self.shape, np.sum(amounts[..., None] * self.reshaping, axis=-2))
+            fill, land = (np.diff(a, axis=0)[0].clip(0) for a in (both.volume, both.footprint))
+            cost = cost + self.fill * fill + self.land * land
         return cost * np.exp(np.sum(self.growth * after, axis=-1))
 
 

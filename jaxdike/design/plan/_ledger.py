@@ -65,12 +65,12 @@ class Ledger:
 
     def cost_gradient(self, x: np.ndarray, prices: np.ndarray) -> np.ndarray:
         """Of the `spending` times these prices by year."""
-        earlier, steps = self._earlier(x), _STEP * np.eye(self.width)[:, None]
-        now = self._costs(earlier, x)
-        direct, handed_on = (
-            ((cost - now) / _STEP * prices[self.year]).T
-            for cost in (self._costs(earlier, x + steps), self._costs(earlier + steps, x))
+        steps = _STEP * np.eye(2 * self.width + 1, 2 * self.width)[:, None]
+        costs = self._costs(
+            self._earlier(x) + steps[..., self.width :], x + steps[..., : self.width]
         )
+        slopes = ((costs[:-1] - costs[-1]) / _STEP * prices[self.year]).T
+        direct, handed_on = np.split(slopes, 2, axis=1)
         sums = _running(handed_on)
         return direct + sums[self._end] - sums[1:]
 

@@ -18,7 +18,7 @@ from ._polish import Polisher, Scored, lift
 from ._search import Found, Search
 from ._surfaces import Surfaces
 
-_ROUNDS, _DOUBLINGS = 6, 6
+_ROUNDS, _DOUBLINGS = 6, 7
 # In standard errors: how far below the target the search aims.
 _AIM = 4.0
 # If sampling moves the logarithm of the risk, or of its parts, by more, the search is repeated.
@@ -28,6 +28,8 @@ _ROUGH_COV = 0.05
 _TOTAL_COV = 1 / 8
 # A plan that uses this share of the lattice's reach may want more.
 _NEAR_THE_END = 0.8
+# If it uses little, the reach is cut to this many times that, for finer steps.
+_ROOM = 1.5
 _POLISHED = 4
 # The factors on the damage, or on the strictness of the target, that show what money buys.
 _LESS, _MORE = (0.3, 0.1, 0.03), (3.0, 10.0)
@@ -97,7 +99,7 @@ class Planner:
         )
         # Each measure once. The search doubles that while it pays.
         self._reach = np.max([own.upper.sum(axis=0) for own in surfaces.choices], axis=0)
-        self._is_tabulated = False
+        self._tabulated, self._found = np.zeros(0), list[Found]()
         self.nothing: Actions = [[] for _ in ring.sections]
 
     def sampled(self, actions: Actions, label: str, rough: bool = False) -> Priced:
@@ -178,8 +180,8 @@ class Planner:
             best = self._next_search(best, moved > _MOVED)
             if not is_missed and self._is_like(best, again):
                 break
-        safe = [own for own in tried if self.meets_target(own)]
-        found = safe[-1] if safe else tried[-1]
+        safe = (own for own in tried if self.meets_target(own))
+        found = min(safe, key=lambda own: own.total, default=tried[-1])
         return found, self._gap(best)
 
     def equal_share(self, standard: float) -> tuple[Priced, list[int]]:
@@ -201,16 +203,16 @@ class Planner:
                 goal = self._corrected().stricter(factor)
                 paths = self._search.nearby(self._search.coarse(goal), paths).paths
                 actions = [path.actions for path in paths]
-                if self.polisher.calls_a_second > _POLISHED**3:
+                if not self.polisher.is_large:
                     actions = self.polisher.amounts(goal, actions).actions
                 found.append(self.estimated(actions))
         each = {round(own.investment, 6): own for own in found}
         return [each[investment] for investment in sorted(each)]
 
     def _tabulate(self) -> None:
-        if not self._is_tabulated:
+        if self._tabulated is not self._reach:
             self.surfaces.tabulate(self._reach, self._progress)
-            self._is_tabulated = True
+            self._tabulated = self._reach
 
     def _corrected(self) -> Goal:
         """The goal for the surfaces' own probabilities."""
@@ -218,34 +220,44 @@ class Planner:
         return replace(self.goal, damage=damage, limit=limit)
 
     def _first_search(self) -> Scored:
+        """Quick searches find the reach that the lattices and the tables need."""
         choices, goal = self.surfaces.choices, self._corrected()
-        lower = np.max([own.lower[own.repeats].max(axis=0, initial=0) for own in choices], axis=0)
+        lower = np.max([own.lower.max(axis=0, initial=0) for own in choices], axis=0)
         can_grow = np.any([own.upper[own.repeats].any(axis=0) for own in choices], axis=0)
-        last = None
-        for doubling in range(_DOUBLINGS + 1):
-            pf = self.surfaces.of(self.polisher.ledger(self.nothing)).pf[0]
-            self._search = search = Search(
-                self.surfaces, self._reach, goal.yearly < np.inf, pf, self._progress
-            )
-            self._solved = coarse = search.coarse(goal)
-            self._found = search.solve(coarse, thorough=False)
-            score, paths = self._found[0]
-            used = np.max([sum((a.amounts for a in p.actions), 0 * lower) for p in paths], axis=0)
+        last, known = None, []
+        for _ in range(_DOUBLINGS):
+            score, used = self._quick_search(goal)
             wanted = can_grow & (
                 np.maximum(used / _NEAR_THE_END, used + lower) > self._reach + 1e-9
             )
-            gains = last is None or score._replace(total=score.total * 1.001) < last
-            if not (wanted.any() and gains) or doubling == _DOUBLINGS:
+            if not wanted.any() or (last and score._replace(total=score.total * 1.001) >= last):
                 break
-            self._reach, self._is_tabulated, last = self._reach * (1 + wanted), False, score
-            self._tabulate()
-        if search.effort > 1:
-            self._found = search.solve(coarse, [paths])
-        return self._polished(goal, self._found, [])
+            self._reach, last = self._reach * (1 + wanted), score
+        self._reach, needed = self._tabulated, np.maximum(_ROOM * used, used + lower)
+        if (is_wide := (used > 0) & (needed < _NEAR_THE_END * self._reach)).any():
+            known = [[path.actions for path in self._found[0].paths]]
+            self._reach = np.where(is_wide, needed, self._reach)
+            self._quick_search(goal)
+        if self._search.effort > 1:
+            self._found = self._search.solve(self._solved, [self._found[0].paths])
+        return self._polished(goal, self._found, known)
+
+    def _quick_search(self, goal: Goal) -> tuple[Score, np.ndarray]:
+        """With the most that any section adds."""
+        self._tabulate()
+        reach, pf = self._reach, self.surfaces.of(self.polisher.ledger(self.nothing)).pf[0]
+        self._search = Search(self.surfaces, reach, goal.yearly < np.inf, pf, self._progress)
+        self._solved = self._search.coarse(goal)
+        self._found = self._search.solve(self._solved, thorough=False)
+        score, paths = self._found[0]
+        return score, np.max(
+            [sum((a.amounts for a in p.actions), 0 * reach) for p in paths], axis=0
+        )
 
     def _next_search(self, best: Scored, has_moved: bool) -> Scored:
         goal, search = self._corrected(), self._search
-        if not has_moved and (search.effort < 1 or self._reach.any()):
+        ledger = self.polisher.ledger(best.actions)
+        if not has_moved and (search.effort < 1 or (ledger.lower < ledger.upper).any()):
             near = self.polisher.amounts(goal, best.actions)
             if near.score.is_feasible:
                 return near
@@ -261,7 +273,7 @@ class Planner:
         for own in found:
             actions = [path.actions for path in own.paths]
             kinds.setdefault(tuple(tuple(a.measure for a in each) for each in actions), actions)
-        most = int(np.clip(self.polisher.calls_a_second / 40, 1, _POLISHED))
+        most = 1 if self.polisher.is_large else _POLISHED
         each = [
             self.polisher.amounts(goal, actions)
             for actions in [*known, *kinds.values()][: most + len(known)]

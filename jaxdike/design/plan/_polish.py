@@ -13,7 +13,8 @@ from ._surfaces import Surfaces
 
 # The limits are aimed at from this far inside, and met to half of that.
 _INSIDE = 1e-3
-_ROUNDS, _STEPS, _FEW_STEPS = 12, 60, 15
+# Rounds of the multipliers and evaluations in each: for a small ring, and for a large one.
+_EFFORT, _LEAN_EFFORT = (12, 60), (7, 15)
 # So many cells of the surfaces take about a second. A call costs as much as the second figure.
 _CELLS, _OVERHEAD = 2e7, 3e4
 _SECONDS, _FEWEST_CALLS = 4, 100
@@ -32,6 +33,7 @@ class Polisher:
         self._surfaces, self._calls = surfaces, 0
         cells = surfaces.shifts.size * surfaces.years * len(surfaces.rule.weights)
         self.calls_a_second = _CELLS / (cells + _OVERHEAD)
+        self.is_large = self.calls_a_second < _EFFORT[1]
 
     def ledger(self, actions: Actions) -> Ledger:
         return Ledger(self._surfaces.choices, actions, self._surfaces.years)
@@ -150,10 +152,10 @@ class Polisher:
 
         bounds = optimize.Bounds(ledger.lower[is_free] / units, ledger.upper[is_free] / units)
         is_limited = goal.has_target or goal.has_budget
-        steps = _FEW_STEPS if is_limited and self.calls_a_second < _STEPS else _STEPS
+        rounds, steps = _LEAN_EFFORT if is_limited and self.is_large else _EFFORT
         options = {"maxfun": steps, "ftol": 1e-8, "gtol": 1e-5}
         free, worst = x[is_free] / units, np.inf
-        for _ in range(_ROUNDS):
+        for _ in range(rounds):
             free = optimize.minimize(
                 merit, free, jac=True, method="L-BFGS-B", bounds=bounds, options=options
             ).x

@@ -24,9 +24,9 @@ from ...reliability import Split, interpolate, map_over, sharded
 from ._ages import Ages, without_indices
 from ._choices import Choices
 
-# Nodes on each axis, by the number of axes.
-_NODES = {0: 1, 1: 7, 2: 5, 3: 4}
-_FEWEST_NODES = 3
+# Nodes on each axis, by the number of axes: for formulas, and if a mechanism is costly.
+_NODES = {0: (1, 1), 1: (9, 7), 2: (7, 5), 3: (5, 4), 4: (4, 3)}
+_FEWEST_NODES = 3, 3
 # FORM runs under a normal flood that spans from an ordinary year now to this score in the worst.
 _RARE = 4.0
 # The beta of a mechanism that is absent, or in which FORM finds no failure.
@@ -67,7 +67,8 @@ def tabulate(
 ) -> Tables:
     """The amounts run from 0 to `reach`. Year t reads an index that is given for t - `lag`."""
     axes, years = len(reach) + len(ages[0][0].names), ages[0][0].life.years
-    nodes = _NODES.get(axes, _FEWEST_NODES)
+    is_costly = any(m._costly for own in choices for m in own.case._all_mechanisms.values())
+    nodes = _NODES.get(axes, _FEWEST_NODES)[is_costly]
     shape = len(choices), max(map(len, ages)), max(len(c.options) for c in choices), len(mechanisms)
     lines = np.zeros((*shape, *[nodes] * axes, 4))
     lines[..., 1] = _SAFE
