@@ -13,7 +13,7 @@ from jax import Array
 from .._errors import InputError, suggest
 from ..deterioration import storm_variables
 from ..loads import LOAD
-from ..mechanisms import sources, trace
+from ..mechanisms import Mechanism, sources, trace
 from ..probability import Distribution, Model
 from ..reliability import Evidence, LimitState, as_margin
 from ._event import Event
@@ -81,6 +81,8 @@ class _Observed(Evidence):
                     f"`{key}` of {self!r} names {name!r}, which is no "
                     f"{'random ' * (key != 'at')}variable of the model. {suggest(name, known)}"
                 )
+        if isinstance(self, Survived) and isinstance(self.function, Mechanism) and LOAD in self.at:
+            check_known_at(self.at[LOAD], {type(self.function).__name__: self.function})
         own = (args if self.function is limit_state else ()) if self.args is None else self.args
         storms = storm_variables([limit_state, self.function], model, None, annual=(), lasting=())
         fresh = (*storms.annual, *loads, LOAD)
@@ -177,6 +179,18 @@ class Measured(_Observed):
         if not self.std > 0:
             raise InputError(f"std is {std!r}. Give the error of the reading, above 0.")
         super().__init__(function, at or {}, correlation, args)
+
+
+def check_known_at(level: float | Distribution, mechanisms: Mapping[str, Mechanism]) -> None:
+    """Refuses a survived level that a mechanism would take for a higher one."""
+    low = level._quantiles(np.array([-1.645]))[0] if isinstance(level, Distribution) else level
+    for name, mechanism in mechanisms.items():
+        if low < mechanism._lowest_level - 0.01:
+            raise InputError(
+                f"For {name}, a level of {low:.2f} m would count as one of the higher levels at "
+                "which it is given, so to survive it would show too much. Give it at two or more "
+                "levels, from this one or a lower one up."
+            )
 
 
 def _number(label: str, value: Any, wanted: str = "a number") -> float:

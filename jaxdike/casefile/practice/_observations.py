@@ -173,19 +173,6 @@ def _function(
     return function
 
 
-def _check_known_at(level: float | Distribution, case: Case) -> None:
-    low = (
-        float(level._quantiles(np.array([-1.645]))[0]) if isinstance(level, Distribution) else level
-    )
-    for name, mechanism in case._as_mechanisms().items():
-        if low < mechanism._lowest_level - 0.01:
-            raise KeyedError(
-                f"For {name}, a level of {low:.2f} m would count as one of the higher levels at "
-                "which it is given, so to survive it would show too much. Give it at two or more "
-                "levels, from this one or a lower one up."
-            )
-
-
 def _level(
     given: Level, std: float | None, case: Case
 ) -> tuple[float | Distribution | None, str, list[str]]:
