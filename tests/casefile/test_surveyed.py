@@ -87,6 +87,13 @@ def test_a_survived_level_that_the_files_do_not_reach_is_refused(tmp_path, level
         case_of(tmp_path, f"[[observations]]\nsurvived = {survived}", levels)
 
 
+def test_such_a_level_is_refused_in_python_too(tmp_path):
+    case = case_of(tmp_path, "", (2.0, 4.5))
+    seen = jd.Survived(case.mechanisms["stability"], at={"water_level": 1.0})
+    with pytest.raises(jd.InputError, match="would show too much"):
+        jd.failure_probability(lambda x: 5 - x["water_level"], case.model, given=[seen])
+
+
 def test_a_berm_that_the_file_may_hold_already_is_warned_of(tmp_path):
     case = case_of(tmp_path, 'berm_soil = "Fill"\n' + SHAPE + "berm_height = 1.0\nberm_width = 5.0")
     assert any("counts twice" in warning for warning in case.warnings)
@@ -221,3 +228,10 @@ def test_the_drawn_dike_is_as_safe_as_the_same_dike_in_a_file(tmp_path, method):
     (check,) = jd.study.slope(path).calculations
     margin = case.mechanisms["stability"](x)
     assert 1 + float(margin) == pytest.approx(check.factor_anywhere, rel=5e-3)
+
+
+@pytest.mark.slow
+def test_the_example_gets_its_berm_by_gradient():
+    found = jd.study.design(jd.study.load_case("surveyed-dike"))
+    assert found.optimum.meets_target
+    assert found.optimum.cost < 0.99 * found.cheapest[0].cost

@@ -10,6 +10,7 @@ from scipy import special
 
 from ..._errors import shown, suggest
 from ...dike import Case, Observation, Remark, renewed
+from ...evidence import check_known_at
 from ...loads import LOAD
 from ...mechanisms import sources, trace
 from ...probability import Distribution, Normal
@@ -132,7 +133,7 @@ def _observation(
     with at(key):
         level, words, warnings = _level(getattr(table, key), None if reading else table.std, case)
         if kind == "survived" and level is not None:
-            _check_known_at(level, case)
+            check_known_at(level, case._as_mechanisms())
     warnings += storms.about_evidence(read, table.correlation)
     if not lasting:
         warnings.append(
