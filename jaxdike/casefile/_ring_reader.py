@@ -1,6 +1,6 @@
 """From a case file with [[sections]] to a `Ring`."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
@@ -31,6 +31,7 @@ from .practice import (
 )
 
 _OVERRIDDEN = "In this scenario, this takes the place of the section's own value."
+_MOST_APART = 3
 _APART = (
     "The sections of reach {} differ in the names or weights of their scenarios. A scenario holds "
     "along only those that agree, and is independent of the others."
@@ -100,10 +101,14 @@ def read_ring(file: TomlFile, title: str, read: Reader) -> Ring:
         found[0] = section(0, defaults - unused)
 
     names: dict[Remark, list[str]] = defaultdict(list)
+    counts = Counter(remark for _, remarks in found for remark in remarks)
+    firsts: dict[Remark, KeyPath] = {}
     for index, (case, remarks) in enumerate(found):
         for remark in remarks:
             path = () if remark.heading or not remark.path else place(remark.path, index)
-            names[remark._replace(path=path)].append(case.name)
+            # What holds for many sections is said once, at the first of them.
+            first = firsts.setdefault(remark, path) if counts[remark] > _MOST_APART else path
+            names[remark._replace(path=first)].append(case.name)
     levels = [
         changed_distribution(top.get("water_level"), t.get("water_level", {})) for t in tables
     ]

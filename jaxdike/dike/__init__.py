@@ -9,4 +9,4 @@ from ._planning import Measure, Planning, Replacement
 from ._remarks import ASSESS, DESIGN, LIFETIME, PLAN, RING_DESIGN, Remark, said
 from ._ring import MOST_SECTIONS, Ring, aged, as_ring
 from ._task import PartialFactors, Range, Task
-from ._works import acted_on, reinforced, shifted, widened, with_resistances
+from ._works import acted_on, reinforced, shifted, widened, with_resistances, with_spares

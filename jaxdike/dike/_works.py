@@ -17,6 +17,8 @@ from ._ring import reshaped
 
 # What is left of a dimension that a measure takes from, at least.
 _REMNANT = 0.05
+# The c.o.v. that a correlated variable keeps when it is set to a number.
+_TRACE = 1e-6
 
 
 class Shifted(Distribution):
@@ -75,6 +77,40 @@ def widened(shape: np.ndarray, added: np.ndarray) -> CrossSection:
     return CrossSection(**new | {"berm_height": np.minimum(new["berm_height"], new["height"])})
 
 
+def _spare(name: str) -> str:
+    return f"{name} (spare)"
+
+
+def _renewed(measures: Iterable[Measure]) -> set[str]:
+    """The random variables that stand for something else after these measures."""
+    drawn = (n for m in measures for n, value in m.sets.items() if isinstance(value, Distribution))
+    return {*drawn, *(resistance_of(name) for m in measures for name in m.curves)}
+
+
+def with_spares(case: Case, measures: Iterable[Measure]) -> Case:
+    """With a second score for what these measures renew, of which no observation tells."""
+    names = sorted(_renewed(measures) & {*case.model.names})
+    if not (names and case.observations):
+        return case
+    lengths, residuals = (
+        {**given, **{_spare(name): given[name] for name in names if name in given}}
+        for given in (case.correlation_lengths, case.residual_correlations)
+    )
+    model = case.model.replace({_spare(name): Normal(mean=0.0, std=1.0) for name in names})
+    return case._changed(model=model, correlation_lengths=lengths, residual_correlations=residuals)
+
+
+def _on_spares(model: Model, measures: Iterable[Measure]) -> Model:
+    """What they renew changes places with its spare, and leaves its correlations behind."""
+    swaps = {name: _spare(name) for name in _renewed(measures) if _spare(name) in model.names}
+    if not swaps:
+        return model
+    swaps |= {spare: name for name, spare in swaps.items()}
+    variables = {swaps.get(name, name): value for name, value in model.variables.items()}
+    pairs = {(swaps.get(a, a), swaps.get(b, b)): r for (a, b), r in model.correlation.items()}
+    return Model(variables, correlation=pairs)._keyed(*model._revisions)
+
+
 def with_resistances(case: Case, measures: Iterable[Measure]) -> Case:
     """With the variables that the curves of these measures read."""
     names = {
@@ -97,13 +133,14 @@ def reinforced(
         chosen: Those whose `sets` and `curves` hold. Where they overlap, the later one does.
         repairs: Each a process, a year and a share.
     """
-    model, mechanisms, life = case.model, dict(case.mechanisms), case.life
+    model, mechanisms, life = _on_spares(case.model, chosen), dict(case.mechanisms), case.life
     assert life is not None
     for measure in chosen:
         for name in measure.sets.keys() & model.variables.keys():
             value = measure.sets[name]
             if name in model.names and not isinstance(value, Distribution):
-                value = Normal(mean=value, std=0.0)
+                is_paired = any(name in pair for pair in model.correlation)
+                value = Normal(mean=value, std=is_paired * _TRACE * (abs(value) or _TRACE))
             is_derived = name in dict(model._order)
             model = (model.replace if is_derived else model._with_entries)({name: value})
         for name in measure.curves.keys() & mechanisms.keys():

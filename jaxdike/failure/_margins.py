@@ -80,6 +80,14 @@ class Member:
         """Of evaluating the limit states once, where that of formulas is 1."""
         return sum(surrogate.cost for surrogate in self.surrogates.values()) or 1.0
 
+    def without_costly(self) -> "Member":
+        """With NaN for the margins of the surrogates, which then need no compiling or stacking."""
+        return Member(self.model, {**self.limit_states, **dict.fromkeys(self.surrogates, _unknown)})
+
+
+def _unknown(x: Any) -> Array:
+    return jnp.full((), jnp.nan)
+
 
 def prepare_members(cases: Sequence[Case]) -> None:
     """Starts to compile what costly mechanisms need, so that it is done side by side."""

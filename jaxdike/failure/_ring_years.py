@@ -80,18 +80,17 @@ class YearSampler(RingSampler):
         progress("finding the failure modes")
         each = [(i, m) for i, own in enumerate(self.stages) for s in own for m in s.snapshots]
         self._owners, self._snapshots = zip(*each, strict=True)
-        self._frozen = Margins(self._snapshots)
-        found, stalled = find_modes(
-            self._snapshots, self._frozen, np.random.default_rng(seed % 2**63)
-        )
+        formulas = Margins([member.without_costly() for member in self._snapshots])
+        found, stalled = find_modes(self._snapshots, formulas, np.random.default_rng(seed % 2**63))
         modes: list[list[Any]] = [[] for _ in stages]
         for index, own in zip(self._owners, found, strict=True):
             modes[index] += projected(own, self.cases[index].model.dimension)
         along = "model", "correlation_lengths", "residual_correlations"
-        members = [
-            replace(own[0].snapshots[0], **{key: getattr(own[0].case, key) for key in along})
-            for own in self.stages
-        ]
+        members = []
+        for case, (first, *_) in zip(self.cases, self.stages, strict=True):
+            # Observations find their scores by the names that those had before any measure.
+            named = first.case if first.case.model.names == case.model.names else case
+            members.append(replace(first.snapshots[0], **{k: getattr(named, k) for k in along}))
         super().__init__(ring, members, seed, target, progress, modes)
         self.stalled = [(self._owners[index], name) for index, name in stalled]
         self._spans = np.arange(self.years) * min(_SPANS, self.years) // self.years
@@ -260,8 +259,7 @@ class YearSampler(RingSampler):
                 year = int(shares[index, place].argmax()) + 1
                 stage = next(s for s in self.stages[index] if year <= s.last)
                 member = stage.snapshots[-(2 * year > stage.first + stage.last)]
-                row = next(i for i, other in enumerate(self._snapshots) if other is member)
-                cheap = partial(self._frozen.of_one, row, list(member.limit_states).index(name))
+                cheap = partial(Margins([member]).of_one, 0, list(member.limit_states).index(name))
                 is_checked = name in member.surrogates and own[index] > _MOST_MISSED / 50
                 given = member.surrogates.get(name), member.model, cheap, self.rng
                 each.append(missed_share(*given) if is_checked else 0.0)  # type: ignore[arg-type]

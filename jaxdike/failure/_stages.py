@@ -24,7 +24,7 @@ _SPAN = 25
 class Stage(NamedTuple):
     """One scenario of a section, from year `first` to `last`.
 
-    All stages of a section have the same random variables, in the same order.
+    All stages of a section have the same normal scores, in the same order.
 
     Attributes:
         snapshots: Its first and its worst years without time, which have more variables.

@@ -47,12 +47,15 @@ def assess(
     progress = progress or (lambda step: None)
     warnings, notes = said(ring._remarks, ASSESS)
     warnings = ring.warnings + warnings
-    if any(section.life is not None and section.life.processes for section in ring.sections):
+    lives = [section.life for section in ring.sections if section.life is not None]
+    if any(len(life.processes) > len(life.indices) for life in lives):
         warnings += (
             "This is the dike without any damage, not even that of the years before now. "
             "`jaxdike lifetime` applies the processes.",
         )
-    if any(section.life is not None and section.life.rises for section in ring.sections):
+    if any((index != index[0]).any() for life in lives for index in life.indices.values()):
+        notes += ("Where beta is given by year, this is year 0. `jaxdike lifetime` has the rest.",)
+    if any(life.rises for life in lives):
         warnings += ("This is under today's water levels. `jaxdike lifetime` applies their rise.",)
     if isinstance(case, Ring) or ring._is_weighed:
         if isinstance(case, Case) and case.load.block is not None:

@@ -54,6 +54,7 @@ def plan(
     best, gap = (
         planner.optimum(nothing) if given is None else (planner.sampled(given, "The plan"), None)
     )
+    nothing = nothing if len(best.ledger.year) else best
     standard, share, short, money = target or float(best.pf.max()), None, list[int](), []
     if given is None and standard:
         (share, short), money = planner.equal_share(standard), planner.money()

@@ -95,6 +95,7 @@ PLANS = {
     "large": many(),
     "exact, from 0": replace(made_up(cov=0.0, gap=0.0), years=np.arange(100)),
     "not converged": made_up(converged=False, annual_pf=np.full(100, np.nan), risk=np.nan),
+    "never fails": made_up((), converged=False, meets_target=False, annual_pf=np.zeros(100)),
     "millions": made_up(unit=1e6),
 }
 
@@ -126,6 +127,7 @@ def printed(plan):
         ("large", "measures are in --json", "dijkvak"),
         ("exact, from 0", "highest in year 58", "c.o.v."),
         ("not converged", "NOT CONVERGED, do not rely on this", "It meets"),
+        ("never fails", "It is OPEN whether", "NO PLAN"),
         ("millions", "costs 24.77 = investment 20.00 + risk 4.77.", "e+0"),
     ],
 )

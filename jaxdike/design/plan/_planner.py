@@ -3,18 +3,18 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...dike import Case, Life, Planning, Ring, reinforced, with_resistances
+from ...dike import Case, Life, Planning, Ring, reinforced, with_resistances, with_spares
 from ...failure import Years, ring_years, years_of
 from ...reliability import CONFIDENCE
 from ...reliability.sampling import make_budget
 from ._choices import Actions
 from ._goal import Goal, Score
 from ._ledger import Ledger
-from ._polish import Polisher, Scored, lift
+from ._polish import NEAR_ENOUGH, Polisher, Scored, lift
 from ._search import Found, Search
 from ._surfaces import Surfaces
 
@@ -78,7 +78,8 @@ class Planner:
 
         def prepared(case: Case) -> Case:
             case = case if case.life else case._changed(life=Life(rise=np.zeros(years)))
-            return with_resistances(case, planning.measures)
+            case = case if planning.dependent is None else _with_late_rise(case)
+            return with_resistances(with_spares(case, planning.measures), planning.measures)
 
         self.ring, self.target, self._cov = ring._mapped(prepared), target, target_cov
         self.surfaces = surfaces = Surfaces(self.ring, planning, years)
@@ -182,6 +183,9 @@ class Planner:
                 break
         safe = (own for own in tried if self.meets_target(own))
         found = min(safe, key=lambda own: own.total, default=tried[-1])
+        is_allowed = nothing.converged and self.meets_target(nothing) is not False
+        if is_allowed and len(found.ledger.year) and nothing.total < found.total:
+            return nothing, None  # The curves have misled the search, so their bound is void.
         return found, self._gap(best)
 
     def equal_share(self, standard: float) -> tuple[Priced, list[int]]:
@@ -192,7 +196,7 @@ class Planner:
         goal = replace(self.goal.stricter(1.0), damage=0 * self._ratio, limit=limit, apart=True)
         actions = [path.actions for path in self._search.apart(self._search.coarse(goal))]
         priced = self.estimated(self.polisher.amounts(goal, actions).actions)
-        return priced, np.flatnonzero((priced.sections > 1.02 * limit).any(axis=1)).tolist()
+        return priced, np.flatnonzero((priced.sections > NEAR_ENOUGH * limit).any(axis=1)).tolist()
 
     def money(self) -> list[Priced]:
         found = []
@@ -206,8 +210,8 @@ class Planner:
                 if not self.polisher.is_large:
                     actions = self.polisher.amounts(goal, actions).actions
                 found.append(self.estimated(actions))
-        each = {round(own.investment, 6): own for own in found}
-        return [each[investment] for investment in sorted(each)]
+        each = {f"{own.investment:.3g}": own for own in found}
+        return sorted(each.values(), key=lambda own: own.investment)
 
     def _tabulate(self) -> None:
         if self._tabulated is not self._reach:
@@ -315,6 +319,11 @@ class Planner:
 
     def _stages(self, ledger: Ledger) -> Iterator[dict[int, Case]]:
         amounts, axes = ledger.amounts(ledger.x), self.surfaces.axes
+
+        def staged(case: Case, **works: Any) -> Case:
+            case = reinforced(case, **works)
+            return _with_late_indices(case) if self.surfaces.lag else case
+
         for s, own in enumerate(self.surfaces.choices):
             rows = ledger.section == s
             done = list(zip(ledger.year[rows].tolist(), ledger.measure[rows], strict=True))
@@ -324,7 +333,7 @@ class Planner:
             yield {
                 year + 1: own.case._mapped(
                     partial(
-                        reinforced,
+                        staged,
                         added=axes.named(amounts[s, year]),
                         chosen=own.chosen(ledger.options[s, year]),
                         repairs=repairs,
@@ -332,3 +341,24 @@ class Planner:
                 )
                 for year in sorted({0, *(year for year, _ in done)})
             }
+
+
+def _with_late_rise(case: Case) -> Case:
+    """By VRTOOL's rule the first year is year 0, in which nothing has risen."""
+    life = case.life
+    assert life is not None
+
+    def late(rise: Any) -> Any:
+        return None if rise is None else np.concatenate([0 * rise[:1], rise[:-1]])
+
+    life = replace(life, rise=late(life.rise), further_rise=late(life.further_rise))
+    return case._changed(life=life)
+
+
+def _with_late_indices(case: Case) -> Case:
+    """Likewise for beta by year, which the tables read a year earlier by themselves."""
+    life = case.life
+    assert life is not None
+    for name, index in life.indices.items():
+        life = life.with_index(name, np.append(index[0], index[:-1]))
+    return case._changed(life=life)

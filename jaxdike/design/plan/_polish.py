@@ -17,7 +17,9 @@ _INSIDE = 1e-3
 _EFFORT, _LEAN_EFFORT = (12, 60), (7, 15)
 # So many cells of the surfaces take about a second. A call costs as much as the second figure.
 _CELLS, _OVERHEAD = 2e7, 3e4
-_SECONDS, _FEWEST_CALLS = 4, 100
+_SECONDS, _FEWEST_CALLS = 4, 50
+# A section has its share of a standard within this factor.
+NEAR_ENOUGH = 1.02
 _MOST_SINGLES = 24
 
 
@@ -51,6 +53,8 @@ class Polisher:
         if not (ledger.lower < ledger.upper).any():
             return start
         found = [start, self.scored(goal, self._minimise(goal, ledger))]
+        if goal.apart and self.is_large:
+            return self.scored(goal, self._safer(goal, actions, found[-1].actions))
         if goal.has_target and not found[-1].score.is_feasible:
             ledger = self.ledger(min(found, key=lambda own: own.score).actions)
             given = ledger.options, ledger.amounts(ledger.x), self._surfaces.ages_of(ledger)
@@ -82,6 +86,14 @@ class Polisher:
             if is_moving:
                 best = self.amounts(goal, best.actions)
         return best
+
+    def _safer(self, goal: Goal, old: Actions, new: Actions) -> Actions:
+        """Each section's new actions, unless they miss its own limit by more than the old."""
+        misses = []
+        for ledger in map(self.ledger, (old, new)):
+            sections = self._surfaces.of(ledger).sections
+            misses.append(np.maximum((sections / goal.limit).max(axis=1), NEAR_ENOUGH))
+        return [a if worse else b for a, b, worse in zip(old, new, np.less(*misses), strict=True)]
 
     def _bundles(self, actions: Actions) -> Iterator[set[tuple[int, int, int]]]:
         each = sorted((a.year, s, a.measure) for s, own in enumerate(actions) for a in own)

@@ -13,6 +13,8 @@ from ..plots import plot_plan
 from . import _measures
 from ._words import ONE_FLOOD, counted, figure, money, one_in, verdict
 
+# Of the total: the curves cannot tell a smaller saving from none.
+_NOISE = 0.005
 _HEADINGS = ("", "Measures", "Total", "Investment", "Risk", "Highest Pf")
 _SEARCH = (
     "The search moves on curves that stand in for the sections, and ends on whole years. Its bound "
@@ -29,9 +31,10 @@ def _document(plan: Plan, case: Case | Ring | None = None) -> Document:
     planning, count = case and case.plan, len(plan.sections)
     what = f"a ring of {counted(count, 'section')}" if count > 1 else "one section"
     summary, whole = _measures.schedule(plan)
+    savings = _savings(plan, bool(planning and (planning.yearly_budget or planning.total_budget)))
     return Document(
         title=f"{plan.name}: {what}, {counted(len(plan.years), 'year')}",
-        verdict=[_headline(plan), *_safety(plan), *map(Line, (*_savings(plan), *_bound(plan)))],
+        verdict=[_headline(plan), *_safety(plan), *map(Line, (*savings, *_bound(plan)))],
         warnings=plan.warnings,
         notes=plan.notes,
         tables=[*summary, _comparison(plan), Line(" ".join(_legend(plan)), "legend")],
@@ -57,7 +60,8 @@ def _headline(plan: Plan) -> Line:
     sums = [_money(plan, value) for value in (plan.total, plan.investment, plan.risk)]
     cost = "{} = investment {} + risk {}".format(*sums) if plan.damage else sums[1]
     label = "The measures given cost" if _is_given(plan) else "The best plan found costs"
-    if not _is_given(plan) and plan.meets_target is False:
+    is_open = not plan.converged and not (plan.annual_pf > (plan.target or 1.0)).any()
+    if not _is_given(plan) and plan.meets_target is False and not is_open:
         text = f"NO PLAN WAS FOUND THAT MEETS THE TARGET. The one shown costs {cost}."
         return verdict(text, plan.converged, "alarm")
     if not plan.measures:
@@ -89,18 +93,20 @@ def _safety(plan: Plan) -> Iterator[Line]:
         yield Line(f"It is OPEN whether it meets {target}. {highest} {why}", "alarm")
 
 
-def _savings(plan: Plan) -> Iterator[str]:
+def _savings(plan: Plan, has_budget: bool) -> Iterator[str]:
     """Only against what is comparable: without a damage, doing nothing is free."""
     others: dict[str, Schedule] = {}
     if plan.damage and plan.measures:
         others["doing nothing"] = plan.do_nothing
-    if plan.equal_share is not None and not plan.short and plan.meets_target is not False:
+    is_fair = not (plan.short or has_budget) and plan.meets_target is not False
+    if plan.equal_share is not None and is_fair:
         others["equal shares"] = plan.equal_share
     parts = []
     for name, other in others.items():
         saving = other.total - plan.total
         amount = _money(plan, abs(saving))
-        if not math.isfinite(saving) or amount == _money(plan, 0.0):
+        is_noise = not other.sampled and abs(saving) < _NOISE * plan.total
+        if not math.isfinite(saving) or amount == _money(plan, 0.0) or is_noise:
             continue
         amount = _mark(other) + amount
         if saving > 0:
