@@ -111,7 +111,7 @@ def printed(plan):
     [
         ("usual", "costs 24,768,000 = investment 20,000,000 + risk 4,768,000.", "NOT"),
         ("usual", "saves 391,232,000 (94.0%) over doing nothing, and saves ~3,232,000", "OPEN"),
-        ("usual", "is more than 0.4% cheaper", "--json"),
+        ("usual", "no plan is likely to be more than 0.4% cheaper", "--json"),
         ("usual", "Equal shares 4 ~28,000,000 24,000,000 ~4,000,000 ~9.12e-05", "nan"),
         ("no damage", "costs 20,000,000. It meets the target", "over doing nothing"),
         ("no damage", "Measures Investment Highest Pf", "Risk"),
