@@ -167,6 +167,11 @@ def curve_warnings(
             f"'{name}_resistance', which is in units of beta."
         )
         yield KeyedWarning(message, path)
+    yield from range_warnings(table, load, path)
+
+
+def range_warnings(table: CurveTable, load: Load, path: KeyPath) -> Iterator[KeyedWarning]:
+    """Warns where the floods that matter lie beyond the curve's levels, or between far ones."""
     levels, beta = np.array(held_at_ends(list(zip(table.levels, table.beta, strict=True)))).T
     water, weights = load.annual._quantiles(_SCORES), np.exp(-(_SCORES**2) / 2)
     i = np.clip(np.searchsorted(levels, water, side="right") - 1, 0, len(levels) - 2)

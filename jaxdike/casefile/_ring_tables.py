@@ -120,12 +120,16 @@ def _later_levels(top: Data, own: Data) -> Any:
     if not entries and "water_levels" in own.get("lifetime", ()):
         return own["lifetime"]["water_levels"]
     kept = [e for e in above if all(e.get("year") != other.get("year") for other in entries)]
-    for entry in kept if "water_level" in own else ():
-        if is_whole(entry) or any(True for _ in overridden(entry, own["water_level"])):
+    for entry in above if "water_level" in own else ():
+        mine = next((e for e in entries if e.get("year") == entry.get("year")), {})
+        changed = {*overridden(entry, own["water_level"])} | ({()} if is_whole(entry) else set())
+        if mine and () in changed:
+            changed = {(key,) for key in entry.keys() - {"year", "source"}}
+        if not is_whole(mine) and changed - {*overridden(entry, mine)}:
             raise KeyedError(
-                f"The level of {entry.get('year')} is that at the top of the file, so the "
-                "difference from this one would count as a rise or a fall. Give the section its "
-                "own [[sections.lifetime.water_levels]].",
+                f"The level of {entry.get('year')} is {'in part ' * bool(mine)}that at the top of "
+                "the file, so the difference from this one would count as a rise or a fall. Give "
+                "the section its own [[sections.lifetime.water_levels]], with what differs.",
                 "water_level",
             )
     return [

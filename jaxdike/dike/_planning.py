@@ -1,6 +1,7 @@
 """What a planner asks for: the measures to choose from, the cost of a flood, and the limits."""
 
-from collections.abc import Mapping
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -36,12 +37,12 @@ class Measure:
         sections: The names of those that it is for, or None for all.
         years: In which it may be done, or None for all. Year 0 is now.
         adds: The least and the most that it adds to each variable. No variable has both signs.
-        sets: The number or distribution that each variable gets.
+        sets: The number or distribution that each variable gets, whatever was added before.
         curves: By the name of the mechanism.
         repairs: By process, the share of its damage that is taken away.
         repeats: Whether a section may have it again. If so it has no `sets`, `curves` or `group`.
         group: The measures of one group are alternatives, and a later one undoes the `sets`, the
-            `curves` and the fixed `adds` of an earlier one.
+            `curves` and the `adds` of an earlier one.
     """
 
     name: str
@@ -59,6 +60,19 @@ class Measure:
     fill: float = 0.0
     land: float = 0.0
     cost_growth_with: Mapping[str, float] = field(default_factory=dict)
+
+
+def undone_by(measures: Sequence[Measure]) -> list[set[str]]:
+    """For each measure of one section, the variables that lose all that was added before it.
+
+    Fixed amounts in a group need none of this: they follow from the measure that holds.
+    """
+    is_set = {name for measure in measures for name in measure.sets}
+    members, varying = Counter(measure.group for measure in measures), defaultdict(set)
+    for measure in (m for m in measures if m.group is not None and members[m.group] > 1):
+        own = (name for name, (low, high) in measure.adds.items() if low < high or name in is_set)
+        varying[measure.group].update(own)
+    return [{*measure.sets, *varying[measure.group]} for measure in measures]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

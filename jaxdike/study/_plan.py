@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, listed, suggest
+from ..design import unchecked
 from ..design.plan import Action, Actions, Planner, Priced
 from ..dike import PLAN, Case, Ring, as_ring, said
 from ..reliability.sampling import make_budget
@@ -41,11 +42,17 @@ def plan(
             f"'{ring.name}' has nothing to plan. Add the tables [lifetime] and [plan]; "
             "`jaxdike init rising-river` copies an example."
         )
-    thresholds = (s.life.threshold for s in ring.sections if s.life and s.life.threshold)
-    target = ring.target or next(thresholds, None) or (ring.design and ring.design.target) or None
+    stated = {ring.target, *(s.life.threshold for s in ring.sections if s.life)}
+    standards = sorted(filter(None, stated))
+    target = standards[0] if standards else ring.design.target if ring.design else None
     planner = Planner(ring, planning, target, target_cov, seed, progress or (lambda step: None))
     remarks, notes = said(ring._remarks, PLAN)
     warnings = [*ring.warnings, *remarks]
+    if standards[1:]:
+        warnings.append(
+            f"'target' and the 'threshold' of [lifetime] differ. The plan keeps to the stricter, "
+            f"{target:g} a year."
+        )
     if idle := [s.name for s in ring.sections if s.life is None]:
         warnings.append(f"There is no [lifetime] for {listed(idle)}, so nothing changes there.")
     given = None if measures is None else _actions(planner, measures, warnings)
@@ -59,6 +66,9 @@ def plan(
     if given is None and standard:
         (share, short), money = planner.equal_share(standard), planner.money()
     warnings += _warnings(planner, best, nothing, given is None)
+    if standard:
+        shapes = planner.last_shapes(best)
+        warnings += unchecked(ring.sections, shapes, standard, planner.surfaces.axes.names)
 
     def schedule(priced: Priced) -> Schedule:
         is_sampled = priced.run is not None or planner.surfaces.is_exact
@@ -175,6 +185,14 @@ def _actions(planner: Planner, works: Iterable[Any], warnings: list[str]) -> Act
             warnings.append(f"{where} is in year {year}, which is not among the years of '{name}'.")
         if not measure.repeats and any(action.measure == index for action in found[s]):
             raise InputError(f"{where}: '{section}' has '{name}' twice, and it cannot be repeated.")
+        if own.group[index] >= 0 and any(
+            (action.year, own.turn[action.measure]) == (year, own.turn[index])
+            for action in found[s]
+        ):
+            raise InputError(f"{where}: '{section}' has another of its group in year {year}.")
         amounts = np.abs(axes.vector(adds)) * (own.upper[index] > 0)
         found[s].append(Action(int(float(year)), index, amounts))
-    return [sorted(own, key=lambda action: action[:2]) for own in found]
+    return [
+        sorted(actions, key=lambda action: (action.year, own.turn[action.measure]))
+        for actions, own in zip(found, planner.surfaces.choices, strict=True)
+    ]

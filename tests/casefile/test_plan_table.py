@@ -107,7 +107,10 @@ REFUSED = {
     "no variable 'berm_width'": ({"adds.berm_width": "5.0"}, SHAPED),
     "there is no .cross_section": ({"prices": "{ fill = 1, land = 1 }"}, {}),
     "no mechanism 'piping'": ({"curves.piping": CURVE}, {}),
-    "whole section": ({"curves.overflow": CURVE[:-1] + ", correlation_length = 50 }"}, {}),
+    "keeps that of the curve": (
+        {"curves.overflow": CURVE[:-1] + ", correlation_length = 50 }"},
+        {},
+    ),
     "no process 'wear'": ({"repairs.wear": "1.0"}, {}),
 }
 

@@ -96,6 +96,8 @@ REFUSED = {
     "keys of .water_level. that change": LATER | levels("year = 2075"),
     r"water_levels\[1\].scale: Found -1": LATER | levels("year = 2075, scale = -1.0"),
     "count as a rise or a fall": LATE | ring("water_level.loc = 2.0"),
+    "in part that at the top": LATE
+    | ring("water_level.loc = 3.8, lifetime.water_levels = [{ year = 2075, scale = 0.25 }]"),
     "2 independent ones": DIKE | ring(*TWO) | {"observations": "[{ survived = 4.0 }]"},
 }
 SLIPS = {

@@ -134,6 +134,6 @@ def _curve(name: str, data: object, years: int, warnings: list[KeyedWarning]) ->
             warnings += curve.warnings(years, ("curves", name))
             return Replacement(curve.build(name), curve.index(years))
         if curve.correlation_length is not None:
-            message = "A measure's curve holds for the whole section. Remove this."
+            message = "A measure's curve keeps that of the curve that it replaces. Remove this."
             raise KeyedError(message, "correlation_length")
         return Replacement(curve.build(name))

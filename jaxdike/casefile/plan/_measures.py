@@ -1,15 +1,17 @@
 """Checks each measure against the sections that it is for, and against the measures before it."""
 
+import itertools
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from ..._errors import listed, shown, suggest
-from ...dike import Measure, Remark
+from ...dike import Measure, Remark, resistance_of, undone_by
 from ...loads import LOAD
-from ...mechanisms import ADDED, GEOMETRY
+from ...mechanisms import ADDED, GEOMETRY, sources
 from ...probability import Distribution
 from ...tables import KeyedError, KeyPath, at, validate
 from .._assumptions import ASSUMED
+from .._curve_table import CurveTable, range_warnings, read_curve
 from .._load import NO_LOAD
 from ._measure_table import MeasureTable, build_measure
 from ._sections import Section, refuse_unlisted
@@ -55,7 +57,7 @@ class MeasureReader:
         remarks = [*(Remark(*w) for w in warnings), *self._lengths(measure, targets)]
         with at("adds"):
             costs = [s.cost(measure, a) for s in targets for a in _extremes(measure)]
-        for remark in (*remarks, *_unseen(measure, targets)):
+        for remark in (*remarks, *_unseen(measure, targets), *_about_curves(table, targets)):
             where = (*path, *remark.path)
             self.remarks.setdefault(where, remark._replace(path=where))
         costs += self.costs.get(path, ())
@@ -68,6 +70,24 @@ class MeasureReader:
             remedy = suggest(name, added) or "Remove this."
             raise KeyedError(f"No measure adds to '{name}'. {remedy}", "damage_growth_with", name)
 
+    def check_groups(self) -> None:
+        """A group that undoes all that was added to a variable must be alone in adding to it."""
+        for section in self.sections:
+            own = [m for m in self.measures if m.sections is None or section in m.sections]
+            groups = {
+                (_same(name), measure.group): None
+                for measure, names in zip(own, undone_by(own), strict=True)
+                for name in sorted(names - measure.sets.keys())
+            }
+            for (name, group), other in itertools.product(groups, own):
+                if other.group != group and name in map(_same, other.adds):
+                    raise KeyedError(
+                        f"{shown(other.name)} adds to '{name}', and so does the group "
+                        f"{shown(group)}, in which a later measure undoes all that was added. Put "
+                        "it in that group, or take the others out of it.",
+                        "measures",
+                    )
+
     def _check_beside_others(self, measure: Measure, targets: Sequence[Section]) -> None:
         for key in ("adds", "sets"):
             for name in getattr(measure, key):
@@ -78,8 +98,7 @@ class MeasureReader:
                         *(key, name),
                     )
         for name, (_, upper) in measure.adds.items():
-            same = "crest_level" if name == "height" else name
-            is_up, other = self._signs.setdefault(same, (upper > 0, measure.name))
+            is_up, other = self._signs.setdefault(_same(name), (upper > 0, measure.name))
             if is_up != (upper > 0):
                 message = f"{shown(other)} moves this the other way. Give all amounts one sign."
                 raise KeyedError(message, "adds", name)
@@ -106,6 +125,10 @@ class MeasureReader:
                 "This is priced per m of dike, and the sections have no 'length', so each counts "
                 "as 1 m. Give their lengths, or a 'cost' for a whole section."
             )
+
+
+def _same(name: str) -> str:
+    return "crest_level" if name == "height" else name
 
 
 def _affected(measure: Measure, targets: Sequence[Section]) -> list[Section]:
@@ -170,3 +193,33 @@ def _unseen(measure: Measure, targets: Sequence[Section]) -> Iterator[Remark]:
             "gains too, give its new curve under 'curves'."
         )
         yield Remark(message, ("adds",))
+
+
+def _about_curves(table: MeasureTable, targets: Sequence[Section]) -> Iterator[Remark]:
+    """Where the result would rest on what a measure's curves do not say."""
+    for name, data in table.curves.items():
+        curve, path, resistance = read_curve(data), ("curves", name), resistance_of(name)
+        for case in (case for own in targets for case in own.cases if name in case.mechanisms):
+            is_inherited = resistance in case.correlation_lengths
+            if case.length and is_inherited:
+                message = (
+                    "This counts as one cross-section, with the 'correlation_length' of the curve "
+                    "that it replaces. If it holds for the whole section, it is rated too low."
+                )
+                yield Remark(message, (*path, "beta"))
+            if not isinstance(curve, CurveTable):
+                continue
+            if case.length and case.correlation_lengths and not is_inherited:
+                message = (
+                    "The curve is taken to hold for the section's whole length. If it is that of "
+                    "one cross-section, lower it by the length effect."
+                )
+                yield Remark(message, (*path, "beta"))
+            read = sources(case.mechanisms[name].inputs, case.model) - {resistance}
+            if case.life and any(loss.variable in read for loss in case.life.losses):
+                message = (
+                    f"The processes that weaken {name} have no effect on this curve. Give one "
+                    "that holds to the end of the life."
+                )
+                yield Remark(message, path)
+            yield from (Remark(*own) for own in range_warnings(curve, case.load, (*path, "levels")))

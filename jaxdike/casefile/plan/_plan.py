@@ -68,6 +68,7 @@ def _read(data: object, dike: Case | Ring, linked: LinkedFiles) -> tuple[Plannin
                     remarks += read_file(entry, ("measures", index), reader, linked)
                 else:
                     reader.read(entry, ("measures", index))
+        reader.check_groups()
         reader.check_growth(table.damage_growth_with)
         plan = Planning(
             measures=tuple(reader.measures),

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._errors import InputError, listed
-from ...dike import Case, Measure, Planning, acted_on, widened
+from ...dike import Case, Measure, Planning, acted_on, undone_by, widened
 from ...mechanisms import GEOMETRY
 
 _MOST_OPTIONS = 4096
@@ -23,7 +23,7 @@ class Action(NamedTuple):
     amounts: np.ndarray
 
 
-# By section, each in the order of year and measure.
+# By section, each in the order of year and `Choices.turn`.
 Actions = list[list[Action]]
 
 
@@ -80,9 +80,11 @@ class Choices:
     A measure that cannot be repeated is a group of its own, unless it names one.
 
     Attributes:
-        lower, upper: By measure and axis, of the free amounts, which stay for good.
+        lower, upper: By measure and axis, of the free amounts, which stay until they are undone.
+        keeps: By measure and axis, whether the free amounts of earlier measures stay.
         carried: The fixed amounts, which last as long as the measure holds.
         group, rank: Of each measure: its group or -1, and its place in that from 1.
+        turn: Of each measure within a year: its own place, or that of the first of its group.
         shares: By measure and process, of the damage that it repairs.
     """
 
@@ -107,7 +109,10 @@ class Choices:
         ends = [[m.adds.get(name, (0.0, 0.0)) for name in axes.names] for m in own]
         low, high = np.moveaxis(np.sort(np.abs(np.reshape(ends, (count, width, 2)))), -1, 0)
         self.repeats = np.array([m.repeats for m in own], bool)
-        is_free = (low < high) | self.repeats[:, None]
+        undone = undone_by(own)
+        keeps = [[name not in names for name in axes.names] for names in undone]
+        self.keeps = np.reshape(keeps, (count, width)).astype(bool)
+        is_free = (low < high) | self.repeats[:, None] | ~self.keeps.all(axis=0)
         self.lower, self.upper, self.carried = low * is_free, high * is_free, low * ~is_free
         shares = [[m.repairs.get(name, 0.0) * (name in ageing) for name in processes] for m in own]
         self.shares = np.reshape(shares, (count, len(processes)))
@@ -116,7 +121,9 @@ class Choices:
         for index in np.flatnonzero(~self.repeats).tolist():
             groups.setdefault(own[index].group or index, []).append(index)
         self.groups, (self.group, self.rank) = list(groups.values()), np.full((2, count), -1)
+        self.turn = np.arange(count)
         for number, members in enumerate(self.groups):
+            self.turn[members] = members[0]
             self.group[members], self.rank[members] = number, np.arange(len(members)) + 1
         self._sizes = np.array([len(members) + 1 for members in self.groups], int)
         if (options := math.prod(self._sizes.tolist())) > _MOST_OPTIONS:

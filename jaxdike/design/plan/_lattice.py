@@ -64,7 +64,10 @@ class Lattice:
         repairs = len(starts) if axes == 1 else max(points, _FEWEST_REPAIRS)
         some = np.unique(np.linspace(0, len(starts) - 1, repairs).round().astype(int))
         self._removed = [
-            np.unique([0.0, *worn[some]]) if repaired else np.zeros(1)
+            # A partial repair may leave some of the damage that is there now.
+            np.unique([*np.arange(0, worn[0], 1 / repairs), 0.0, *worn[some]])
+            if repaired
+            else np.zeros(1)
             for worn, repaired in zip(self._worn, is_repaired, strict=True)
         ]
         self._shape = len(own.options), *counts, *map(len, self._removed)
@@ -115,10 +118,10 @@ class Lattice:
         amounts = np.clip(steps * self._steps, own.lower[measures], own.upper[measures])
         option = self._index[:, :1]
         new = own.after(option, measures)
-        free = self._index[:, None, 1 : 1 + width] + steps
+        free = self._index[:, None, 1 : 1 + width] * own.keeps[measures] + steps
         is_possible = (free < self._shape[1 : 1 + width]).all(axis=-1)
         is_possible &= (new != option) | own.repeats[measures]
-        after = self._free[:, None] + amounts + own.option_amounts[new]
+        after = self._free[:, None] * own.keeps[measures] + amounts + own.option_amounts[new]
         cost = own.prices.take(measures).cost(
             self.amounts[:, None], amounts + own.carried[measures], after
         )

@@ -33,8 +33,22 @@ class Ledger:
         self._carried = np.array([own.option_amounts[options] for own, options in pairs])
         each = [c.prices.take(self.measure[self.section == s]) for s, c in enumerate(choices)]
         self._prices = Prices(*map(np.concatenate, zip(*each, strict=True)))
-        self._first = np.searchsorted(self.section, self.section)
-        self._end = np.searchsorted(self.section, self.section, "right")
+        keeps = [choices[s].keeps[action.measure] for s, action in rows]
+        self._keeps, self._axes = np.reshape(keeps, self.x.shape), np.arange(self.width)
+        # By row and axis: the first row whose amount it finds, the row after the last that finds
+        # its own, and the year from which its own is undone.
+        self._first, self._end, self._until = (
+            np.repeat(np.reshape(own, (-1, 1)), self.width, axis=1)
+            for own in (
+                np.searchsorted(self.section, self.section),
+                np.searchsorted(self.section, self.section, "right"),
+                np.full(len(rows), years),
+            )
+        )
+        for row, axis in np.argwhere(np.logical_not(self._keeps)):
+            ended = slice(self._first[row, axis], row)
+            self._first[row + 1 : self._end[row, axis], axis] = row
+            self._end[ended, axis], self._until[ended, axis] = row + 1, self.year[row]
 
     def actions(self, x: np.ndarray) -> Actions:
         found: Actions = [[] for _ in self.options]
@@ -48,13 +62,16 @@ class Ledger:
 
     def amounts(self, x: np.ndarray) -> np.ndarray:
         """All that has been added, by section, year and axis."""
-        found = np.zeros(self._carried.shape)
+        found = np.zeros(np.add(self._carried.shape, (0, 1, 0)))
         np.add.at(found, (self.section, self.year), x)
-        return found.cumsum(axis=1) + self._carried
+        np.subtract.at(found, (self.section[:, None], self._until, self._axes), x)
+        return found.cumsum(axis=1)[:, :-1] + self._carried
 
     def from_amounts(self, gradient: np.ndarray) -> np.ndarray:
         """The gradient in x, from that in `amounts`."""
-        return gradient[:, ::-1].cumsum(axis=1)[:, ::-1][self.section, self.year]
+        later = np.pad(gradient[:, ::-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1), (0, 0)))
+        undone = later[self.section[:, None], self._until, self._axes]
+        return later[self.section, self.year] - undone
 
     def costs(self, x: np.ndarray) -> np.ndarray:
         return self._costs(self._earlier(x), x)
@@ -72,14 +89,15 @@ class Ledger:
         slopes = ((costs[:-1] - costs[-1]) / _STEP * prices[self.year]).T
         direct, handed_on = np.split(slopes, 2, axis=1)
         sums = _running(handed_on)
-        return direct + sums[self._end] - sums[1:]
+        return direct + sums[self._end, self._axes] - sums[1:]
 
     def _earlier(self, x: np.ndarray) -> np.ndarray:
         sums = _running(x)
-        return sums[:-1] - sums[self._first]
+        return sums[:-1] - sums[self._first, self._axes]
 
     def _costs(self, earlier: np.ndarray, x: np.ndarray) -> np.ndarray:
-        return self._prices.cost(earlier + self._before, x + self._own, earlier + x + self._after)
+        after = earlier * self._keeps + x + self._after
+        return self._prices.cost(earlier + self._before, x + self._own, after)
 
 
 def _running(rows: np.ndarray) -> np.ndarray:

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...dike import Case, Life, Planning, Ring, reinforced, with_resistances, with_spares
+from ...dike import Case, Life, Planning, Ring, reinforced, widened, with_resistances, with_spares
 from ...failure import Years, ring_years, years_of
+from ...mechanisms import CrossSection
 from ...reliability import CONFIDENCE
 from ...reliability.sampling import make_budget
 from ._choices import Actions
@@ -23,6 +24,8 @@ _ROUNDS, _DOUBLINGS = 6, 7
 _AIM = 4.0
 # If sampling moves the logarithm of the risk, or of its parts, by more, the search is repeated.
 _MOVED = 0.15
+# So it is in a small ring if the limit moves by more, since other years may then be the best.
+_LIMIT_MOVED = 0.02
 _ROUGH_COV = 0.05
 # The c.o.v. of the total, as a share of that of a year.
 _TOTAL_COV = 1 / 8
@@ -129,7 +132,7 @@ class Planner:
         if rule.dependent is not None:
             parts = run.parts[:, [run.names.index(name) for name in surfaces.mechanisms]]
             terms = rule.of_parts(parts.swapaxes(1, 2))
-            pf, sections = rule.pf(rule.joined(terms)), rule.pf(terms)
+            pf, sections = rule.of_ring(terms, surfaces.floods), rule.pf(terms)
             errors = run.parts * np.where(run.parts > 0, run.part_covs, 0)
             covs = np.maximum(
                 covs, errors.sum(axis=(0, 1)) / np.maximum(run.parts.sum(axis=(0, 1)), 1e-300)
@@ -187,6 +190,15 @@ class Planner:
         if is_allowed and len(found.ledger.year) and nothing.total < found.total:
             return nothing, None  # The curves have misled the search, so their bound is void.
         return found, self._gap(best)
+
+    def last_shapes(self, priced: Priced) -> list[CrossSection | None]:
+        """Of the sections whose cross-section the plan changes."""
+        amounts, found = priced.ledger.amounts(priced.ledger.x)[:, -1], []
+        for own, last in zip(self.surfaces.choices, amounts, strict=True):
+            old, (start, reshaping) = own.case.cross_section, own.shape
+            new = widened(start, more := last @ reshaping).dimensions()
+            found.append(old.replace(new) if old and more.any() else None)
+        return found
 
     def equal_share(self, standard: float) -> tuple[Priced, list[int]]:
         """With the sections that cannot reach their share."""
@@ -261,6 +273,9 @@ class Planner:
     def _next_search(self, best: Scored, has_moved: bool) -> Scored:
         goal, search = self._corrected(), self._search
         ledger = self.polisher.ledger(best.actions)
+        if self.target and search.effort >= 1:
+            change = np.abs(np.log(search.coarse(goal).limit / self._solved.limit)).mean()
+            has_moved |= bool(change > _LIMIT_MOVED)
         if not has_moved and (search.effort < 1 or (ledger.lower < ledger.upper).any()):
             near = self.polisher.amounts(goal, best.actions)
             if near.score.is_feasible:

@@ -120,9 +120,10 @@ class Polisher:
                     keys.add((year, s, action.measure))
                     if not step:
                         continue
-                group = choices.group[action.measure]
-                family = action.measure if group < 0 else choices.groups[group][0]
-                if new.setdefault((action.year, family), action) is not action:
+                if (
+                    new.setdefault((action.year, choices.turn[action.measure]), action)
+                    is not action
+                ):
                     return None
             found.append([new[key] for key in sorted(new)])
             once = [a.measure for a in found[-1] if not choices.repeats[a.measure]]

@@ -62,6 +62,10 @@ class Rule(NamedTuple):
             return -xp.expm1(-terms) @ self.weights.astype(terms.dtype)
         return any_of(xp.moveaxis(xp.minimum(terms, 1), -1, 0))
 
+    def of_ring(self, terms: np.ndarray, floods: np.ndarray) -> np.ndarray:
+        """The probability of the sections on the first axis. Their floods are independent."""
+        return any_of([self.pf(self.joined(terms[floods == own])) for own in np.unique(floods)])
+
     def shares(self, terms: np.ndarray) -> np.ndarray:
         """Those at which `at_least` is exact for the sections on the first axis."""
         sizes = terms / np.maximum(terms.max(axis=0), 1e-300) + 1e-6

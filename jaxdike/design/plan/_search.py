@@ -5,6 +5,7 @@ never move that way. So the starts come from a relaxation, in which each section
 the ring's risk by itself, and limits have prices. Its value is a lower bound on any plan's total.
 """
 
+import copy
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -27,6 +28,8 @@ _RELAXATIONS, _FEWEST_RELAXATIONS, _MOST_KICKS, _SWEEPS = 40, 8, 120, 6
 _POWERS = (2, 4, 8, 16)
 # A unit of excess outweighs this many times what doing the most would cost.
 _HARD = 1e4
+# A risk of this many times the budget makes a plan spend all of it.
+_OUTWEIGHS = 3.0
 # Tried in turn on what a section spends, until it keeps to the total budget.
 _SURCHARGES = (0.0, 0.05, 0.2, 0.8, 3.0, 12.0, 50.0, 1e3, 1e5)
 
@@ -113,7 +116,18 @@ class Search:
         if thorough and (len(self.lattices) > 1 or goal.has_budget):
             for _ in range(int(min(self.effort / 2, _MOST_KICKS))):
                 found.append(self._kicked(goal, min(found, key=lambda own: own.score).paths))
+        best = min(found, key=lambda own: own.score)
+        if best.score.excess and goal.has_budget:
+            found.append(self.descend(goal, self._safest_for_the_money(goal, best.paths, thorough)))
         return sorted(found, key=lambda own: own.score)
+
+    def _safest_for_the_money(self, goal: Goal, paths: list[Path], thorough: bool) -> list[Path]:
+        """A target out of reach has no price, so a damage that outweighs the budget stands in."""
+        pf = self._rule.of_ring(self._terms(paths), self._floods)
+        money = min(goal.budget, goal.yearly + sum(path.spending.sum() for path in paths))
+        damage = _OUTWEIGHS * money * self._widths / max(pf @ self._widths, 1e-300)
+        other = replace(goal, damage=damage, limit=np.full_like(damage, np.inf))
+        return copy.copy(self).solve(other, [paths], thorough)[0].paths
 
     def tighten(self, goal: Goal, paths: list[Path]) -> float:
         """The best lower bound, also from shares that start at those of this plan."""
@@ -130,7 +144,7 @@ class Search:
 
     def score(self, goal: Goal, paths: list[Path]) -> Score:
         spending = np.sum([path.spending for path in paths], axis=0)
-        pf = any_of(self._by_flood(self._terms(paths)))
+        pf = self._rule.of_ring(self._terms(paths), self._floods)
         return goal.score(pf, self._lifts(goal, paths).sum(axis=0), spending)
 
     def descend(self, goal: Goal, paths: list[Path], order: np.ndarray | None = None) -> Found:
@@ -168,7 +182,7 @@ class Search:
             if rule.dependent is None:
                 others = np.maximum(joined[flood] - terms[s], 0)
             else:
-                others = rule.joined(np.delete(terms, s, axis=0))
+                others = rule.joined(terms[np.setdiff1d(self._sets[flood], s)])
             pf = rule.pf(rule.join(lattice.terms, others.astype(lattice.terms.dtype))).astype(float)
             pf = any_of([pf, *(rule.pf(own) for f, own in enumerate(joined) if f != flood)])
             lift = lifts.sum(axis=0) - lifts[s] + (lattice.amounts @ goal.lifts[s])[:, None]
@@ -208,6 +222,12 @@ class Search:
             yield (path := lattice.best(stay, goal.discount + surcharge, room))
             if path.spending.sum() <= left:
                 break
+            if not surcharge:
+                # No surcharge need give a plan that spends just what is left, so this one is cut.
+                rest = np.minimum(room, left - (path.spending.cumsum() - path.spending))
+                is_cut = path.spending > rest
+                own = np.where(is_cut, rest, path.spending) * (is_cut.cumsum() - is_cut == 0)
+                yield lattice.best(stay, goal.discount, own)
             low = surcharge
         for _ in range(3 * (surcharge > 0)):
             middle = (low + surcharge) / 2
@@ -264,7 +284,7 @@ class Search:
     def _repriced(
         self, goal: Goal, duals: Duals, paths: list[Path], power: float, rate: float = 1.0
     ) -> Duals:
-        ratio = any_of(self._by_flood(self._terms(paths))) / goal.limit
+        ratio = self._rule.of_ring(self._terms(paths), self._floods) / goal.limit
         target = duals.target * np.clip(np.minimum(ratio, 1e6) ** power, 0.4, 3) ** rate
         spending = np.sum([path.spending for path in paths], axis=0)
 
@@ -299,9 +319,6 @@ class Search:
     def _lifts(self, goal: Goal, paths: list[Path]) -> np.ndarray:
         each = zip(self.lattices, paths, goal.lifts, strict=True)
         return np.array([own.amounts[path.states] @ lift for own, path, lift in each])
-
-    def _by_flood(self, terms: np.ndarray) -> list[np.ndarray]:
-        return [self._rule.pf(self._rule.joined(terms[own])) for own in self._sets]
 
     def _shares(self, terms: np.ndarray) -> np.ndarray:
         found = np.empty(terms.shape)

@@ -90,8 +90,7 @@ class Surfaces:
             None if planning.dependent is None else np.isin(self.mechanisms, planning.dependent)
         )
         self.rule = Rule(weights / weights.sum(), dependent)
-        floods = [case.flood * (dependent is None) for case in ring.sections]
-        self.floods = np.unique(floods, return_inverse=True)[1]
+        self.floods = np.unique([case.flood for case in ring.sections], return_inverse=True)[1]
         self.shifts = np.zeros((len(ring.sections), len(self.mechanisms)))
 
     def tabulate(self, reach: np.ndarray, progress: Callable[[str], None]) -> None:

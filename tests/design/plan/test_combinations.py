@@ -5,6 +5,7 @@ import pytest
 from scipy import special, stats
 
 import jaxdike as jd
+from jaxdike.dike import said
 
 TOP = """format = 1
 name = "A"
@@ -63,6 +64,23 @@ def test_sampling_by_the_rule_of_vrtool_starts_in_year_0(load):
     plan = jd.study.plan(load(CREST, more, rule, NEW_CREST), measures=[])
     holds = special.ndtr((1 - 0.03 * plan.years) / np.sqrt(0.18)) * special.ndtr(3 - plan.years / 5)
     assert plan.annual_pf == pytest.approx(1 - holds, rel=0.05)
+
+
+@pytest.mark.slow
+def test_the_rule_of_vrtool_takes_the_largest_within_each_flood(load):
+    rule = PLAN.replace("[[", 'combine = "vrtool"\n[[')
+    floods = {"A": "sea", "B": "sea", "C": "river"}
+    sections = (f'\n[[sections]]\nname = "{n}"\nflood = "{flood}"' for n, flood in floods.items())
+    plan = jd.study.plan(load(CREST, rule, NEW_CREST, *sections), measures=[])
+    assert plan.annual_pf == pytest.approx(1 - special.ndtr(1 / np.sqrt(0.18)) ** 2, rel=0.05)
+
+
+def test_a_measures_curve_is_warned_of_as_a_mechanisms_is(load):
+    wear = '{ kind = "gamma", mean = 0.01, std = 0.01, lowers = "crest_level" }'
+    wear = f"lifetime.processes.wear = {wear}\n"
+    case = load(CREST, wear, PLAN, "curves.overflow = { levels = [1.0, 2.0], beta = [6.0, 5.5] }")
+    warnings = " ".join(said(case._remarks, "plan")[0])
+    assert "from extending the curve" in warnings and "no effect on this curve" in warnings
 
 
 @pytest.mark.slow

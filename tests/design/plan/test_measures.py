@@ -8,6 +8,8 @@ import pytest
 from scipy import special, stats
 
 import jaxdike as jd
+from jaxdike.design.plan._choices import Action, Axes, Choices
+from jaxdike.design.plan._ledger import Ledger
 
 
 @pytest.fixture
@@ -215,3 +217,102 @@ water_level.mean = 3.1
     assert plan.meets_target and [work.year for work in plan.measures] == [0, 0]
     assert 0.9e-4 < pf(*(work.adds["crest_level"] for work in plan.measures)) <= 1e-4
     assert least * 0.995 < plan.total < least * 1.03
+
+
+RISING = NORMAL + "lifetime.sea_level_rise = 0.01\n"
+SOIL = 'name = "soil"\nadds.crest_level = { lower = 0.1, upper = 0.4 }\ncost = 1e4\n'
+WALL = 'name = "wall"\nadds.crest_level = { lower = 0.1, upper = 0.5 }\ncost = 2e4\n'
+REBUILD = 'name = "rebuild"\nsets.crest_level = 4.5\ncost = 2e4\n'
+NEXT, GROUP = "[[plan.measures]]\n", 'group = "crest"\n'
+
+
+def works(*rows):
+    return [
+        {
+            "section": "case",
+            "name": name,
+            "year": year,
+            "adds": {"crest_level": more} if more else {},
+        }
+        for name, year, more in rows
+    ]
+
+
+def overflow(crests, variances):
+    return special.ndtr((3.2 + 0.01 * np.arange(1, 25) - crests) / np.sqrt(variances))
+
+
+@pytest.mark.slow
+def test_a_variable_that_is_set_loses_what_was_added_before(load):
+    case = load(RISING + PLAN + SOIL + NEXT + REBUILD)
+    plan = jd.study.plan(
+        case, measures=works(("soil", 0, 0.4), ("rebuild", 8, 0), ("soil", 16, 0.2))
+    )
+    pf = overflow(np.repeat([4.6, 4.5, 4.7], 8), np.repeat([0.11, 0.1, 0.1], 8))
+    assert plan.annual_pf == pytest.approx(pf, rel=0.06)
+
+
+@pytest.mark.slow
+def test_alternatives_with_a_range_do_not_add_up(load):
+    case = load(RISING + "target = 1e-6\n" + PLAN + SOIL + GROUP + NEXT + WALL + GROUP)
+    given = jd.study.plan(case, measures=works(("wall", 0, 0.5), ("soil", 12, 0.2)))
+    assert given.annual_pf == pytest.approx(overflow(np.repeat([4.7, 4.4], 12), 0.11), rel=0.06)
+    best = jd.study.plan(case)
+    assert [(work.name, work.year) for work in best.measures] == [("wall", 0)]
+    assert best.meets_target is False
+    with pytest.raises(jd.InputError, match="another of its group in year 3"):
+        jd.study.plan(case, measures=works(("wall", 3, 0.5), ("soil", 3, 0.2)))
+    with pytest.raises(jd.InputError, match="undoes all that was added"):
+        load(
+            RISING + PLAN + SOIL + GROUP + NEXT + WALL + GROUP + NEXT + SOIL.replace("soil", "more")
+        )
+
+
+def test_the_slopes_of_amounts_that_are_undone_match_differences(load):
+    case = load(RISING + PLAN + SOIL + "cost_growth_with.crest_level = 0.7\n" + NEXT + REBUILD)
+    own = Choices(case, case.plan, Axes.of(case.plan), ())
+    rows = [(0, 0, 0.3), (2, 0, 0.2), (5, 1, 0.0), (9, 0, 0.1), (12, 0, 0.4)]
+    ledger = Ledger([own] * 2, [[Action(y, m, np.array([x])) for y, m, x in rows]] * 2, 24)
+    crests = np.repeat([0.3, 0.5, 0.0, 0.1, 0.5], [2, 3, 4, 3, 12])
+    assert ledger.amounts(ledger.x)[..., 0] == pytest.approx(np.array([crests] * 2))
+    assert ledger.costs(ledger.x)[3] == pytest.approx(1e4 * np.exp(0.07))
+    weights = np.random.default_rng(0).random((2, 24, 1))
+
+    def value(x):
+        return ledger.spending(x) @ DISCOUNT[:24] / 1e4 + np.sum(weights * ledger.amounts(x))
+
+    steps = 1e-6 * np.eye(10)[..., None]
+    slopes = [(value(ledger.x + step) - value(ledger.x - step)) / 2e-6 for step in steps]
+    ours = ledger.cost_gradient(ledger.x, DISCOUNT[:24] / 1e4) + ledger.from_amounts(weights)
+    assert ours[:, 0] == pytest.approx(slopes, rel=1e-5)
+
+
+def test_the_stricter_of_target_and_threshold_holds(load):
+    text = GIVEN.replace("[plan]", "target = 1e-2\nlifetime.threshold = 4e-4\n[plan]")
+    plan = jd.study.plan(load(text))
+    assert plan.target == 4e-4 and plan.annual_pf.max() <= 4e-4
+    assert any("keeps to the stricter" in text for text in plan.warnings)
+
+
+@pytest.mark.slow
+def test_a_budget_is_spent_on_a_target_that_it_cannot_reach(load):
+    keys = "target = 1e-9\n" + PLAN.replace("damage = 1e7", "total_budget = 3e4")
+    measure = SOIL.replace("0.4", "2.0") + "unit_cost.crest_level = 5e4"
+    [work] = jd.study.plan(load(RISING + keys + measure)).measures
+    assert work.year == 0 and 0.36 < work.adds["crest_level"] <= 0.4
+
+
+@pytest.mark.slow
+def test_old_damage_can_be_repaired_in_part_now(load):
+    wear = '{ kind = "gamma", mean = 0.01, std = 0.01, start = -60, lowers = "crest_level" }'
+    repair = 'name = "fill up"\nrepairs.wear = 0.4\ncost = 1e5'
+    plan = jd.study.plan(load(f"{NORMAL}lifetime.processes.wear = {wear}\n{PLAN}{repair}"))
+    assert [work.year for work in plan.measures[:2]] == [0, 1]
+
+
+@pytest.mark.slow
+def test_a_crest_that_outgrows_its_base_is_warned_of(load):
+    shape = "cross_section = { height = 4.0, inner_slope = 0.25, outer_width = 10.5 }"
+    top = "\n".join(shape if "crest_level" in line else line for line in RISING.split("\n"))
+    plan = jd.study.plan(load(top + PLAN + SOIL), measures=works(("soil", 0, 0.4)))
+    assert any("steeper than 1 in 2.5" in text for text in plan.warnings)
