@@ -47,6 +47,7 @@ from .slope import (
     as_drawn,
     as_setting,
     bishop,
+    certain,
     check_spreads,
     effective_stress,
     ground_at,

@@ -1,7 +1,7 @@
 """The question `slope`: the calculations of D-Stability files, computed afresh."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from ..mechanisms import (
     Limits,
     Parameter,
     Surveyed,
+    certain,
     check_spreads,
     leaders,
     named,
@@ -118,7 +119,14 @@ def _check(
         )
     if own is not None and one._limits is not None and own.converged:
         anywhere = worst(columns, soils, limits.everywhere(), place_of(own))
-        if anywhere.factor < _WORSE_ELSEWHERE * own.factor:
+        if np.isnan(anywhere.factor):
+            anywhere = None
+            warnings.append(
+                "Away from the file's search area, the search ended on a plane without a factor, "
+                "such as a sliver of soil that lifts. So a worse plane may lie there. Give an "
+                "entry zone or a least depth."
+            )
+        elif anywhere.factor < _WORSE_ELSEWHERE * own.factor:
             entry, exit = np.asarray(anywhere.points)[[0, -1], 0]
             warnings.append(
                 f"Away from the file's search area, a plane from x = {entry:.1f} to {exit:.1f} m "
@@ -132,7 +140,7 @@ def _check(
     check = replace(
         check,
         factor=figure(own.factor) if own else None,
-        factor_anywhere=figure(np.fmin(anywhere.factor, main.factor)) if anywhere else None,
+        factor_anywhere=figure(min(anywhere.factor, main.factor)) if anywhere else None,
         factor_on_stored_plane=figure(stored.factor) if stored else None,
         plane=points["our plane"].tolist() if "our plane" in points else None,
         converged=bool(main.converged),
@@ -152,8 +160,11 @@ def _check(
         return check
     parameters = with_spreads(parameters, spreads)
     if not leaders(parameters):
-        return warned(check, "No parameter has a spread, so there is no beta. Give some.")
-    check = warned(check, *_about_spreads(parameters, bool(spreads)))
+        unused = " The file's own count only in a probabilistic calculation."
+        text = "No parameter has a spread, so there is no beta. Give some."
+        return warned(check, text + unused * (one._kind != "Probabilistic"))
+    if spreads and (fixed := certain(parameters, leaders(parameters), spreads)):
+        check = warned(check, f"Without a spread, these count as certain: {fixed}.")
     if not by_spencer and (everywhere or one.plane is None):
         return _over_planes(check, one, parameters, limits, seed, cov)
     plane = one.stored_plane if one.plane is None else one.plane
@@ -166,13 +177,6 @@ def _check(
 
 def _unless_converged(converged: bool) -> list[str]:
     return [] if converged else ["FORM did not converge on this plane, so its beta may be wrong."]
-
-
-def _about_spreads(parameters: Mapping[str, Parameter], are_given: bool) -> Iterator[str]:
-    certain = {p.field for p in parameters.values() if p.mean and p.field != "dilatancy"}
-    certain -= {p.field for p in parameters.values() if p.std}
-    if certain and are_given:
-        yield f"Without a spread, these count as certain: {', '.join(sorted(certain))}."
 
 
 def _over_planes(

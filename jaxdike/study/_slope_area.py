@@ -29,10 +29,14 @@ def from_area(
             np.stack([np.minimum(own[..., 0], at), np.maximum(own[..., 1], at)], axis=-1)
             for own, at in zip(ranges, _coordinates(stored), strict=True)
         ]
+    sound = None
     for rooms in _ROOM:
         wider = [own + np.array([-room, room]) for own, room in zip(ranges, rooms, strict=True)]
         area = limits._replace(centres=wider[0], tangent=wider[1])
         found = worst(columns, soils, area, hints)
+        if sound is not None and found.warnings:
+            return sound  # It has run into a sliver, which is another slide.
+        sound = None if found.warnings else (found, area)
         if np.isfinite(found.factor):
             hints.insert(0, place_of(found))
             gaps = zip(wider, _coordinates(found), rooms, strict=True)

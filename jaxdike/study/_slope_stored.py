@@ -50,6 +50,16 @@ def beside_stored(
             remarks += [f"The stored result differs: {text}."] * (gap > notable)
     if one.stored_plane is not None and check.factor_on_stored_plane is None:
         reasons += ["its plane cuts off no mass"] * ("no mass" in " ".join(check.warnings))
+    ours, there = check.factor, check.factor_on_stored_plane
+    if ours and there and one._stored_method == one.method:
+        if one.plane is not None and abs(ours / there - 1) > _FACTOR_GAPS[0]:
+            reasons += ["its plane is not the one that the calculation gives"]
+        elif ours / there - 1 > _FACTOR_GAPS[0]:
+            remarks += [
+                f"The stored plane has a factor of {there:.3f}, and the search found {ours:.3f}. "
+                "That plane breaks the file's zones, least size or forbidden lines, so the stored "
+                "result may be stale. If it is a slide that matters, change those."
+            ]
     if reasons:
         remarks = [f"The stored result is stale: {'; '.join(reasons)}. Do not rely on it."]
     if one._stored_method not in ("", one.method):

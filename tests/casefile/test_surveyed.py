@@ -56,6 +56,25 @@ def test_a_variable_of_the_case_takes_the_place_of_the_files(tmp_path):
     assert case.model.variables["clay_cohesion"].mean == pytest.approx(25)
 
 
+def test_variants_of_a_design_are_not_taken_for_water_levels(tmp_path):
+    wider = [("Clay", [(-30, 5), (0, 5), (18, 0), (60, 0), (60, -4), (-30, -4)])]
+    scenarios = [([stage], [search]) for stage, search in (at_level(0.0), at_level(4.5, wider))]
+    stix.write(tmp_path / "dike.stix", stix.documents(SOILS, scenarios))
+    (tmp_path / "case.toml").write_text(TOP + SPREAD)
+    [warning] = jd.study.load_case(tmp_path / "case.toml").warnings
+    assert "their ground differs by" in warning
+
+
+def test_a_spread_for_one_soil_leaves_the_others_certain(tmp_path):
+    layers = [("Fill", [*GROUND[:3], (-30, 0)]), ("Clay", [(-30, 0), (60, 0), (60, -4), (-30, -4)])]
+    soils = dict.fromkeys(SOILS, SOILS["Fill"])
+    scenarios = [([s], [search]) for s, search in (at_level(z, layers) for z in (0.0, 4.5))]
+    stix.write(tmp_path / "dike.stix", stix.documents(soils, scenarios))
+    (tmp_path / "case.toml").write_text(TOP + "spreads = { clay_cohesion = 0.1 }")
+    [warning] = jd.study.load_case(tmp_path / "case.toml").warnings
+    assert warning.endswith("count as certain: model_factor, fill_cohesion.")
+
+
 @pytest.mark.parametrize(
     ("levels", "words"), [((2.0,), "at one water level"), ((0.0, 1.5), "extrapolated")]
 )

@@ -30,6 +30,7 @@ class AtLevel(NamedTuple):
     calculation: Calculation
     sense: float
     drawn: float
+    ground: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +88,7 @@ class StixFiles:
             sense = _sense(columns, one)
             drawn = _outer_level(columns, sense)
             level = drawn if entry.water_level is None else entry.water_level
-            found.append(AtLevel(level, name, one, sense, drawn))
+            found.append(AtLevel(level, name, one, sense, drawn, np.asarray(columns.ground)))
         return found
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from functools import cached_property
+from itertools import pairwise
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -17,6 +18,7 @@ from ...mechanisms import (
     Mechanism,
     Parameter,
     Surveyed,
+    certain,
     check_spreads,
     leaders,
     named,
@@ -32,6 +34,8 @@ _PATH = ("mechanisms", "stability")
 _CREST_GAP = 0.3
 # How far a 'water_level' may be above the water that the file draws, in m.
 _LEVEL_GAP = 0.3
+# How far the ground may differ between the levels, in m.
+_GROUND_GAP = 0.1
 # The annual probability of a flood above the highest level that gets no warning.
 _RARE = 1e-4
 _SCORES = np.linspace(-6.0, 8.0, 141)
@@ -200,11 +204,8 @@ class SurveyedTable(MechanismTable):
                     "given here is independent, which is less safe. Add [[correlations]].",
                     ("variables", name if name in given else leader),
                 )
-        varying = {every[name].field for name in self._follows(given)}
-        certain = {p.field for p in every.values() if p.mean} - varying - {"dilatancy"}
-        if certain:
-            message = f"Without 'spreads', these count as certain: {', '.join(sorted(certain))}."
-            yield KeyedWarning(message, _PATH)
+        if fixed := certain(every, self._follows(given), self.spreads):
+            yield KeyedWarning(f"Without 'spreads', these count as certain: {fixed}.", _PATH)
 
     def _about_planes(self, ground: np.ndarray) -> Iterator[KeyedWarning]:
         methods = [one.calculation.method for one in self._levels]
@@ -234,6 +235,17 @@ class SurveyedTable(MechanismTable):
                 path,
             )
             return
+        for lower, upper in pairwise(self._levels):
+            x = np.union1d(lower.ground[:, 0], upper.ground[:, 0])
+            x = (x[1:] + x[:-1]) / 2  # A vertical face has two levels.
+            gap = np.abs(np.interp(x, *upper.ground.T) - np.interp(x, *lower.ground.T))
+            if gap.max() > _GROUND_GAP:
+                yield KeyedWarning(
+                    f"{lower.name} and {upper.name} count as one dike at two water levels, but "
+                    f"their ground differs by {gap.max():.2f} m at x = {x[gap.argmax()]:.1f} m. If "
+                    "they are variants of a design, choose the calculations of one.",
+                    path,
+                )
         for one in self._levels:
             if one.level > one.drawn + _LEVEL_GAP:
                 yield KeyedWarning(

@@ -19,7 +19,7 @@ from ._factors import (
     uplift_van,
     worst,
 )
-from ._parameters import Parameter, Wiring, check_spreads, leaders, named, with_spreads
+from ._parameters import Parameter, Wiring, certain, check_spreads, leaders, named, with_spreads
 from ._plane_form import plane_form
 from ._planes import TwoCircles
 from ._scene import COARSE, MIDDLING, PIN_SIZE, Cut, Limits, Scene, cut_pins, margins_on

@@ -18,7 +18,7 @@ from ._plane_search import EXCLUDED, THOROUGH, as_hints, search
 from ._planes import Arcs, Plane, Polyline, TwoCircles, arcs_at, arcs_of, polyline_of, unchecked
 from ._scene import FINE, MIDDLING, Limits, Scene, margin_at, pinned, unpinned
 from ._section import Section, check_section
-from ._slope import Circle, Slope, as_line, is_sound, unpack
+from ._slope import Circle, Slope, as_line, checked, is_sound, unpack
 from ._spencer import spencer_factor
 from ._strength import Soils, soils_of
 from ._uplift_van import AT_REST, balance_of, factor_of
@@ -58,11 +58,20 @@ class Found(NamedTuple):
 UNDRAWN = TwoCircles([0.0, 1.0], [0.0, 1.0], 0.0)
 
 
-def uplift_van(slope: Section | Slope, plane: TwoCircles | None = None) -> SlipResult:
+def uplift_van(
+    slope: Section | Slope,
+    plane: TwoCircles | None = None,
+    *,
+    entry: Numeric | None = None,
+    least_depth: Numeric | None = None,
+) -> SlipResult:
     """The factor of safety by the Uplift-Van method, on `plane` or on the worst of all.
 
     An active and a passive circle with a level part between them follow a cover that the water
     nearly lifts, where one circle cannot. It works under `jit`, `vmap` and `grad`.
+
+    On a real section the worst of all is often a sliver of a ditch's bank. To leave that out, give
+    `entry`, the least and the greatest x at which a plane may enter, or `least_depth`, in m.
 
     Example:
         >>> from jaxdike.mechanisms import Layer, Slope
@@ -72,10 +81,27 @@ def uplift_van(slope: Section | Slope, plane: TwoCircles | None = None) -> SlipR
         1.0
     """
     if plane is None:
-        return worst(*prepared(slope), Limits().packed())
+        return worst(*prepared(slope), _limits(entry, least_depth))
+    if entry is not None or least_depth is not None:
+        raise InputError("entry and least_depth limit a search. Leave them out, or the plane.")
     if not isinstance(plane, TwoCircles):
         raise InputError(f"The plane is {plane!r}. Pass TwoCircles(left=, right=, tangent=).")
     return on_plane(*prepared(slope), plane)
+
+
+def _limits(entry: Numeric | None, least_depth: Numeric | None) -> Limits:
+    limits = Limits().packed()
+    if entry is not None:
+        ends = checked("uplift_van", "entry", entry, single=False)
+        if ends.shape != (2,) or (not is_traced(ends) and ends[0] >= ends[1]):
+            raise InputError(f"uplift_van: entry is {entry}. Give the least and the greatest x.")
+        limits = limits._replace(entry=ends)
+    if least_depth is not None:
+        depth = checked("uplift_van", "least_depth", least_depth)
+        if not is_traced(depth) and depth < 0:
+            raise InputError(f"uplift_van: least_depth is {depth:g}. Give 0 m or more.")
+        limits = limits._replace(size=depth * np.array([1.0, 0.0]))
+    return limits
 
 
 def spencer(slope: Section | Slope, plane: Drawn) -> SlipResult:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -79,6 +79,17 @@ def with_spreads(
         else p
         for name, p in parameters.items()
     }
+
+
+def certain(
+    parameters: Mapping[str, Parameter], varying: Collection[str], spreads: Collection[str]
+) -> str:
+    """The properties that vary nowhere, and the soils that a spread for another leaves out."""
+    own = {name: p.field for name, p in parameters.items() if p.mean and p.field != "dilatancy"}
+    fields = {*own.values()} - {parameters[name].field for name in varying}
+    singled = {own[name] for name in spreads if name in own} - fields
+    rest = (n for n, field in own.items() if field in singled and n not in (*varying, *spreads))
+    return ", ".join([*sorted(fields), *rest])
 
 
 def leaders(parameters: Mapping[str, Parameter]) -> dict[str, str]:

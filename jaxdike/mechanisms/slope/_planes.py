@@ -20,6 +20,9 @@ _PROBES = 2048
 _BURIED = 0.05
 # How far centres that coincide may have passed each other by rounding, in m.
 _CROSSED = 1e-3
+# A plane that runs on for more than this, in m, only touched the ground where its mass ended.
+_RUNS_ON = 0.1
+_ANY_MASS = np.zeros(3)
 
 
 class TwoCircles(eqx.Module):
@@ -32,11 +35,14 @@ class TwoCircles(eqx.Module):
     left: Numeric
     right: Numeric
     tangent: Numeric
+    # The same circles may cut off several masses. Those of a result keep its `Arcs.span` and its
+    # sense, which is otherwise 0.
+    _mass: Numeric = eqx.field(repr=False)
 
     def __init__(self, left: Numeric, right: Numeric, tangent: Numeric) -> None:
         self.left = checked("TwoCircles", "left", left, single=False)
         self.right = checked("TwoCircles", "right", right, single=False)
-        self.tangent = checked("TwoCircles", "tangent", tangent)
+        self.tangent, self._mass = checked("TwoCircles", "tangent", tangent), _ANY_MASS
         for name, centre in (("left", self.left), ("right", self.right)):
             if centre.shape != (2,):
                 raise InputError(
@@ -99,15 +105,17 @@ class Arcs(NamedTuple):
     def drawn(self) -> TwoCircles:
         centres = jnp.stack([self.x, self.tangent + self.radius], axis=1)
         left, right = jnp.where(self.sense > 0, centres, centres[::-1])
-        return unchecked(left, right, self.tangent)
+        return unchecked(left, right, self.tangent, jnp.append(self.span, self.sense))
 
 
 _TWO_CIRCLES = jax.tree.structure(TwoCircles([0.0, 1.0], [0.0, 1.0], 0.0))
 
 
-def unchecked(left: Numeric, right: Numeric, tangent: Numeric) -> TwoCircles:
+def unchecked(
+    left: Numeric, right: Numeric, tangent: Numeric, mass: Numeric = _ANY_MASS
+) -> TwoCircles:
     """For computed values, which are NaN where there is no plane."""
-    return jax.tree.unflatten(_TWO_CIRCLES, [left, right, tangent])
+    return jax.tree.unflatten(_TWO_CIRCLES, [left, right, tangent, mass])
 
 
 class Polyline(NamedTuple):
@@ -137,8 +145,9 @@ def polyline_of(columns: Columns, points: Array, sense: Array) -> Polyline:
 
 
 def arcs_of(columns: Columns, plane: TwoCircles, sense: Array) -> Arcs:
-    """Under the mass that the plane cuts off; of several, the one with the highest end."""
-    centres = jnp.stack([plane.left, plane.right])
+    """Under the mass that the plane cuts off; of several, its own or that with the highest end."""
+    centres, own = jnp.stack([plane.left, plane.right]), jax.lax.stop_gradient(plane._mass)
+    has_own, sense = own[2] != 0, jnp.where(own[2] != 0, own[2], sense)
     x, z = jnp.where(sense > 0, centres, centres[::-1]).T
     whole = Arcs(x, jnp.maximum(z - plane.tangent, 1e-6), plane.tangent, sense, x, x)
     # Only as far as the circles are below the highest ground, so that large ones lose no detail.
@@ -150,15 +159,21 @@ def arcs_of(columns: Columns, plane: TwoCircles, sense: Array) -> Arcs:
     x, z = whole.at(t)
     depth = ground_at(columns, x) - z
     under, index = depth > 0, np.arange(_PROBES + 1)
-    highest = jnp.argmax(jnp.where(under, z, -jnp.inf))
+    counts = under & (~has_own | ((t > own[0]) & (t < own[1])))
+    highest = jnp.argmax(jnp.where(counts, z, -jnp.inf))
     before = jnp.max(jnp.where(~under & (index < highest), index, -1))
     after = jnp.min(jnp.where(~under & (index > highest), index, _PROBES + 1))
     outer = jnp.clip(jnp.stack([before, after]), 0, _PROBES)
     inner = jnp.clip(jnp.stack([before + 1, after - 1]), 0, _PROBES)
     share = depth[inner] / jnp.maximum(depth[inner] - depth[outer], 1e-9)
     span = t[inner] + jnp.clip(share, 0, 1) * (t[outer] - t[inner])
+    x, z = whole.at(own[:2])
+    stops = has_own & (ground_at(columns, x) - z < _BURIED)
+    stops &= (span - own[:2]) * np.array([-1, 1]) > _RUNS_ON
+    span = jnp.where(stops, own[:2], span)
     ends = whole.at(span)[0]
-    valid = under.any() & jnp.all(depth[outer] < _BURIED) & jnp.all(centres[:, 1] > plane.tangent)
+    valid = counts.any() & jnp.all(stops | (depth[outer] < _BURIED))
+    valid &= jnp.all(centres[:, 1] > plane.tangent)
     valid &= plane.left[0] <= plane.right[0] + _CROSSED
     valid &= (ends.min() >= columns.x[0]) & (ends.max() <= columns.x[-1])
     return whole._replace(span=span, valid=valid)

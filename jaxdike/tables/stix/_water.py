@@ -1,5 +1,6 @@
 """The water of a stage: lines of head, or a mesh of pore pressures that is turned into those."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ from ._archive import Archive, Budget, Node, Refusal
 
 MOST_REFERENCES, MOST_ELEMENTS = 60, 50_000
 _MESH_LINES, _MESH_COLUMNS = 48, 384
+# In m: the least distance between two lines that is meant, and between two heads that matters.
+_APART, _HEAD_GAP = 1e-3, 0.1
 
 
 def read_water(
@@ -43,8 +46,40 @@ def read_water(
     phreatic = head(net["PhreaticLineId"])
     if phreatic is None and heads:
         warnings.append("A stage has head lines but no phreatic line, so it is taken as dry.")
+    if phreatic is not None:
+        warnings += _unconfirmed(phreatic, references)
     weight = np.array(net["UnitWeightWater"].number(1e-3, 200))
     return {"phreatic": phreatic, "references": tuple(references), "water_weight": weight}
+
+
+def _unconfirmed(phreatic: np.ndarray, references: list[Reference]) -> Iterator[str]:
+    """Where the pore pressure rests on a rule that no public result confirms."""
+    if not references:
+        return
+    known = np.concatenate([phreatic, *(line for own in references for line in own)])[:, 0]
+    x = np.linspace(known.min(), known.max(), _MESH_COLUMNS)
+    level, above, below = np.array(
+        [[np.interp(x, *a.T) for a in own] for own in references]
+    ).swapaxes(0, 1)
+    is_dry = level > np.interp(x, *phreatic.T) + _APART
+    is_same = np.abs(level[:, None] - level) < _APART / 10
+    cases = {
+        "a reference line has two heads, of which the top one is taken above it": (
+            np.abs(above - below) > _HEAD_GAP
+        ),
+        "reference lines with different heads coincide, so their order in the file decides": (
+            is_same & ~is_dry & (np.abs(below[:, None] - below) > _HEAD_GAP)
+        ).any(axis=0),
+        "a reference line with a head above it lies above the phreatic line, so that head is left "
+        "out, which is unsafe": is_dry & (below > level + _HEAD_GAP),
+    }
+    for text, holds in cases.items():
+        # Lines that only cross do not count.
+        if len(where := x[holds.any(axis=0)]) > 2:
+            yield (
+                f"Between x = {where[0]:.1f} and {where[-1]:.1f} m {text}. D-Stability may read "
+                "that otherwise."
+            )
 
 
 def _triangle(nodes: Node, water_weight: float) -> list[list[float]]:

@@ -62,6 +62,34 @@ def test_no_plane_near_the_worst_is_worse():
     assert found.factor < 1.002 * least
 
 
+def test_a_plane_that_ends_in_a_ditch_keeps_its_mass():
+    """The same circles also cut off the higher bank across the ditch."""
+    ground = line((0, 2), (20, 2), (21, 0), (21.5, 0), (26, 3), (50, 3))
+    stage = Stage((zone(ground, line((0, -6), (50, -6)), "a"),))
+    section = Section((stage,), {"a": soil(18, cohesion=4, friction_angle=25)}, {})
+    found = uplift_van(section)
+    again = uplift_van(section, found.plane)
+    assert np.asarray(found.points)[[0, -1], 0] == pytest.approx([19.5, 21], abs=0.7)
+    assert np.asarray(again.points) == pytest.approx(np.asarray(found.points), abs=0.02)
+    assert again.factor == near(found.factor, 2e-3)
+    bare = TwoCircles(found.plane.left, found.plane.right, found.plane.tangent)
+    assert not abs(uplift_van(section, bare).factor / found.factor - 1) < 0.05
+
+    far = uplift_van(section, entry=(0, 16))
+    assert far.points[0, 0] <= 16.001 and far.factor > found.factor
+    x, z = np.asarray(uplift_van(section, least_depth=3.0).points).T
+    assert np.max(np.interp(x, *ground.T) - z) > 2.95
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"entry": (5, 1)}, {"entry": 3.0}, {"least_depth": -1}, {"plane": PLANE, "entry": (0, 1)}],
+)
+def test_limits_that_cannot_hold_are_refused(options):
+    with pytest.raises(jd.InputError, match=r"entry|least_depth"):
+        uplift_van(dike(), **options)
+
+
 def test_bishop_finds_the_published_circle_of_acads_1a():
     ground = line((0, 25), (30, 25), (50, 35), (90, 35))
     stage = Stage((zone(ground, line((0, 20), (90, 20)), "a"),))
