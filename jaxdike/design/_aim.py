@@ -19,6 +19,8 @@ _CLEAR_STEP, _OVERSHOOT = 0.05, 1.3
 _AIM, _WASTE = 3.0, 4.0
 # A design whose search ended at the cheapest is preferred, up to this share of the cost.
 _SETTLED = 1e-3
+# On rough curves, a safe design that costs this share more than an unsafe one is near enough.
+_BRACKET = 5e-3
 
 
 class Trial(NamedTuple):
@@ -43,8 +45,8 @@ class Aim:
         margin: The target over the probability that is aimed at.
     """
 
-    def __init__(self, target: float, target_cov: float) -> None:
-        self.target, self.target_cov = target, target_cov
+    def __init__(self, target: float, target_cov: float, is_rough: bool = False) -> None:
+        self.target, self.target_cov, self.is_rough = target, target_cov, is_rough
         self.bias, self.margin = 1.0, 1 + _AIM * target_cov
 
     def is_met(self, run: Breakdown) -> bool:
@@ -77,7 +79,7 @@ class Aim:
                 done = search.slope == 0 or (tight and (search.converged or not search.feasible))
             else:
                 done = not search.feasible
-            if not candidate.converged or (done and not moved):
+            if not candidate.converged or (done and not moved) or self._is_bracketed(tried):
                 break
         safe = [trial for trial in tried if trial.candidate.meets_target]
         return min(
@@ -85,6 +87,12 @@ class Aim:
             key=lambda t: t.candidate.cost * (1 - _SETTLED * t.search.converged),
             default=tried[-1],
         )
+
+    def _is_bracketed(self, tried: list[Trial]) -> bool:
+        safe = (trial.candidate.cost for trial in tried if trial.candidate.meets_target)
+        unsafe = (trial.candidate.cost for trial in tried if not trial.candidate.meets_target)
+        dearest = (1 + _BRACKET) * max(unsafe, default=0.0)
+        return self.is_rough and min(safe, default=math.inf) < dearest
 
 
 def _upper(run: Breakdown) -> float:

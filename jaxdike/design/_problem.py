@@ -37,7 +37,8 @@ class SectionProblem:
     ) -> None:
         [self.case] = self.states = ring.sections
         self.ring, self.task, self.progress = ring, task, progress
-        self.aim, self._seeds = Aim(task.target, target_cov), np.random.default_rng(seed)
+        self.aim = Aim(task.target, target_cov, ring._is_rough)
+        self._seeds = np.random.default_rng(seed)
         self._spare_seed = int(self._seeds.spawn(1)[0].integers(2**30))
         if years := peak_years(self.case):
             self.states = tuple(ring.in_year(year).sections[0] for year in years)
@@ -55,6 +56,7 @@ class SectionProblem:
         """The optimiser of the cost and of FORM's index with this correction."""
         bounds = Bounds(self.task.bounds)
         cost, index = _Cost(self, bounds), _Index(self.curves, correction, bounds)
+        index.is_rough = self.aim.is_rough
         return Optimizer(cost, index, self.task.bounds, starts=starts)
 
     def first_order(self, design: Mapping[str, Any]) -> Annual:

@@ -36,7 +36,8 @@ class RingDesigner:
         self, ring: Ring, task: Task, target_cov: float, seed: int, progress: Callable[[str], None]
     ) -> None:
         self.ring, self.task, self.progress = ring, task, progress
-        self.search, self.aim = RingSearch(ring, task, progress), Aim(task.target, target_cov)
+        self.search = RingSearch(ring, task, progress)
+        self.aim = Aim(task.target, target_cov, ring._is_rough)
         self._seeds = np.random.default_rng(seed)
 
     def equal_share(self) -> tuple[np.ndarray, RingCandidate]:

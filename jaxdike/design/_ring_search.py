@@ -49,6 +49,7 @@ class RingSearch:
         )
         # Only a costly mechanism has a curve with kinks to soften.
         self._soft = any(m._costly for case in ring._cases for m in case.mechanisms.values())
+        self._is_rough = ring._is_rough
 
     def designs(self, x: np.ndarray) -> dict[str, np.ndarray]:
         """Each dimension, by row."""
@@ -93,7 +94,7 @@ class RingSearch:
             rows = zip(x, *columns, strict=True)
             return [Analysis(*row) for row in rows]
 
-        jobs = [search(view, [x, *spare], schedule, _STEPS) for x in first]
+        jobs = [search(view, [x, *spare], schedule, _STEPS, self._is_rough) for x in first]
         ends = side_by_side(jobs, analyse, len(jobs))
         each = [ends[i : i + count] for i in range(0, len(ends), count)]
         best = np.array([choose(own).point.x for own in each])
@@ -112,6 +113,6 @@ class RingSearch:
             return [Analysis(x[0], cost, by_cost.ravel(), np.array(index), by_index)]
 
         view = least_cost(np.full(self._states, beta))
-        job = search(view, [start.T.ravel()], (0.0,), _RING_STEPS)
+        job = search(view, [start.T.ravel()], (0.0,), _RING_STEPS, self._is_rough)
         [end] = side_by_side([job], analyse, 1)
         return end.point.x.reshape(-1, self.count).T, report([end], self._whole, self.analyses)

@@ -68,7 +68,8 @@ def undone_by(measures: Sequence[Measure]) -> list[set[str]]:
     Fixed amounts in a group need none of this: they follow from the measure that holds.
     """
     is_set = {name for measure in measures for name in measure.sets}
-    members, varying = Counter(measure.group for measure in measures), defaultdict(set)
+    members = Counter(measure.group for measure in measures)
+    varying: defaultdict[str | None, set[str]] = defaultdict(set)
     for measure in (m for m in measures if m.group is not None and members[m.group] > 1):
         own = (name for name, (low, high) in measure.adds.items() if low < high or name in is_set)
         varying[measure.group].update(own)

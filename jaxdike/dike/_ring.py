@@ -115,6 +115,10 @@ class Ring:
     def _is_weighed(self) -> bool:
         return any(case._is_weighed for case in self.sections)
 
+    @property
+    def _is_rough(self) -> bool:
+        return any(m._is_rough for case in self._cases for m in case.mechanisms.values())
+
     @functools.cached_property
     def _is_own(self) -> bool:
         """Whether it holds no code of a user's, which may keep state between calls."""

@@ -102,6 +102,11 @@ class Mechanism(eqx.Module):
         return type(self).surrogate is not Mechanism.surrogate
 
     @property
+    def _is_rough(self) -> bool:
+        """Whether its beta scatters by some thousandths between designs that are almost alike."""
+        return False
+
+    @property
     def _lowest_level(self) -> float:
         """Below this water level it errs on the safe side, so to survive there shows too much."""
         return -math.inf

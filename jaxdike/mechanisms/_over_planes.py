@@ -65,6 +65,10 @@ class OverPlanes(Mechanism):
     @abc.abstractmethod
     def _soil_names(self) -> tuple[str, ...]: ...
 
+    @property
+    def _is_rough(self) -> bool:
+        return True
+
     def __call__(self, x: Variables) -> Array:
         return jnp.expm1(least_over_planes(_scene(self, self.read(x)), self._limits))
 

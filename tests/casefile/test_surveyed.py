@@ -252,5 +252,5 @@ def test_the_drawn_dike_is_as_safe_as_the_same_dike_in_a_file(tmp_path, method):
 @pytest.mark.slow
 def test_the_example_gets_its_berm_by_gradient():
     found = jd.study.design(jd.study.load_case("surveyed-dike"))
-    assert found.optimum.meets_target
+    assert found.optimum.meets_target and found.search.converged
     assert found.optimum.cost < 0.99 * found.cheapest[0].cost

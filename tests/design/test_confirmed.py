@@ -1,5 +1,6 @@
 """The searches, on mechanisms whose own first-order curves are wrong by a known amount."""
 
+from types import SimpleNamespace
 from typing import ClassVar
 
 import jax.numpy as jnp
@@ -9,6 +10,7 @@ from scipy import optimize, stats
 
 import jaxdike as jd
 from jaxdike.design import CrossSection
+from jaxdike.design._aim import Aim, Trial
 from jaxdike.design._confirmed import find_optimum
 from jaxdike.design._correction import Correction
 from jaxdike.design._grid import search_grid
@@ -129,3 +131,16 @@ def test_the_gradient_of_a_corrected_index_is_that_of_its_differences():
     heights = {"height": 3.2 + np.array([0, -1e-4, 1e-4]), "berm_width": 0.5}
     beta, gradient = Correction(np.array([5.0, 0.5]), 0.9).beta(case.curves.at(0, heights))
     assert gradient[0, 0] == pytest.approx((beta[2] - beta[1]) / 2e-4, rel=1e-3)
+
+
+@pytest.mark.parametrize("is_rough", [True, False])
+def test_rough_curves_are_not_followed_once_the_optimum_is_bracketed(is_rough):
+    search, tried = SimpleNamespace(slope=1.0, converged=True, feasible=True), []
+
+    def attempt(beta):
+        tried.append(is_safe := len(tried) % 2 == 1)
+        found = {"cost": 1000 + 2 * is_safe, "pf": TARGET * (0.8 if is_safe else 1.1)}
+        return Trial(SimpleNamespace(**found, meets_target=is_safe, converged=True), search, False)
+
+    assert Aim(TARGET, 0.01, is_rough).confirm(attempt).candidate.cost == 1002
+    assert (len(tried) == 2) is is_rough

@@ -33,6 +33,8 @@ Job = Generator[tuple[np.ndarray, float], Analysis, T]
 class Kernel:
     """One function of the design with its Jacobian, for a fixed number of designs at a time."""
 
+    is_rough = False
+
     def __init__(self, name: str, function: Callable[..., Any], bounds: Bounds) -> None:
         if not callable(function):
             raise InputError(f"{name} is {function!r}. Give a function of the dict of values.")

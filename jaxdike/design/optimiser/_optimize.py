@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._errors import InputError
-from ._analysis import Analyst
+from ._analysis import Analyst, Job
 from ._bounds import Bounds, Starts, finite
 from ._objectives import failure, least_cost, least_total, present_loss
 from ._optimum import CostOfSafety, Optimum, choose, report, sound
@@ -64,7 +64,7 @@ class Optimizer:
             candidates = [p for p in seen if usable(p) and p.violation == 0]
             cheapest = min(candidates, key=lambda p: p.value, default=own)
             if cheapest.value < own.value - 1e-4 * abs(own.value):
-                outcomes += self._analyst.run([search(view, [cheapest.x], [0.0], self._max_steps)])
+                outcomes += self._analyst.run([self._search(view, [cheapest.x])])
         spent = self._analyst.analyses - before
         optima = tuple(report(outcomes, self._bounds, spent) for outcomes in found)
         return CostOfSafety(
@@ -91,10 +91,15 @@ class Optimizer:
         [outcomes] = self._follow([view])
         # The risk levels off at P = 1, so building next to nothing is often a minimum of its own.
         cheapest = np.where(choose(outcomes).point.analysis.cost_gradient < 0, 1.0, 0.0)
-        outcomes += self._analyst.run([search(view, [cheapest], [0.0], self._max_steps)])
+        outcomes += self._analyst.run([self._search(view, [cheapest])])
         best = report(outcomes, self._bounds, self._analyst.analyses - before)
         pf, _ = failure(choose(outcomes).point.analysis)
         return replace(best, slope=np.nan, expected_damage=loss * pf)
+
+    def _search(
+        self, view: View, starts: Sequence[np.ndarray], schedule: Sequence[float] = (0.0,)
+    ) -> Job[SearchEnd]:
+        return search(view, starts, schedule, self._max_steps, self._analyst.beta.is_rough)
 
     def _refresh(self) -> None:
         self._analyst.cost.refresh()
@@ -116,7 +121,7 @@ class Optimizer:
         spare = self._bounds.spread(_SPARE_STARTS * count, seed=1)
         outcomes = self._analyst.run(
             [
-                search(view, [x, *spare[i::count]], schedule, self._max_steps)
+                self._search(view, [x, *spare[i::count]], schedule)
                 for i, x in enumerate(self._starts)
             ]
         )
@@ -135,9 +140,7 @@ class Optimizer:
             found[len(views) // 2] = self._explore(views[len(views) // 2])
         rest = [i for i in range(len(views)) if i not in found]
         count = len(self._optima)
-        ends = self._analyst.run(
-            [search(views[i], [x], [0.0], self._max_steps) for i in rest for x in self._optima]
-        )
+        ends = self._analyst.run([self._search(views[i], [x]) for i in rest for x in self._optima])
         for k, i in enumerate(rest):
             found[i] = ends[k * count : (k + 1) * count]
             if not found[i] or not sound(choose(found[i])):

@@ -31,6 +31,8 @@ _FIRST_RADIUS, _RESTART_RADIUS, _SMALLEST_RADIUS = 0.25, 0.05, 1e-13
 _PENALTY_MARGIN, _PENALTY_RISE, _PENALTY_FALL, _LARGEST_PENALTY = 1.3, 10, 5, 1e6
 # A shortfall in beta up to this is noise, which one more step may cross.
 _NOISE = 2e-3
+# On a rough beta, shorter steps in the unit box only trace its noise.
+_RESOLUTION = 2e-3
 
 View = Callable[[Analysis], Point]
 
@@ -66,7 +68,8 @@ def _look(view: View, x: np.ndarray, softness: float) -> Job[Point]:
 class _Search:
     """The state that a search carries from one softness to the next."""
 
-    def __init__(self, view: View, here: Point) -> None:
+    def __init__(self, view: View, here: Point, is_rough: bool) -> None:
+        self.is_rough = is_rough
         self.view, self.here, self.path = view, here, [here.analysis]
         self.radius = _FIRST_RADIUS
         self.prices = np.zeros(here.shortfall.size)
@@ -91,6 +94,9 @@ class _Search:
                 self._remember(here)
             most = _LARGEST_PENALTY * self.span
             cap = min(_PENALTY_RISE * self.weight, most)
+            if self.is_rough and self.radius < _RESOLUTION and here.violation < _NOISE:
+                self.prices = propose(here, [], [], self.prices, most, _REACH).prices
+                return True
             step = propose(here, list(seen), self.pairs, self.prices, cap, self.radius)
             self.prices, price = step.prices, step.prices.sum()
             capped = price > 0.99 * cap
@@ -170,7 +176,11 @@ def _snap(x: np.ndarray) -> np.ndarray:
 
 
 def search(
-    view: View, starts: Sequence[np.ndarray], schedule: Sequence[float], max_steps: int
+    view: View,
+    starts: Sequence[np.ndarray],
+    schedule: Sequence[float],
+    max_steps: int,
+    is_rough: bool = False,
 ) -> Job[SearchEnd]:
     """Searches from the first of `starts` that can be analysed, at each softness in turn."""
     for x in starts:
@@ -182,7 +192,7 @@ def search(
             first = view((yield x, 0.0))
         return SearchEnd(first, np.zeros(first.shortfall.size), usable(first), [first.analysis])
 
-    state, settled = _Search(view, first), False
+    state, settled = _Search(view, first, is_rough), False
     for stage, softness in enumerate(schedule):
         if stage:
             state.here = yield from _look(view, state.here.x, softness)
