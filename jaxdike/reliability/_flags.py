@@ -123,7 +123,10 @@ _MESSAGES = {
         "The circle cuts off no mass that can slide: it misses the ground, leaves the profile, "
         "passes below the base, or meets the ground above its centre."
     ),
-    Flag.NO_CIRCLE: "The search found no circle on which anything drives the soil to slide.",
+    Flag.NO_CIRCLE: (
+        "The search found no circle on which anything drives the soil to slide. On a surveyed "
+        "section it may have ended on a sliver, which a least depth leaves out."
+    ),
     Flag.AT_REST: "Nothing drives the mass above this circle, so it has no factor of safety.",
     Flag.UNSOLVED: "The iteration for the factor of safety did not converge.",
     Flag.M_ALPHA: (

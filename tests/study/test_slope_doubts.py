@@ -42,13 +42,6 @@ def test_water_by_a_rule_that_no_result_confirms(tmp_path, lines, change, words)
 
 
 @pytest.mark.slow
-def test_a_result_on_another_plane_than_the_given_one_is_stale(tmp_path):
-    path = written(tmp_path, stix.bishop(17, 12, 16, result=stix.circle(17, 12, 13)))
-    [check] = jd.study.slope(path).calculations
-    assert check.stale and "its plane is not the one" in check.warnings[-1]
-
-
-@pytest.mark.slow
 def test_a_worse_stored_plane_outside_the_entry_zone_is_pointed_out(tmp_path):
     search = stix.grid((12, 8), -4.0, entry=(0, 2), result=stix.circle(17, 12, 13))
     [check] = jd.study.slope(written(tmp_path, search)).calculations

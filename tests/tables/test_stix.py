@@ -262,6 +262,12 @@ def test_a_result_of_other_input_is_stale(check, factor, change, reason):
     assert found.stale and reason in " ".join(found.warnings)
 
 
+ANOTHER_PLANE = (
+    "The stored result is stale: its plane is not the one that the calculation gives. Do not rely "
+    "on it."
+)
+
+
 def erased(result, key, how):
     return {k: v for k, v in result.items() if k != key} | ({} if how == "missing" else {key: how})
 
@@ -274,7 +280,7 @@ def test_the_factor_on_the_stored_plane_needs_only_that_plane(check, factor, key
     )
     assert found.factor_on_stored_plane == pytest.approx(factor) != found.factor
     assert (found.stored_factor is None) == (key == "FactorOfSafety")
-    assert (found.stale, found.warnings) == (False, ())
+    assert found.warnings == (ANOTHER_PLANE,)
 
 
 @pytest.mark.parametrize("how", [None, "missing", NAN])
@@ -287,7 +293,7 @@ def test_the_beta_on_the_stored_plane_needs_only_that_plane(check, how):
     own, model = np.log1p([0.2**2, 0.05**2])
     expected = (np.log(found.factor_on_stored_plane) - (own - model) / 2) / np.sqrt(own + model)
     assert found.beta_on_stored_plane == pytest.approx(expected, abs=1e-3)
-    assert found.stored_beta is None and not found.stale
+    assert found.stored_beta is None and found.warnings == (ANOTHER_PLANE,)
 
 
 def test_a_damaged_result_does_not_stop_the_calculation(check, factor):
