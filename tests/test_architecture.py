@@ -1,4 +1,4 @@
-"""The rules of docs/architecture.md, checked on the source."""
+"""The rules of docs/project/architecture.md, checked on the source."""
 
 import ast
 import re
@@ -10,7 +10,7 @@ import jaxdike as jd
 
 ROOT = Path(jd.__file__).parent
 FILES = {path.relative_to(ROOT): ast.parse(path.read_text("utf-8")) for path in ROOT.rglob("*.py")}
-PAGE = (Path(__file__).parents[1] / "docs/architecture.md").read_text("utf-8")
+PAGE = (Path(__file__).parents[1] / "docs/project/architecture.md").read_text("utf-8")
 ORDER = [*re.findall(r"^\| `(\w+)/`", PAGE, re.MULTILINE), "cli"]
 
 

@@ -75,7 +75,8 @@ class CaseFile(Table):
 def load_case(case: str | os.PathLike[str]) -> Case | Ring:
     """Reads a case file, or the shipped example of that name. With [[sections]] it is a `Ring`.
 
-    docs/case-files.md describes the format. Warnings about the values go to `Case.warnings`.
+    docs/reference/case-files.md describes the format. Warnings about the values go to
+    `Case.warnings`.
 
     Raises:
         InputError: for the first fault in the file, with its line, its key and the remedy.

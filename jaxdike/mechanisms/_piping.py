@@ -69,7 +69,7 @@ class Piping(Mechanism):
 
     H_u is the head of uplift, H_h of heave and H_p of backward erosion. The dike fails, Z < 0,
     when erosion and all the conditions in `requires` occur together. `required` and `optional`
-    name the variables; docs/piping.md gives their symbols and units.
+    name the variables; docs/methods/piping.md gives their symbols and units.
 
     With a `polder_level` h_p and an `exit_level` z in place of `inner_level`, H_b is the higher of
     the two. The head in the sand is damped from the polder level, phi = h_p + r (H + M_z - h_p),

@@ -83,8 +83,9 @@ class Profile(eqx.Module):
     ) -> Array:
         """The mean discharge of the waves over the crest, in m3/s per m, by TAW's design rule.
 
-        docs/overtopping.md has the formulas. The arguments may be arrays. A berm counts for at most
-        a quarter of the waves' length; a wider one gets a warning unless the call is traced.
+        docs/methods/overtopping.md has the formulas. The arguments may be arrays. A berm counts
+        for at most a quarter of the waves' length; a wider one gets a warning unless the call is
+        traced.
 
         Args:
             water_level: In m. Above the crest, the flow of still water is not part of the result.

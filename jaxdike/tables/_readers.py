@@ -1,4 +1,4 @@
-"""The table readers for use in Python. docs/files.md describes the files.
+"""The table readers for use in Python. docs/reference/files.md describes the files.
 
 Each raises `InputError` with the file, the row and the cause, and issues a `UserWarning` for
 whatever it leaves out or assumes.

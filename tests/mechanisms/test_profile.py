@@ -53,7 +53,7 @@ def test_all_the_figures_of_practice(shared):
 
 
 def by_hand(x, z, roughness, h, crest, height, period, angle):
-    """The steps of docs/overtopping.md, one by one, for level berms below the crest."""
+    """The steps of docs/methods/overtopping.md, one by one, for level berms below the crest."""
     x, z = np.array(x), np.array(z)
     if angle > 80:
         height, period = height * (110 - angle) / 30, period * math.sqrt((110 - angle) / 30)

@@ -66,7 +66,9 @@ class Calculation:
 
 
 def read_stix(path: str | os.PathLike[str]) -> tuple[Calculation, ...]:
-    """The calculations in a file of D-Stability 2020 or later. docs/d-stability.md has the limits.
+    """The calculations in a file of D-Stability 2020 or later.
+
+    docs/methods/d-stability.md has the limits.
 
     Raises:
         InputError: if the file is damaged or too large. What only one calculation lacks is in its
