@@ -2,6 +2,7 @@
 
 import abc
 import dataclasses
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -29,6 +30,13 @@ class Distribution(eqx.Module):
     @abc.abstractmethod
     def from_log_tails(self, logcdf: Array, logsf: Array) -> Array:
         """The inverse of `log_tails`. Both arguments describe the same x: use the handier."""
+
+    @classmethod
+    def fit(cls, data: Any, **options: Any) -> Any:
+        """Fit this kind of distribution to `data`, by maximum likelihood. Returns a `Fit`."""
+        from .fitting import fit  # type: ignore[import-untyped, unused-ignore]
+
+        return fit(cls, data, **options)
 
     @property
     def support(self) -> tuple[Numeric, Numeric]:
