@@ -9,15 +9,21 @@ from .._errors import suggest
 from ..dike import Case
 from ..probability import Model
 from ..spatial import Field
-from ..tables import KeyedError, Table, at
+from ..tables import KeyedError, Provenance, Table, at, described
 
 
 class Correlation(Table):
     """Pearson's correlation between two variables at the same place on the dike."""
 
-    between: Annotated[list[str], pydantic.Field(min_length=2, max_length=2)]
-    value: Annotated[float, pydantic.Field(gt=-1, lt=1)]
-    source: str | None = None
+    between: Annotated[list[str], pydantic.Field(min_length=2, max_length=2)] = described(
+        "The names of two variables. Neither may be a constant, or have another variable as a "
+        "parameter."
+    )
+    value: Annotated[float, pydantic.Field(gt=-1, lt=1)] = described(
+        "Pearson's coefficient, which the Nataf model reproduces. One that the two "
+        "distributions cannot reach is refused, with the limit."
+    )
+    source: Provenance = None
 
 
 def correlated_model(

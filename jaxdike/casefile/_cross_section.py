@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ..mechanisms import ADDED, GEOMETRY, CrossSection, Mechanism
-from ..tables import KeyedError, KeyedWarning, Table, Variable, at
+from ..tables import KeyedError, KeyedWarning, Provenance, Table, Variable, at, described
 from ._plausibility import check_constant
 
 _PATH = ("cross_section",)
@@ -12,14 +12,18 @@ _LARGEST_USUAL_GAP = 10.0  # m
 
 
 class CrossSectionTable(Table):
-    height: float
-    inner_slope: float
-    berm_height: float = 0.0
-    berm_width: float = 0.0
-    crest_width: float = 5.0
-    outer_width: float = 10.0
-    ground_level: float = 0.0
-    source: str | None = None
+    height: float = described("Of the crest above the ground.", "m")
+    inner_slope: float = described("A gradient, rise over run: 0.25 is 1 in 4.")
+    berm_height: float = described("Of the inner berm above the ground.", "m", default=0.0)
+    berm_width: float = described("Of the inner berm.", "m", default=0.0)
+    crest_width: float = described("Of the flat top.", "m", default=5.0)
+    outer_width: float = described("The horizontal extent of the outer slope.", "m", default=10.0)
+    ground_level: float = described(
+        "Above the datum of the water level. It is also the default of `inner_level`.",
+        "m",
+        default=0.0,
+    )
+    source: Provenance = None
 
 
 def read_cross_section(

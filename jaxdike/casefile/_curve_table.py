@@ -17,8 +17,10 @@ from ..tables import (
     KeyedWarning,
     KeyPath,
     Positive,
+    Provenance,
     Table,
     Variable,
+    described,
     held_at_ends,
     validate,
 )
@@ -31,11 +33,20 @@ _Column = Annotated[list[float], Field(min_length=2, max_length=MAX_LEVELS + 2)]
 
 
 class CurveTable(Table):
-    levels: _Column
-    beta: _Column
-    correlation_length: Positive | None = None
-    residual_correlation: Annotated[float, Field(ge=0, le=1)] | None = None
-    source: str | None = None
+    levels: _Column = described("Rising water levels.", "m")
+    beta: _Column = described(
+        "The reliability index given each level. It is linear between the levels and beyond them."
+    )
+    correlation_length: Positive | None = described(
+        "Give it if the curve is that of one cross-section, and not of the whole section.",
+        "m",
+        default=None,
+        absent="no length effect",
+    )
+    residual_correlation: Annotated[float, Field(ge=0, le=1)] | None = described(
+        "As that of a variable.", default=None, absent="0"
+    )
+    source: Provenance = None
 
     @staticmethod
     def entries(levels: list[float], beta: list[float]) -> dict[str, Any]:
@@ -59,12 +70,20 @@ class CurveTable(Table):
 class IndexTable(Table):
     """A mechanism that is given as the whole section's beta by year, whatever the water does."""
 
-    years: list[Annotated[float, Field(ge=0)]] | None = None
+    years: list[Annotated[float, Field(ge=0)]] | None = described(
+        "From now. Beta is linear between them, and beyond them with a warning.",
+        "years",
+        default=None,
+        absent="all",
+    )
     beta: Annotated[
         list[Annotated[float, Field(ge=-LARGEST_BETA, le=LARGEST_BETA)]],
         BeforeValidator(lambda given: given if isinstance(given, list) else [given]),
-    ]
-    source: str | None = None
+    ] = described(
+        "The reliability index in each of the `years`, or one number for all years.",
+        form="number or list of numbers",
+    )
+    source: Provenance = None
 
     def build(self, name: str) -> Tabulated:
         """A flat curve at the beta of now."""

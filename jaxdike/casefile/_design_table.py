@@ -8,7 +8,7 @@ from .._errors import shown, suggest
 from ..design import Rules
 from ..dike import PartialFactors, Range, Task
 from ..mechanisms import CODES, DIMENSIONS, CrossSection, Quantity
-from ..tables import KeyedError, KeyedWarning, KeyPath, Positive, Table, at
+from ..tables import KeyedError, KeyedWarning, KeyPath, Positive, Provenance, Table, at, described
 from ._plausibility import check_constant
 
 _DEFAULT_STEPS = 8
@@ -36,47 +36,102 @@ _USUAL = {
 
 
 class RangeTable(Table):
-    lower: float
-    upper: float
-    step: Positive | None = None
+    lower: float = described("The least value, in the unit of the dimension.")
+    upper: float = described("The greatest value.")
+    step: Positive | None = described(
+        "Of the grid, which may have 2,000,000 cross-sections in all.",
+        default=None,
+        absent="9 values",
+    )
 
 
 class Prices(Table):
-    fill: Annotated[float, Field(ge=0)]
-    land: Annotated[float, Field(ge=0)]
-    source: str | None = None
+    fill: Annotated[float, Field(ge=0)] = described(
+        "The price of soil, in any one currency.", "per m3"
+    )
+    land: Annotated[float, Field(ge=0)] = described("The price of the footprint.", "per m2")
+    source: Provenance = None
 
 
 class SemiProbabilistic(Table):
-    rules: str | None = None
-    exceedance: float | None = None
-    quantile: Annotated[float, Field(gt=0, le=0.5)] | None = None
-    freeboard: float | None = None
-    piping: Positive | None = None
-    stability: Positive | None = None
-    piping_budget: float | None = None
-    sensitive_share: float | None = None
-    trajectory_length: float | None = None
-    source: str | None = None
+    rules: str | None = described(
+        'Or `"wbi-2017"`, which replaces the factor of piping.', default=None, absent='`"generic"`'
+    )
+    exceedance: float | None = described(
+        "Of the design water level. For WBI 2017 it is also the norm.",
+        "per year",
+        default=None,
+        absent="`target`",
+    )
+    quantile: Annotated[float, Field(gt=0, le=0.5)] | None = described(
+        "Of the other variables' characteristic values.", default=None, absent="0.05"
+    )
+    freeboard: float | None = described(
+        "Above the design water level and its wave allowance.", "m", default=None, absent="0.5"
+    )
+    piping: Positive | None = described(
+        "The partial factor of piping. The default is an assumption, so give that of your code.",
+        default=None,
+        absent="1.2",
+    )
+    stability: Positive | None = described(
+        "The partial factor of stability, likewise.", default=None, absent="1.2"
+    )
+    piping_budget: float | None = described(
+        "For WBI 2017: piping's share of the norm, above 0 and at most 1.",
+        default=None,
+        absent="0.24",
+    )
+    sensitive_share: float | None = described(
+        "For WBI 2017: the share of the trajectory that is sensitive to piping, above 0 and at "
+        "most 1.",
+        default=None,
+        absent="0.9",
+    )
+    trajectory_length: float | None = described(
+        "For WBI 2017: of the whole trajectory.", "m", default=None, absent="the case's length"
+    )
+    source: Provenance = None
 
 
 class Risk(Table):
-    damage: Positive
-    discount_rate: float
-    source: str | None = None
+    damage: Positive = described("Of a flood, in the currency of the prices.", "per m")
+    discount_rate: float = described("As a fraction.", "per year")
+    source: Provenance = None
 
 
 class DesignTable(Table):
-    target: float
-    band: Annotated[float, Field(gt=0, lt=1)] | None = None
-    height: RangeTable | None = None
-    inner_slope: RangeTable | None = None
-    berm_height: RangeTable | None = None
-    berm_width: RangeTable | None = None
-    prices: Prices
-    semi_probabilistic: SemiProbabilistic = SemiProbabilistic()
-    risk: Risk | None = None
-    source: str | None = None
+    target: float = described(
+        "The largest probability of failure, along the whole `length` if the case has one.",
+        "per year",
+        absent="the `target` at the top",
+    )
+    band: Annotated[float, Field(gt=0, lt=1)] | None = described(
+        "The grid accepts what lies within this share of the target, on either side.",
+        default=None,
+        absent="at most the target",
+    )
+    height: RangeTable | None = described(
+        "The bounds of the height.", "m", default=None, absent="as in `[cross_section]`"
+    )
+    inner_slope: RangeTable | None = described(
+        "The bounds of the inner slope.", default=None, absent="as in `[cross_section]`"
+    )
+    berm_height: RangeTable | None = described(
+        "The bounds of the berm's height.", "m", default=None, absent="as in `[cross_section]`"
+    )
+    berm_width: RangeTable | None = described(
+        "The bounds of the berm's width.", "m", default=None, absent="as in `[cross_section]`"
+    )
+    prices: Prices = described("What a cross-section costs.")
+    semi_probabilistic: SemiProbabilistic = described(
+        "The checks of the semi-probabilistic design. A ring gets that design only if this is "
+        "given.",
+        default=SemiProbabilistic(),
+        absent="its defaults",
+    )
+    risk: Risk | None = described("The damage, for the risk-based optimum.", default=None)
+    source: Provenance = None
 
 
 def read_design(

@@ -155,6 +155,17 @@ TABLE_KEYS: dict[str, dict[str, Rule]] = {
     "Amount": _plain("lower upper"),
     "Repair": _plain("process years") | {"share": Default("all of the damage")},
     "Surveys": _plain("times damage"),
+    # These only list keys. What they hold is entered under the table that it changes.
+    "SectionKeys": _plain(
+        "name length chainage water_level variables correlations mechanisms cross_section "
+        "lifetime scenarios observations x y flood"
+    ),
+    "ScenarioKeys": _plain(
+        "name weight section reach variables mechanisms correlations water_level"
+    ),
+    "ProcessKeys": _plain("kind lowers start"),
+    "SharedMark": _plain("shared"),
+    "LaterLevel": _plain("year"),
     # A reader says what it assumes of its file.
     **dict.fromkeys(
         ("FileTable", "CurveFile", "LineFile", "SelectedFile", "PlainFile"),

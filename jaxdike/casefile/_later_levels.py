@@ -8,7 +8,7 @@ import numpy as np
 from .._errors import shown
 from ..dike import DESIGN, LIFETIME, PLAN, RISE_SCORES, Life, Remark
 from ..loads import Load
-from ..tables import KeyedError, KeyedWarning, at
+from ..tables import KeyedError, KeyedWarning, Table, at, described
 from ._curve_table import in_each_year
 from ._lifetime_table import RATE, RISE, LifetimeTable
 from ._ring_tables import Data, changed_distribution
@@ -19,6 +19,12 @@ _TYPICAL = int(np.abs(RISE_SCORES - 3.5).argmin())
 _NEGLIGIBLE = 1e-4  # m
 
 LoadReader = Callable[[Data], tuple[Load, float, list[KeyedWarning]]]
+
+
+class LaterLevel(Table):
+    """What an entry has beside the keys of its water level."""
+
+    year: int = described("A calendar year after `now`.")
 
 
 def with_later_levels(
@@ -35,7 +41,9 @@ def with_later_levels(
                 year = _year(entry, table.now)
                 if year in levels:
                     raise KeyedError("This year is given twice. Keep one.", "year")
-                own = {key: value for key, value in entry.items() if key != "year"}
+                own = {
+                    key: value for key, value in entry.items() if key not in LaterLevel.model_fields
+                }
                 try:
                     load, _, said = read(changed_distribution(present, own))
                 except KeyedError as error:

@@ -12,7 +12,7 @@ from .._errors import shown, suggest
 from ..deterioration import PoissonPulse, RectangularWave
 from ..dike import DESIGN, LIFETIME, PLAN, RING_DESIGN, Life, Loss, Remark
 from ..mechanisms import GEOMETRY, Mechanism, Quantity
-from ..tables import KeyedError, KeyedWarning, Table, Variable, at
+from ..tables import KeyedError, KeyedWarning, Provenance, Table, Variable, at, described
 from ._design_table import PER_YEAR, check_value
 from ._processes import ProcessReader
 
@@ -26,24 +26,51 @@ BEYOND_REPAIR = (RectangularWave, PoissonPulse)
 
 
 class Repair(Table):
-    process: str
-    years: Annotated[list[Annotated[int, Field(ge=0)]], Field(min_length=1)]
-    share: Annotated[float, Field(ge=0, le=1)] = 1.0
-    source: str | None = None
+    process: str = described("The name of the process whose damage is repaired.")
+    years: Annotated[list[Annotated[int, Field(ge=0)]], Field(min_length=1)] = described(
+        "The repair follows the end of each of these years."
+    )
+    share: Annotated[float, Field(ge=0, le=1)] = described(
+        "Of the damage that is taken away.", default=1.0
+    )
+    source: Provenance = None
 
 
 class LifetimeTable(Table):
-    years: Annotated[int, Field(ge=1, le=1000)]
-    threshold: float | None = None
-    sea_level_rise: Any = 0.0
-    now: Annotated[int, Field(ge=0, le=9999)] | None = None
-    water_levels: list[dict[str, Any]] = []  # noqa: RUF012
-    rise_of: Literal["sea", "water_level"] | None = None
-    annual: list[str] = []  # noqa: RUF012 (pydantic copies defaults)
-    lasting: list[str] = []  # noqa: RUF012
-    processes: dict[str, dict[str, Any]] = {}  # noqa: RUF012
-    repairs: list[Repair] = []  # noqa: RUF012
-    source: str | None = None
+    years: Annotated[int, Field(ge=1, le=1000)] = described("The length of the life.", "years")
+    threshold: float | None = described(
+        "The largest probability of failure that is safe enough.",
+        "per year",
+        default=None,
+        absent="`design.target`, or else `target`",
+    )
+    sea_level_rise: Any = described(
+        "Added to the water level. A list has the rise since now for each year, in m.",
+        "m per year",
+        default=0.0,
+        form="number or list of numbers",
+    )
+    now: Annotated[int, Field(ge=0, le=9999)] | None = described(
+        "The calendar year of `[water_level]`, for `water_levels`.", default=None
+    )
+    water_levels: list[dict[str, Any]] = described(
+        "The load in reference years, in place of `sea_level_rise`.", default=[]
+    )
+    rise_of: Literal["sea", "water_level"] | None = described(
+        'Under sea and river, `"sea"` raises the sea itself. The level then rises by the '
+        "largest `per_sea` + `per_product` Q of the river's table times as much.",
+        default=None,
+        absent='`"water_level"`',
+    )
+    annual: list[str] = described("Further variables that are drawn afresh each year.", default=[])
+    lasting: list[str] = described(
+        "Variables of a storm that keep one value for life all the same.", default=[]
+    )
+    processes: dict[str, dict[str, Any]] = described(
+        "The processes that change the dike, by a name of your choice.", default={}
+    )
+    repairs: list[Repair] = described("The repairs of their damage.", default=[])
+    source: Provenance = None
 
 
 def read_lifetime(

@@ -12,10 +12,12 @@ from ..tables import (
     KeyedError,
     KeyedWarning,
     Positive,
+    Provenance,
     Table,
     Variable,
     at,
     build_variable,
+    described,
     refuse_unknown,
     validate,
 )
@@ -27,32 +29,48 @@ NO_LOAD = Load(Normal(mean=0.0, std=1.0))
 
 
 class Sea(Table):
-    loc: Variable
-    scale: Variable
-    shape: Variable = Variable(value=0.0)
-    source: str | None = None
+    loc: Variable = described(
+        "The level that is exceeded once a year. The line continues below it.", "m"
+    )
+    scale: Variable = described("The scale of the line.", "m")
+    shape: Variable = described(
+        "Its shape; a positive one is a heavy tail.", default=Variable(value=0.0)
+    )
+    source: Provenance = None
 
 
 class River(Table):
-    return_periods: list[Positive]
-    discharges: list[Positive]
-    floor: float = 0.0
-    shift: Variable = Variable(value=0.0)
-    slope_factor: Variable = Variable(value=1.0)
-    source: str | None = None
+    return_periods: list[Positive] = described(
+        "T, with P(annual maximum <= Q) = exp(-1 / T).", "years"
+    )
+    discharges: list[Positive] = described(
+        "Q at each return period. It is linear in ln T between them.", "m3/s"
+    )
+    floor: float = described("The lowest discharge.", "m3/s", default=0.0)
+    shift: Variable = described(
+        "Added to the line, for its uncertainty.", "m3/s", default=Variable(value=0.0)
+    )
+    slope_factor: Variable = described(
+        "Multiplies the slope of the line, for its uncertainty.", default=Variable(value=1.0)
+    )
+    source: Provenance = None
 
 
 class SeaAndRiver(Table):
     """A level that is a bilinear function of [water_level.sea] and [water_level.river]."""
 
-    sea: Sea
-    river: River
-    constant: float
-    per_sea: float
-    per_river: float
-    per_product: float = 0.0
-    block_days: Annotated[float, Field(ge=0.25, le=DAYS_IN_A_YEAR)] = 2.0
-    source: str | None = None
+    sea: Sea = described("The line of the sea level S.")
+    river: River = described("The line of the discharge Q, or a `file` of it.")
+    constant: float = described("The constant term of the level.", "m")
+    per_sea: float = described("The factor of S.")
+    per_river: float = described("The factor of Q.", "m per m3/s")
+    per_product: float = described("The factor of S Q.", "per m3/s", default=0.0)
+    block_days: Annotated[float, Field(ge=0.25, le=DAYS_IN_A_YEAR)] = described(
+        "The length of a block of time, over which S and Q are independent maxima.",
+        "days",
+        default=2.0,
+    )
+    source: Provenance = None
 
     @property
     def response(self) -> float:

@@ -18,7 +18,7 @@ from ..mechanisms import (
     off_normal,
     wave_length,
 )
-from ..tables import KeyedError, KeyedWarning, Variable, at, refuse_unknown, validate
+from ..tables import KeyedError, KeyedWarning, Variable, at, described, refuse_unknown, validate
 from ._assumptions import ASSUMED
 from ._curve_table import Curve, read_curve
 from ._mechanism_table import MechanismTable
@@ -40,12 +40,28 @@ class OverflowTable(MechanismTable):
 
 
 class OvertoppingTable(MechanismTable):
-    rule: str | None = None
-    resistance: str = "discharge"
-    profile: GivenProfile = None
-    waves: str = "given"
-    normal: Annotated[float, Field(ge=-360, le=360)] | None = None
-    fetches: FetchesTable | None = None
+    rule: str | None = described(
+        'Or `"eurotop-2018-design"` or `"taw-2002-design"`. A profile takes only the last.',
+        default=None,
+        absent='`"eurotop-2018-mean"`; with a profile, TAW',
+    )
+    resistance: str = described('Or `"grass"`, which is unverified.', default="discharge")
+    profile: GivenProfile = described(
+        "The points of the outer slope, or a .prfl `file`.",
+        default=None,
+        absent="a straight slope",
+        form="table",
+    )
+    waves: str = described('Or `"wind"`, for waves that the wind raises.', default="given")
+    normal: Annotated[float, Field(ge=-360, le=360)] | None = described(
+        "The direction from the dike to the water, clockwise from north.",
+        "degrees",
+        default=None,
+        absent="that of the profile's file, if any",
+    )
+    fetches: FetchesTable | None = described(
+        "The fetch and the bed level by the wind's direction, or a `file` of them.", default=None
+    )
 
     def build(self, variables: Collection[str] = ()) -> Overtopping:
         settings: dict[str, Any] = {"resistance": self.resistance, "waves": self.waves}

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator, Mapping
 
 from ..mechanisms import CONDITIONS, FROM_LEAKY, LEAKY_INPUTS, LEVELS, Piping
 from ..reliability import LimitState
-from ..tables import KeyedWarning, at
+from ..tables import KeyedWarning, at, described
 from ._mechanism_table import MechanismTable
 
 _PATH = ("mechanisms", "piping")
@@ -12,9 +12,19 @@ _LARGEST_USUAL_HEAD = 25.0  # m
 
 
 class PipingTable(MechanismTable):
-    rule: str = "sellmeijer-2011"
-    requires: list[str] = []  # noqa: RUF012 (pydantic copies defaults)
-    groundwater: str = "given"
+    rule: str = described(
+        'The rule of backward erosion; or `"sellmeijer-1988"`.', default="sellmeijer-2011"
+    )
+    requires: list[str] = described(
+        'What must fail besides backward erosion: `"uplift"`, `"heave"` or both. Leaving one '
+        "out is on the safe side.",
+        default=[],
+    )
+    groundwater: str = described(
+        'Or `"leaky"`, which computes `damping`, `seepage_length` and `permeability` from the '
+        "flow under a leaky cover.",
+        default="given",
+    )
 
     def build(self, variables: Collection[str] = ()) -> Piping:
         # Erosion is always required, so naming it changes nothing.

@@ -9,7 +9,17 @@ from typing import Any
 from .. import deterioration
 from .._errors import InputError, shown, suggest
 from ..deterioration import GammaProcess, Process, Stratum
-from ..tables import KeyedError, Table, Variable, at, build_variable, refuse_unknown, validate
+from ..tables import (
+    KeyedError,
+    Provenance,
+    Table,
+    Variable,
+    at,
+    build_variable,
+    described,
+    refuse_unknown,
+    validate,
+)
 
 KINDS: dict[str, Callable[..., Process]] = {
     "gamma": GammaProcess,
@@ -25,7 +35,6 @@ KINDS: dict[str, Callable[..., Process]] = {
     "gamma-seepage-loss": deterioration.GammaSeepageLoss,
 }
 _OUTPUTS = {"trafficking": ("crest", "grass"), "poisson-pulse": ("count", "peak")}
-_COMMON = ("kind", "lowers", "source")
 _PLAIN: dict[str, tuple[tuple[type, ...], str]] = {
     "start": ((int, float), "a number of years from now"),
     "seasons": ((int,), "a whole number"),
@@ -33,10 +42,30 @@ _PLAIN: dict[str, tuple[tuple[type, ...], str]] = {
 }
 
 
+class ProcessKeys(Table):
+    """What every process has beside the parameters of its class."""
+
+    kind: str = described("One of the kinds below.")
+    lowers: Any = described(
+        "The variable from which its value is subtracted; for two outputs, a table with one for "
+        "each. Only a process that drives a later one may go without.",
+        default=None,
+        form="text or table",
+    )
+    start: float = described(
+        "When it begins: -20 is twenty years ago.", "years from now", default=0.0
+    )
+    source: Provenance = None
+
+
 class Surveys(Table):
-    times: list[float]
-    damage: list[Any]
-    source: str | None = None
+    times: list[float] = described("Of the surveys, rising.", "years")
+    damage: list[Any] = described(
+        "At each time, or such a list for each location. The fitted process counts new damage "
+        "from its `start`.",
+        form="list of numbers, or of lists",
+    )
+    source: Provenance = None
 
 
 @dataclass
@@ -66,13 +95,13 @@ class ProcessReader:
         fitted = kind == "gamma" and "surveys" in table
         if fitted and "mean" in table:
             raise KeyedError("The surveys give the mean. Remove one of the two.", "mean")
-        process = self._build(_fitted if fitted else KINDS[kind], table, _COMMON)
+        process = self._build(_fitted if fitted else KINDS[kind], table, ProcessKeys.model_fields)
         parts = tuple(table["mean"]) if kind == "double-gamma" else _OUTPUTS.get(kind, ())
         self.outputs |= dict.fromkeys([f"{name}.{part}" for part in parts] or [name], name)
         with at("lowers"):
             return process, _lowers(name, table.get("lowers"), parts)
 
-    def _build(self, make: Callable[..., Any], table: Any, others: tuple[str, ...]) -> Any:
+    def _build(self, make: Callable[..., Any], table: Any, others: Collection[str]) -> Any:
         if not isinstance(table, dict):
             raise KeyedError(f"Found {shown(table)}. Give a table.")
         accepted = inspect.signature(make).parameters

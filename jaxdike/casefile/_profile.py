@@ -8,7 +8,7 @@ from pydantic import PlainValidator
 from .._errors import shown
 from ..dike import DESIGN, PLAN, RING_DESIGN, Remark
 from ..mechanisms import DIRECTIONS, WIDE_BERM, Fetches, Profile, bretschneider, off_normal
-from ..tables import KeyedError, ProfileFile, Table, at, validate
+from ..tables import KeyedError, ProfileFile, Table, at, described, validate
 
 _SAME_LEVEL, _SAME_DIRECTION = 0.02, 0.5  # m, degrees
 # Waves overtop from about two heights below the crest, and need a third to be as high as given.
@@ -16,15 +16,21 @@ _DEEP_TOE = 3
 
 
 class PointsTable(Table):
-    x: list[float]
-    z: list[float]
-    roughness: list[float]
+    x: list[float] = described("Of each point, rising towards the land.", "m")
+    z: list[float] = described("Of each point, above the datum of the water level.", "m")
+    roughness: list[float] = described(
+        "Of each segment, or one for all: 0.5 for rubble to 1 for grass.",
+        absent="1",
+        form="number or list of numbers",
+    )
 
 
 class FetchesTable(Table):
-    direction: list[float]
-    fetch: list[float]
-    bed_level: list[float]
+    direction: list[float] = described(
+        "Where the wind comes from, clockwise from north; at least every 90 degrees.", "degrees"
+    )
+    fetch: list[float] = described("The length of open water in each direction; 0 over land.", "m")
+    bed_level: list[float] = described("Its mean bed level.", "m")
 
 
 def _given_profile(value: Any) -> ProfileFile:

@@ -21,6 +21,7 @@ from ..tables import (
     Variable,
     at,
     build_variable,
+    described,
     validate,
 )
 from ._assumptions import ASSUMED, UNUSED, Dike, assumptions, with_remarks
@@ -48,28 +49,75 @@ FORMAT = 1
 class CaseFile(Table):
     """The top level. A table that takes several forms is left to the module that knows them."""
 
-    format: int
-    name: str | None = None
-    length: Positive | None = None
-    chainage: float | None = None
-    water_level: dict[str, Any] | None = None
-    flood: str = ""
-    variables: dict[str, Variable] = {}  # noqa: RUF012 (pydantic copies defaults)
-    correlations: list[Correlation] = []  # noqa: RUF012
-    mechanisms: dict[str, Any] = {}  # noqa: RUF012
-    cross_section: CrossSectionTable | None = None
-    design: DesignTable | None = None
-    lifetime: LifetimeTable | None = None
-    target: float | None = None
-    observations: list[ObservationTable] = []  # noqa: RUF012
-    x: float | None = None
-    y: float | None = None
-    crs: str | None = None
+    format: int = described("The version of this format, which is 1.")
+    name: str | None = described("A title.", default=None, absent="the file's name")
+    length: Positive | None = described(
+        "Of the section. In a ring it is that of each section, not of the ring.",
+        "m",
+        default=None,
+        absent="one cross-section",
+    )
+    chainage: float | None = described(
+        "The place along the dike. Results quote it; the probability does not depend on it.",
+        "m",
+        default=None,
+    )
+    water_level: dict[str, Any] | None = described(
+        "The annual maximum. Required unless every mechanism is given by year.", default=None
+    )
+    flood: str = described(
+        "In a ring, the name of the water that threatens a section. Sections under one name "
+        "have the same return period in a year, and floods of different names are independent.",
+        default="",
+        absent="one flood",
+    )
+    variables: dict[str, Variable] = described(
+        "The variables that the mechanisms read, or a `file` of them.", default={}
+    )
+    correlations: list[Correlation] = described("Correlations between variables.", default=[])
+    mechanisms: dict[str, Any] = described(
+        "At least one way to fail, or a `file` of measures that gives them by year. The section "
+        "fails when any of them does.",
+        default={},
+    )
+    cross_section: CrossSectionTable | None = described(
+        "The dike's shape, for stability and for a design.", default=None
+    )
+    design: DesignTable | None = described(
+        "The target, bounds and prices of a design. `assess` checks it, but does not use it.",
+        default=None,
+    )
+    lifetime: LifetimeTable | None = described(
+        "The years, processes and repairs of a lifetime or a plan.", default=None
+    )
+    target: float | None = described(
+        "The largest probability of failure that is allowed. It is also the default of "
+        "`design.target` and `lifetime.threshold`.",
+        "per year",
+        default=None,
+        absent="no verdict",
+    )
+    observations: list[ObservationTable] = described(
+        "Survived floods, sand boils and readings.", default=[]
+    )
+    x: float | None = described("The section's first coordinate, for GeoJSON.", default=None)
+    y: float | None = described("Its second coordinate.", default=None)
+    crs: str | None = described(
+        'The system of the coordinates, such as `"EPSG:28992"`.', default=None
+    )
     # Never given here, but offered for a misspelt key.
-    sections: None = None
-    scenarios: None = None
-    assembly: None = None
-    plan: None = None
+    sections: None = described(
+        "The sections of a ring, or a `file` of them.", default=None, form="list of tables"
+    )
+    scenarios: None = described(
+        "The scenarios of the subsoil, or a `file` of them.", default=None, form="list of tables"
+    )
+    assembly: None = described(
+        "Reaches, and the Dutch assembly beside the simulation.", default=None, form="table"
+    )
+    plan: None = described(
+        "The damage, budgets and measures of a plan.", default=None, form="table"
+    )
 
 
 def load_case(case: str | os.PathLike[str]) -> Case | Ring:

@@ -5,13 +5,9 @@ from typing import Any
 
 from .._errors import shown
 from ..dike import MOST_SECTIONS
-from ..tables import KeyedError, KeyPath, at, refuse_unknown
+from ..tables import KeyedError, KeyPath, Table, at, described, refuse_unknown, validate
 from ._mechanisms import TABLES
 
-_KEYS = (
-    *("name", "length", "chainage", "water_level", "variables", "correlations"),
-    *("mechanisms", "cross_section", "lifetime", "scenarios", "observations", "x", "y", "flood"),
-)
 # A table with one of these keys is a whole distribution. Any other changes the one at the top.
 _WHOLE = {"distribution", "value", "exceedance", "beta"}
 # So is a profile or a table of fetches that lists its own points.
@@ -20,6 +16,39 @@ ALONG = ("correlation_length", "residual_correlation")
 _SPREADS = {"std", "cov"}
 
 Data = dict[str, Any]
+
+
+class SectionKeys(Table):
+    """What a section may give. The values are checked once they lie over those at the top."""
+
+    name: str = described("Different from all others. A ring has at most 10,000 sections.")
+    length: float | None = described("Of this section.", "m", default=None)
+    chainage: float | None = described("Its place along the dike.", "m", default=None)
+    water_level: Data | None = described("Replaces or changes that at the top.", default=None)
+    variables: Data | None = described("Each replaces or changes that at the top.", default=None)
+    correlations: list[Data] | None = described("Replaces the list at the top.", default=None)
+    mechanisms: Data | None = described(
+        "Each adds a mechanism or changes keys of it, and `false` turns it off here. A `profile` "
+        "is replaced whole.",
+        default=None,
+    )
+    cross_section: Data | None = described("Changes the keys that it gives.", default=None)
+    lifetime: Data | None = described(
+        "Changes the keys that it gives. A list is replaced whole.", default=None
+    )
+    scenarios: list[Data] | None = described("Take the place of those at the top.", default=None)
+    observations: list[Data] | None = described("Come beside those at the top.", default=None)
+    x: float | None = described("Its first coordinate.", default=None)
+    y: float | None = described("Its second coordinate.", default=None)
+    flood: str | None = described("The name of the water that threatens it.", default=None)
+
+
+class SharedMark(Table):
+    """What a variable above the sections may have beside its distribution."""
+
+    shared: bool = described(
+        "In a ring, above the sections: it has one value along the whole ring.", default=False
+    )
 
 
 def section_tables(data: Mapping[str, Any]) -> list[Data]:
@@ -45,7 +74,7 @@ def section_tables(data: Mapping[str, Any]) -> list[Data]:
                 raise KeyedError(message, "name")
             for key in table.keys() & {"design", "format", "target", "assembly", "crs", "plan"}:
                 raise KeyedError("This is for the whole ring. Move it above the sections.", key)
-            refuse_unknown(table, _KEYS)
+            refuse_unknown(table, SectionKeys.model_fields)
     return tables
 
 
@@ -60,8 +89,7 @@ def without_marks(data: Mapping[str, Any]) -> tuple[Data, tuple[str, ...]]:
             continue
         mark = variable["shared"]
         with at("variables", name):
-            if not isinstance(mark, bool):
-                raise KeyedError(f"Found {shown(mark)}. Give true or false.", "shared")
+            validate(SharedMark, {"shared": mark})
             if mark and "correlation_length" in variable:
                 message = "A shared variable has one value along the ring. Remove this or 'shared'."
                 raise KeyedError(message, "correlation_length")

@@ -40,6 +40,7 @@ class SeaLevel(eqx.Module):
 
     @property
     def parameters(self) -> dict[str, Parameter]:
+        """The numbers or distributions that may be uncertain, by their names in a model."""
         return {"sea_loc": self.loc, "sea_scale": self.scale, "sea_shape": self.shape}
 
     def value(self, log_period: Any, x: Mapping[str, Any], xp: Any) -> Any:
@@ -122,6 +123,7 @@ class RiverDischarge(eqx.Module):
 
     @property
     def parameters(self) -> dict[str, Parameter]:
+        """The numbers or distributions that may be uncertain, by their names in a model."""
         return {"river_shift": self.shift, "river_slope_factor": self.slope_factor}
 
     def value(self, log_period: Any, x: Mapping[str, Any], xp: Any) -> Any:

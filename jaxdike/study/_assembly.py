@@ -49,6 +49,7 @@ class Assembly:
     windows: Mapping[int, float]
 
     def to_dict(self) -> dict[str, Any]:
+        """Plain data, as `--json` prints it."""
         return {
             **figures(self.pf, self.cov),
             "reaches": [r._asdict() | figures(r.pf, r.cov) for r in self.reaches],

@@ -205,26 +205,32 @@ class Assessment(Judged):
 
     @property
     def pf(self) -> float:
+        """The probability of failure per year."""
         return self.year.pf
 
     @property
     def beta(self) -> float:
+        """The reliability index per year."""
         return self.year.beta
 
     @property
     def cov(self) -> float:
+        """The coefficient of variation of `pf`."""
         return self.year.cov
 
     @property
     def periods(self) -> tuple[Outcome, ...]:
+        """The outcome per year, and that per block if the load has blocks."""
         return (self.year,) if self.block is None else (self.year, self.block)
 
     @property
     def converged(self) -> bool:
+        """Whether the probability of each period can be relied on."""
         return all(outcome.converged for outcome in self.periods)
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """What to read before the figures, about the input and about the methods."""
         if self.block is None:
             return (*self.input_warnings, *self.year.warnings)
         found = (f"Per {o.period}: {text}" for o in self.periods for text in o.warnings)

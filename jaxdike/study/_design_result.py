@@ -126,6 +126,7 @@ class Design(Designed):
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """What to read before the figures, about the input and about the methods."""
         named = {
             "Optimum": self.optimum,
             "Best of the grid": self.cheapest[0] if self.cheapest else None,
@@ -238,6 +239,7 @@ class RingDesign(Designed):
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """What to read before the figures, about the input and about the methods."""
         named = {"Optimum": self.optimum, "Equal shares": self.equal_share}
         if self.semi_probabilistic is not None:
             named["Semi-probabilistic design"] = self.semi_probabilistic

@@ -46,6 +46,7 @@ class Outlook:
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """What to read before the figures, about the input and about the methods."""
         return (*self.input_warnings, *self.result.warnings)
 
     @property
@@ -60,6 +61,7 @@ class Outlook:
 
     @property
     def worst_year(self) -> int:
+        """The year with the highest probability, counted from 1."""
         return int(self.result.annual_pf.argmax()) + 1
 
     @property

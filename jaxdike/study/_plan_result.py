@@ -47,9 +47,11 @@ class Schedule:
 
     @property
     def total(self) -> float:
+        """The investment plus the risk, both discounted."""
         return self.investment + self.risk
 
     def to_dict(self) -> dict[str, Any]:
+        """Plain data, as `--json` prints it."""
         keys = ("total", "investment", "risk", "risk_cov", "sampled")
         return {key: getattr(self, key) for key in keys} | {
             "annual_pf": self.annual_pf.tolist(),
@@ -102,6 +104,7 @@ class Plan(Schedule):
     notes: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
+        """Plain data, as `--json` prints it."""
         keys = ("discount_rate", "damage", "target", "meets_target", "gap", "standard")
         share = self.equal_share and self.equal_share.to_dict() | {"short": list(self.short)}
         return {

@@ -50,6 +50,7 @@ class RingAssessment(Breakdown, Judged):
 
     @property
     def ranking(self) -> list[RingPart]:
+        """The sections, from the one whose strengthening gains most."""
         return ranked(self.sections)
 
     def to_dict(self) -> dict[str, Any]:

@@ -48,6 +48,7 @@ class SlopeCheck:
     _drawing: Drawing | None = field(default=None, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
+        """Plain data, as `--json` prints it."""
         found = {f.name: getattr(self, f.name) for f in fields(self) if f.name[0] != "_"}
         sampled = self.sampled and self.sampled.to_dict()
         return found | {"sampled": sampled, "warnings": list(self.warnings)}
@@ -86,6 +87,7 @@ class SlopeChecks:
         return (*self.unread.values(), *own)
 
     def to_dict(self) -> dict[str, Any]:
+        """Plain data, as `--json` prints it."""
         checks = [check.to_dict() for check in self.calculations]
         return heading(self) | {"calculations": checks, "unread": self.unread}
 

@@ -12,6 +12,7 @@ from .._errors import InputError, shown, suggest
 
 KeyPath = tuple[str | int, ...]
 Positive = Annotated[float, Field(gt=0)]
+Provenance = Annotated[str | None, Field(description="Free text: where the values come from.")]
 
 TOP_LEVEL_VALUES = ("format", "name", "length", "target", "crs")
 
@@ -54,6 +55,24 @@ class Table(BaseModel):
         if isinstance(data, dict):
             refuse_unknown(data, cls.model_fields)
         return data
+
+
+def described(
+    description: str, unit: str = "", *, default: Any = ..., absent: str = "", form: str = ""
+) -> Any:
+    """A key of a `Table`, with all that the manual says of it.
+
+    `python -m docs.case_keys` writes docs/reference/case-keys.md from these.
+
+    Args:
+        description: Whole sentences, in Markdown.
+        unit: Of a number, or of each in a list.
+        default: The field's value if the key is left out. Without one the key is required.
+        absent: What then holds, in words, where `default` does not show it.
+        form: What to write, in words, where the annotation does not show it.
+    """
+    manual: dict[str, Any] = {"unit": unit, "absent": absent, "form": form}
+    return Field(default, description=description, json_schema_extra=manual)
 
 
 def refuse_unknown(keys: Iterable[str], known: Iterable[str], what: str = "key") -> None:

@@ -14,7 +14,7 @@ from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_v
 from .. import probability
 from .._errors import shown, suggest
 from ..probability import Distribution
-from ._schema import KeyedError, Positive, Table, at
+from ._schema import KeyedError, Positive, Provenance, Table, at, described
 
 TABULATED = "piecewise-exponential"
 DISTRIBUTIONS: dict[str, Callable[..., Distribution]] = {
@@ -52,34 +52,68 @@ Parameter = Annotated[float, WrapValidator(_number_or_name)]
 
 
 class Bounds(Table):
-    lower: float | None = None
-    upper: float | None = None
+    lower: float | None = described("The distribution is cut off below this.", default=None)
+    upper: float | None = described("The distribution is cut off above this.", default=None)
 
 
 class Variable(Table):
     """A number, `{ value = ... }`, `{ distribution = ... }` or `{ levels, exceedance }`."""
 
-    value: float | None = None
-    distribution: str | None = None
-    mean: Parameter | None = None
-    std: Parameter | None = None
-    cov: Parameter | None = None
-    shift: Parameter | None = None
-    loc: Parameter | None = None
-    scale: Parameter | None = None
-    shape: Parameter | None = None
-    lower: Parameter | None = None
-    upper: Parameter | None = None
-    mu: Parameter | None = None
-    sigma: Parameter | None = None
-    a: Parameter | None = None
-    b: Parameter | None = None
-    levels: list[float] | None = None
-    exceedance: list[float] | None = None
-    truncate: Bounds | None = None
-    correlation_length: Positive | None = None
-    residual_correlation: Annotated[float, Field(ge=0, le=1)] | None = None
-    source: str | None = None
+    value: float | None = described("A constant, in place of a distribution.", default=None)
+    distribution: str | None = described(
+        'The name of the distribution, such as `"lognormal"`.', default=None
+    )
+    mean: Parameter | None = described("The mean of the variable, with its `shift`.", default=None)
+    std: Parameter | None = described("Its standard deviation.", default=None)
+    cov: Parameter | None = described(
+        "In place of `std`: the standard deviation over the absolute mean.", default=None
+    )
+    shift: Parameter | None = described(
+        "The lower bound of a lognormal, gamma or Weibull distribution.", default=None, absent="0"
+    )
+    loc: Parameter | None = described("The location parameter.", default=None)
+    scale: Parameter | None = described("The scale parameter.", default=None)
+    shape: Parameter | None = described(
+        "The shape parameter. A positive one of the two generalized distributions is a heavy tail.",
+        default=None,
+    )
+    lower: Parameter | None = described(
+        "The lower bound of a uniform distribution, or of a beta distribution, where it is 0 by "
+        "default.",
+        default=None,
+    )
+    upper: Parameter | None = described(
+        "The upper bound, which is 1 by default for a beta distribution.", default=None
+    )
+    mu: Parameter | None = described("The mean of a lognormal variable's logarithm.", default=None)
+    sigma: Parameter | None = described("The standard deviation of that logarithm.", default=None)
+    a: Parameter | None = described(
+        "The first shape parameter of a beta distribution.", default=None
+    )
+    b: Parameter | None = described("The second.", default=None)
+    levels: list[float] | None = described(
+        "The rising values of a table. A repeated one is a plateau.", default=None
+    )
+    exceedance: list[float] | None = described(
+        "The probability that each of the `levels` is exceeded. Its logarithm is linear between "
+        "them and beyond them.",
+        default=None,
+    )
+    truncate: Bounds | None = described(
+        "Cuts the distribution off at either end or both. The parameters describe it before the "
+        "cut.",
+        default=None,
+    )
+    correlation_length: Positive | None = described(
+        "d: at a distance x the correlation is rho + (1 - rho) exp(-(x / d)^2).",
+        "m",
+        default=None,
+        absent="one value all along the section",
+    )
+    residual_correlation: Annotated[float, Field(ge=0, le=1)] | None = described(
+        "rho: the correlation that remains at any distance.", default=None, absent="0"
+    )
+    source: Provenance = None
 
     @model_validator(mode="wrap")
     @classmethod

@@ -91,7 +91,7 @@ def test_shipped_cases_load_with_just_the_warnings_that_they_deserve(case):
 
 
 def test_the_manuals_examples(edited):
-    manual = (DATA.parents[1] / "docs" / "case-files.md").read_text(encoding="utf-8")
+    manual = (DATA.parents[1] / "docs/reference/case-files.md").read_text(encoding="utf-8")
     blocks = re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)
     whole, uncertain, correlations, *others = blocks
     loads = [block for block in others if block.startswith("[water_level]")]

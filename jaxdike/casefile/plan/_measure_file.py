@@ -6,15 +6,17 @@ from pydantic import Field
 
 from ..._errors import InputError
 from ...dike import Remark
-from ...tables import FileTable, KeyedError, KeyPath, dotted, validate
+from ...tables import FileTable, KeyedError, KeyPath, Provenance, described, dotted, validate
 from .._linked_files import LinkedFiles
 from ._measures import MeasureReader
 
 
 class MeasureFile(FileTable):
-    name: str | None = None
-    years: Annotated[list[int], Field(min_length=1)] | None = None
-    source: str | None = None
+    name: str | None = described("The name of the group that the rows form.", default=None)
+    years: Annotated[list[int], Field(min_length=1)] | None = described(
+        "In which its measures may be done.", default=None, absent="all"
+    )
+    source: Provenance = None
 
 
 def read_file(

@@ -9,7 +9,16 @@ from ..._errors import shown, suggest
 from ...dike import Measure, Replacement
 from ...mechanisms import Quantity
 from ...probability import Distribution
-from ...tables import KeyedError, KeyedWarning, Table, Variable, at, build_variable
+from ...tables import (
+    KeyedError,
+    KeyedWarning,
+    Provenance,
+    Table,
+    Variable,
+    at,
+    build_variable,
+    described,
+)
 from .._curve_table import IndexTable, read_curve
 from .._design_table import Prices
 from .._plausibility import check_quantity, span
@@ -23,8 +32,8 @@ _USUAL_AMOUNTS = dict.fromkeys(("crest_level", "height", "berm_height"), _UP) | 
 
 
 class Amount(Table):
-    lower: float
-    upper: float
+    lower: float = described("The least amount, in the unit of the variable.")
+    upper: float = described("The greatest amount.")
 
 
 def _as_range(value: Any) -> Any:
@@ -36,23 +45,69 @@ def _as_range(value: Any) -> Any:
 
 
 class MeasureTable(Table):
-    name: str
-    sections: Annotated[list[str], Field(min_length=1)] | None = None
-    years: Annotated[list[int], Field(min_length=1)] | None = None
-    adds: dict[str, Annotated[Amount, BeforeValidator(_as_range)]] = {}  # noqa: RUF012
-    sets: dict[str, Variable] = {}  # noqa: RUF012 (pydantic copies defaults)
-    curves: dict[str, dict[str, Any]] = {}  # noqa: RUF012
-    repairs: dict[str, Annotated[float, Field(gt=0, le=1)]] = {}  # noqa: RUF012
-    repeat: bool | None = None
-    group: str | None = None
-    cost: _Money = 0.0
-    fixed_cost: _Money = 0.0
-    unit_cost: dict[str, _Money] = {}  # noqa: RUF012
-    prices: Prices | None = None
-    cost_growth_with: dict[str, float] = {}  # noqa: RUF012
-    source: str | None = None
+    name: str = described("Unique in each section.")
+    sections: Annotated[list[str], Field(min_length=1)] | None = described(
+        "Where it may be done. Each one named must have all that the measure changes.",
+        default=None,
+        absent="all",
+    )
+    years: Annotated[list[int], Field(min_length=1)] | None = described(
+        "In which it may be done, from 0 to the horizon less 1.", default=None, absent="all"
+    )
+    adds: dict[str, Annotated[Amount, BeforeValidator(_as_range)]] = described(
+        "An amount, or a range for the plan to pick from; one sign for each variable in all "
+        "measures. With a `[cross_section]`, `crest_level` stands for `height`.",
+        default={},
+        form="number or table, by variable",
+    )
+    sets: dict[str, Variable] = described(
+        "A number, or a distribution for a variable that has one; not for what a "
+        "`[cross_section]` gives. What was added before is lost, and later amounts come on top. "
+        "A process's damage stays, unless the measure `repairs` it too.",
+        default={},
+        form="variable, by name",
+    )
+    curves: dict[str, dict[str, Any]] = described(
+        "Takes the place of that mechanism in the whole section: `{ levels, beta }`, or `{ "
+        "years, beta }` with years from now and not from the measure. It keeps the "
+        "`correlation_length` of a curve that it replaces, and otherwise has no length effect.",
+        default={},
+        form="table, by mechanism",
+    )
+    repairs: dict[str, Annotated[float, Field(gt=0, le=1)]] = described(
+        "The share of its damage that is taken away, above 0 and at most 1.",
+        default={},
+        form="number, by process",
+    )
+    repeat: bool | None = described(
+        "Whether a section may have it again; never with `sets`, `curves` or `group`.",
+        default=None,
+        absent="true with a range in `adds`, or with `repairs`",
+    )
+    group: str | None = described(
+        "Measures of one group are alternatives: a later one undoes an earlier one. If one has "
+        "a range, or adds to a variable that any measure sets, no measure outside the group may "
+        "add to that variable.",
+        default=None,
+    )
+    cost: _Money = described("For the whole section.", default=0.0)
+    fixed_cost: _Money = described(
+        "Per m of dike. Where no section has a `length`, each counts as 1 m.", "per m", default=0.0
+    )
+    unit_cost: dict[str, _Money] = described(
+        "Per m of dike and per unit added.", "per m", default={}, form="number, by variable"
+    )
+    prices: Prices | None = described("Of the change to the `[cross_section]`.", default=None)
+    cost_growth_with: dict[str, float] = described(
+        "The cost grows by exp(this times all that has been added to the variable).",
+        default={},
+        form="number, by variable",
+    )
+    source: Provenance = None
     # Never given here, but offered for a misspelt key.
-    file: None = None
+    file: None = described(
+        "A table of measures, in place of the other keys.", default=None, form="text"
+    )
 
 
 def build_measure(table: MeasureTable, years: int) -> tuple[Measure, list[KeyedWarning]]:

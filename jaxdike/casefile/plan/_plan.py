@@ -8,7 +8,17 @@ from pydantic import Field
 
 from ...dike import ASSESS, DESIGN, LIFETIME, PLAN, RING_DESIGN, Case, Planning, Remark, Ring
 from ...mechanisms import Quantity
-from ...tables import KeyedError, KeyedWarning, KeyPath, Positive, Table, at, validate
+from ...tables import (
+    KeyedError,
+    KeyedWarning,
+    KeyPath,
+    Positive,
+    Provenance,
+    Table,
+    at,
+    described,
+    validate,
+)
 from .._assumptions import UNUSED, Dike, assumptions_of, with_remarks
 from .._design_table import check_value
 from .._linked_files import LinkedFiles
@@ -28,16 +38,35 @@ _LEAST_USUAL_COST = 1e-7
 
 
 class PlanTable(Table):
-    discount_rate: float
-    damage: Positive | None = None
-    damage_growth: float = 0.0
-    damage_growth_with: dict[str, float] = {}  # noqa: RUF012 (pydantic copies defaults)
-    yearly_budget: Positive | None = None
-    total_budget: Positive | None = None
-    combine: Literal["flood", "vrtool"] = "flood"
-    dependent: list[str] | None = None
-    measures: Annotated[list[dict[str, Any]], Field(min_length=1)]
-    source: str | None = None
+    discount_rate: float = described("As a fraction.", "per year")
+    damage: Positive | None = described("Of a flood now, for the whole ring.", default=None)
+    damage_growth: float = described("As a fraction.", "per year", default=0.0)
+    damage_growth_with: dict[str, float] = described(
+        "The damage grows by exp(this times what has been added to the variable, as a mean over "
+        "the length).",
+        default={},
+        form="number, by variable",
+    )
+    yearly_budget: Positive | None = described(
+        "The most that may be spent in a year, without discounting.",
+        default=None,
+        absent="no limit",
+    )
+    total_budget: Positive | None = described(
+        "The most that may be spent in all, without discounting.", default=None, absent="no limit"
+    )
+    combine: Literal["flood", "vrtool"] = described(
+        'With `"vrtool"`, over the sections of one flood, the largest probability counts for '
+        "the `dependent` mechanisms, and the sum for the others.",
+        default="flood",
+    )
+    dependent: list[str] | None = described(
+        'Names of mechanisms, with `"vrtool"` only.',
+        default=None,
+        absent="those of overflow, overtopping and revetment that the case has",
+    )
+    measures: Annotated[list[dict[str, Any]], Field(min_length=1)] = described("What can be done.")
+    source: Provenance = None
 
 
 def with_plan(

@@ -9,20 +9,26 @@ import pydantic
 
 from ..._errors import shown
 from ...dike import Division, Reach
-from ...tables import KeyedError, Positive, Table, at, validate
+from ...tables import KeyedError, Positive, Table, at, described, validate
 from .._ring_tables import Data
 
 
 class ReachTable(Table):
-    name: str
-    start: float
-    end: float
+    name: str = described("By which a scenario can name it.")
+    start: float = described("The chainage at which it begins.", "m")
+    end: float = described("The chainage at which it ends.", "m")
 
 
 class AssemblyTable(Table):
-    reaches: list[ReachTable] = []  # noqa: RUF012 (pydantic copies defaults)
-    independent_length: Positive = 300.0
-    sensitive_share: Annotated[float, pydantic.Field(gt=0, le=1)] = 1.0
+    reaches: list[ReachTable] = described(
+        "The stretches along which one scenario holds, or a `file` of them.",
+        default=[],
+        absent="each section is one",
+    )
+    independent_length: Positive = described("b in N = max(1, a length / b).", "m", default=300.0)
+    sensitive_share: Annotated[float, pydantic.Field(gt=0, le=1)] = described(
+        "a: the share of the length on which the mechanism can act.", default=1.0
+    )
 
 
 def read_assembly(data: Any) -> Division | None:

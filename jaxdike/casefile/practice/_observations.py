@@ -15,7 +15,7 @@ from ...loads import LOAD
 from ...mechanisms import sources, trace
 from ...probability import Distribution, Normal
 from ...reliability import LimitState
-from ...tables import KeyedError, Positive, Table, Variable, at, build_variable, validate
+from ...tables import KeyedError, Positive, Table, Variable, at, build_variable, described, validate
 
 _EVENTS = {
     "survived": "Survived",
@@ -31,20 +31,47 @@ Level = float | dict[str, Any] | None
 
 
 class ObservationTable(Table):
-    survived: Level = None
-    boil: Level = None
-    no_boil: Level = None
-    no_seepage: Level = None
-    measured: str | None = None
-    value: float | None = None
-    water_level: Level = None
-    std: Positive | None = None
-    correlation: dict[str, float] = {}  # noqa: RUF012 (pydantic copies defaults)
-    name: str | None = None
+    survived: Level = described(
+        "No mechanism failed at this level.", "m", default=None, form="level"
+    )
+    boil: Level = described(
+        "Uplift and heave both occurred at this level. It needs piping that `requires` both.",
+        "m",
+        default=None,
+        form="level",
+    )
+    no_boil: Level = described(
+        "They did not both occur, with the same need.", "m", default=None, form="level"
+    )
+    no_seepage: Level = described(
+        "There was no uplift. It needs piping that `requires` uplift.",
+        "m",
+        default=None,
+        form="level",
+    )
+    measured: str | None = described(
+        'The name of a variable that was read, or `"aquifer_head"`.', default=None
+    )
+    value: float | None = described("What was read, in the unit of the variable.", default=None)
+    water_level: Level = described(
+        "The level at which a head was read.", "m", default=None, form="level"
+    )
+    std: Positive | None = described(
+        "The error of a reading, or of a level that is a number.", default=None
+    )
+    correlation: dict[str, float] = described(
+        "Between the normal scores of a variable then and now. Give it for one that changes.",
+        default={},
+        absent="1 for all that lasts",
+        form="number, by variable",
+    )
+    name: str | None = described("A title, which the report quotes.", default=None)
 
 
 class ReturnPeriod(Table):
-    return_period: float
+    return_period: float = described(
+        "Of the flood, on each section's own water-level line.", "years"
+    )
 
 
 class _Value(eqx.Module):

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..._errors import listed, shown, suggest
 from ...dike import Case, Remark, Scenario, with_scenarios
-from ...tables import KeyedError, KeyPath, at, refuse_unknown
+from ...tables import KeyedError, KeyPath, Provenance, Table, at, described, refuse_unknown
 from .._ring_tables import Data, origin, overlay
 
 # Reads one section, and leaves out those of the named variables that it has no use for.
@@ -17,6 +17,27 @@ _CHANGES = ("variables", "mechanisms", "correlations", "water_level")
 _PLACES = ("section", "reach")
 # Weights may be rounded, as 0.333 is. They are then scaled to a sum of 1.
 _ROUNDING, _MOST = 1.5e-3, 64
+
+
+class ScenarioKeys(Table):
+    """What a scenario may give. Its changes are checked once they lie over its section."""
+
+    name: str = described("Different from the others of its section.")
+    weight: float = described(
+        "Its probability. Those of a section must sum to 1. Only equal ones may be rounded, as "
+        "0.333 for a third."
+    )
+    source: Provenance = None
+    section: str | None = described(
+        "Above the sections of a ring: the one that it is for.", default=None, absent="all"
+    )
+    reach: str | None = described(
+        "In place of `section`: the reach that it is for.", default=None, absent="all"
+    )
+    variables: Data | None = described("Changes them, as a section does.", default=None)
+    mechanisms: Data | None = described("Changes them, as a section does.", default=None)
+    correlations: list[Data] | None = described("Replaces the section's list.", default=None)
+    water_level: Data | None = described("Changes it, as a section does.", default=None)
 
 
 def scenarios_for(entries: Any, **place: str | None) -> dict[int, Data]:
@@ -105,7 +126,7 @@ def _weights(entries: dict[int, Data]) -> dict[int, float]:
     names: dict[str, int] = {}
     for index, entry in entries.items():
         with at("scenarios", index):
-            refuse_unknown(entry, ("name", "weight", "source", *_PLACES, *_CHANGES))
+            refuse_unknown(entry, ScenarioKeys.model_fields)
             name, weight = entry.get("name"), entry.get("weight")
             if not isinstance(name, str) or not name.strip():
                 raise KeyedError("Give the scenario a name, in quotes.", "name")

@@ -19,7 +19,7 @@ from ...mechanisms import (
     UpliftVan,
     as_setting,
 )
-from ...tables import KeyedError, KeyedWarning, KeyPath, Table, at
+from ...tables import KeyedError, KeyedWarning, KeyPath, Table, at, described
 from .._assumptions import ASSUMED
 from .._mechanism_table import MechanismTable
 
@@ -45,14 +45,27 @@ Setting = Annotated[float | str, PlainValidator(_number_or_name)]
 
 
 class MaterialTable(Table):
-    unit_weight: Setting
-    saturated_weight: Setting | None = None
-    cohesion: Setting | None = None
-    friction_angle: Setting | None = None
-    strength_ratio: Setting | None = None
-    strength_exponent: Setting | None = None
-    pop: Setting | None = None
-    ru: Setting | None = None
+    unit_weight: Setting = described("Above the phreatic line.", "kN/m3")
+    saturated_weight: Setting | None = described(
+        "Below the phreatic line.", "kN/m3", default=None, absent="`unit_weight`"
+    )
+    cohesion: Setting | None = described(
+        "The drained cohesion. If the dike or the berm also has a `strength_ratio`, the drained "
+        "strength holds above the phreatic line.",
+        "kPa",
+        default=None,
+    )
+    friction_angle: Setting | None = described(
+        "The drained angle of friction.", "degrees", default=None
+    )
+    strength_ratio: Setting | None = described("S of SHANSEP, for undrained soil.", default=None)
+    strength_exponent: Setting | None = described("m of SHANSEP.", default=None)
+    pop: Setting | None = described(
+        "The pre-overburden pressure of SHANSEP, at the `daily_level`.", "kPa", default=None
+    )
+    ru: Setting | None = described(
+        "Further pore pressure, as a share of the vertical soil stress.", default=None, absent="0"
+    )
 
     def build(self) -> Soil:
         if self.strength_ratio is None:
@@ -63,22 +76,45 @@ class MaterialTable(Table):
 
 
 class SubsoilTable(MaterialTable):
-    name: str | None = None
-    thickness: Setting
-    aquifer: bool = False
+    name: str | None = described("A title.", default=None)
+    thickness: Setting = described("Of the layer.", "m")
+    aquifer: bool = described("Whether the river's head acts in it.", default=False)
 
 
 class StabilityTable(MechanismTable):
-    dike: MaterialTable
-    berm: MaterialTable | None = None
-    subsoil: Annotated[list[SubsoilTable], Field(min_length=1)]
-    outer_drop: Setting | None = None
-    inner_drop: Setting | None = None
-    aquifer_response: Setting | None = None
-    pore_pressure_error: Setting | None = None
-    model_factor: Setting | None = None
-    daily_level: Setting | None = None
-    method: Literal["bishop", "uplift_van"] = "bishop"
+    dike: MaterialTable = described("The soil of the dike.")
+    berm: MaterialTable | None = described(
+        "The soil of the berm.", default=None, absent="that of the dike"
+    )
+    subsoil: Annotated[list[SubsoilTable], Field(min_length=1)] = described(
+        "Horizontal layers, from the ground down."
+    )
+    outer_drop: Setting | None = described(
+        "The depth of the phreatic line below the river, under the outer edge of the crest.",
+        "m",
+        default=None,
+        absent="1, with a warning",
+    )
+    inner_drop: Setting | None = described(
+        "The same under the inner edge.", "m", default=None, absent="1.5, with a warning"
+    )
+    aquifer_response: Setting | None = described(
+        "The rise of the aquifer's head per m of water above the ground.",
+        default=None,
+        absent="the variable `damping`, or else 1",
+    )
+    pore_pressure_error: Setting | None = described(
+        "Added wherever there is pore pressure.", "kPa", default=None, absent="0"
+    )
+    model_factor: Setting | None = described("M in Z = M F - 1.", default=None, absent="1")
+    daily_level: Setting | None = described(
+        "The water level at which each `pop` holds, without the berm. Undrained soil needs it.",
+        "m",
+        default=None,
+    )
+    method: Literal["bishop", "uplift_van"] = described(
+        "Uplift-Van takes two circles with a level part between them.", default="bishop"
+    )
 
     def build(self, variables: Collection[str] = ()) -> Stability | UpliftVan:
         for path, value in self._settings():

@@ -10,16 +10,30 @@ from pydantic import Field
 
 from ..._errors import InputError, shown
 from ...mechanisms import Columns, TwoCircles, as_drawn, ground_at, prepared
-from ...tables import Calculation, KeyedError, Table, at, read_calculations, validate
+from ...tables import Calculation, KeyedError, Table, at, described, read_calculations, validate
 
 _MOST_LEVELS = 12
 
 
 class StixEntry(Table):
-    file: str
-    scenario: Annotated[int, Field(ge=0)] | None = None
-    calculation: Annotated[int, Field(ge=0)] | None = None
-    water_level: float | None = None
+    file: str = described("The path of a D-Stability file, relative to the case file.")
+    scenario: Annotated[int, Field(ge=0)] | None = described(
+        "Counted from 0. In a file of 2020 to 2022 it is 0.",
+        default=None,
+        absent="all that are filled in",
+    )
+    calculation: Annotated[int, Field(ge=0)] | None = described(
+        "Counted from 0. In a file of 2020 to 2022 it is the stage.",
+        default=None,
+        absent="all that are filled in",
+    )
+    water_level: float | None = described(
+        "The outer level that the calculation stands for. It does not move the file's water, "
+        "and gets a warning if it is over 0.3 m above that.",
+        "m",
+        default=None,
+        absent="the phreatic line where the section ends on the river's side",
+    )
 
 
 class AtLevel(NamedTuple):

@@ -24,7 +24,7 @@ from ...mechanisms import (
     named,
     with_spreads,
 )
-from ...tables import KeyedError, KeyedWarning, Positive, Table, Variable
+from ...tables import KeyedError, KeyedWarning, Positive, Table, Variable, described
 from .._assumptions import ASSUMED
 from .._mechanism_table import MechanismTable
 from ._stix_files import AtLevel, StixFiles
@@ -43,17 +43,38 @@ _UNBOUNDED = 1e7  # m
 
 
 class ZoneTable(Table):
-    lower: float
-    upper: float
+    lower: float = described("The least x of the zone, as in the file.", "m")
+    upper: float = described("The greatest x.", "m")
 
 
 class SurveyedTable(MechanismTable):
-    stix: Annotated[Any, PlainValidator(lambda files: files)]
-    method: Literal["bishop", "uplift_van"] | None = None
-    spreads: dict[str, float] = {}  # noqa: RUF012 (pydantic copies defaults)
-    correlation_length: Positive | None = None
-    entry: ZoneTable | None = None
-    berm_soil: str | None = None
+    stix: Annotated[Any, PlainValidator(lambda files: files)] = described(
+        "Up to 12 calculations of one dike, each at its own water level. Ground that differs "
+        "between them gets a warning.",
+        form="path, table, or list of those",
+    )
+    method: Literal["bishop", "uplift_van"] | None = described(
+        "Bishop in place of the file's Uplift-Van gets a warning.",
+        default=None,
+        absent="the calculation's",
+    )
+    spreads: dict[str, float] = described(
+        "Coefficients of variation, by property (`pop`) or by variable (`peat_pop`).",
+        default={},
+        absent="the file's",
+    )
+    correlation_length: Positive | None = described(
+        "For each soil variable from the file.", "m", default=None, absent="no length effect"
+    )
+    entry: ZoneTable | None = described(
+        "Where a plane must enter. Without one, a small slide into a ditch counts as a breach. "
+        "One that misses the upper half of the dike gets a warning.",
+        default=None,
+        absent="zone A of the highest level",
+    )
+    berm_soil: str | None = described(
+        "The name of a soil in the file, of which new fill is made.", default=None
+    )
 
     @cached_property
     def _levels(self) -> list[AtLevel]:

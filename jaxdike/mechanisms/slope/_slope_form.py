@@ -43,6 +43,7 @@ class SlopeForm(Flagged):
 
     @property
     def pf(self) -> Array:
+        """The probability that belongs to `beta`."""
         return ndtr(-self.beta)
 
     def __repr__(self) -> str:
