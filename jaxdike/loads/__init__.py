@@ -1,7 +1,7 @@
 """The water level against a dike."""
 
+from ..probability import QuantileTable
 from ._bilinear import RIVER, SEA, bilinear
-from ._distributions import QuantileTable
 from ._lines import RiverDischarge, SeaLevel
 from ._load import LOAD, Load
 

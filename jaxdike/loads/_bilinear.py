@@ -7,8 +7,8 @@ import equinox as eqx
 import numpy as np
 
 from .._errors import InputError
-from ..probability import Distribution
-from ._distributions import BlockMaximum, QuantileTable
+from ..probability import Distribution, QuantileTable
+from ._distributions import BlockMaximum
 from ._lines import Line, RiverDischarge, SeaLevel, number
 from ._load import Load
 from ._quadrature import Integral, tables

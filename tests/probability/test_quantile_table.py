@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.interpolate import PchipInterpolator
 
-from jaxdike.loads._distributions import QuantileTable
+from jaxdike.probability import QuantileTable
 
 
 @pytest.mark.parametrize("count", [2, 3, 7, 40])
