@@ -25,11 +25,13 @@ from ._special import (
 )
 from ._values import UnknownVariableError, Values
 from ._wrappers import Maximum, Truncated
+from .fitting import Fit
 
 __all__ = [
     "Beta",
     "Distribution",
     "Exponential",
+    "Fit",
     "Gamma",
     "GeneralizedExtreme",
     "GeneralizedPareto",

@@ -34,7 +34,7 @@ class Distribution(eqx.Module):
     @classmethod
     def fit(cls, data: Any, **options: Any) -> Any:
         """Fit this kind of distribution to `data`, by maximum likelihood. Returns a `Fit`."""
-        from .fitting import fit  # type: ignore[import-untyped, unused-ignore]
+        from .fitting import fit
 
         return fit(cls, data, **options)
 
