@@ -92,7 +92,7 @@ def _options(
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Failure probability of dikes. Start with: jaxdike assess hoeksche-waard"""
+    """Failure probability of dikes. Start with: jaxdike assess simple-dike"""
 
 
 def _engine() -> tuple[Any, Any]:

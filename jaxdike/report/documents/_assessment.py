@@ -1,7 +1,7 @@
 """The document of a section's assessment."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -14,7 +14,7 @@ from ...study import Assessment, Outcome
 from .._document import Document, Line, Listing, Plot, Record, document
 from ..plots import plot_convergence, plot_influence, plot_slope
 from ._cross_section import CloserLook, design_point, fragility_plot
-from ._words import against_target, extent, figure, probability, verdict, with_error
+from ._words import assessed, extent, figure, probability, verdict, with_error
 
 _INFLUENCES = 5
 _METHODS = {
@@ -22,11 +22,12 @@ _METHODS = {
     "importance_sampling": "Importance sampling",
     "subset_simulation": "Subset simulation",
 }
-_LEGEND = (
-    "The failure probability is that of the direct simulation. Eq. 14 is the approximation of van "
-    "Noortwijk et al. (1999), from the probabilities of one and two subsections of length x*. It "
-    "counts a section shorter than x* as one cross-section. The outcrossing formula takes the "
-    "limit state as linear, with one failure mode."
+_LEGEND = "The answer is that of the direct simulation. The others are there to compare."
+_APPROXIMATIONS = (
+    "That of the whole section is from a direct simulation along its length. Eq. 14 is the "
+    "approximation of van Noortwijk et al. (1999), from the probabilities of one and two "
+    "subsections of length x*. It counts a section shorter than x* as one cross-section. The "
+    "outcrossing formula takes the limit state as linear, with one failure mode."
 )
 _Row = tuple[str, str]
 
@@ -35,7 +36,8 @@ _Row = tuple[str, str]
 def _document(answer: Assessment, case: Case | None = None) -> Document:
     year = answer.year
     source, result = ("sampling", year.cross_section) if year.form_flag else ("FORM", year.form)
-    tables: list[Listing | Line] = [_table(answer)]
+    parts = {"Mechanisms": _mechanisms, "One cross-section": _methods, "Whole section": _length}
+    tables: list[Listing | Line] = [_table(answer, parts)]
     method = [
         "The section fails if any mechanism does. The probability of one cross-section in a "
         f"year rests on {int(year.cross_section.samples):,} samples or rays.",
@@ -43,7 +45,7 @@ def _document(answer: Assessment, case: Case | None = None) -> Document:
     ]
     if answer.length is not None:
         tables.append(Line(_LEGEND, "legend"))
-        method.append("That of the whole section is from a direct simulation along its length.")
+        method.append(_APPROXIMATIONS)
     if alphas := [
         f"{n} {alpha:+.2f}" for n, alpha in year.influence.items() if abs(alpha) >= 0.005
     ]:
@@ -65,15 +67,14 @@ def _document(answer: Assessment, case: Case | None = None) -> Document:
     for mechanism in case._as_mechanisms().values() if case else ():
         caption = "The cross-section at the design point, with its worst slip plane."
         plots += [Plot(caption, partial(_dike, sketch, result)) for sketch in mechanism._sketches()]
-    lines = [
-        verdict(f"Failure {probability(o, o.period)}", o.converged, "main" * (o is year))
-        for o in answer.periods
+    lines = assessed(answer) + [
+        verdict(f"Failure {probability(o, o.period)}", o.converged, "") for o in answer.periods[1:]
     ]
-    lines[1:1] = against_target(answer)
-    details = []
+    steps = _table(answer, {"Subsections": _subsections, "With lognormal heads": _heads})
+    details = [steps._replace(title="The steps of Eq. 14")] if steps.rows else []
     if case is not None:
         plots.insert(0, fragility_plot(look := CloserLook(case)))
-        details.append(_design_point(year, look, result, source))
+        details.insert(0, _design_point(year, look, result, source))
     title = f"{answer.name}: {extent(answer.length)}"
     return Document(
         title,
@@ -103,14 +104,9 @@ def _dike(sketch: Callable[..., Any], result: Result, ax: Any) -> None:
     plot_slope(slope, circle, ax=ax)
 
 
-def _table(answer: Assessment) -> Listing:
+def _table(answer: Assessment, parts: Mapping[str, Callable[[Outcome], Iterator[_Row]]]) -> Listing:
     rows = []
-    for title, part in (
-        ("One cross-section", _methods),
-        ("Whole section", _length),
-        ("With lognormal heads", _heads),
-        ("Mechanisms", _mechanisms),
-    ):
+    for title, part in parts.items():
         columns = [dict(part(outcome)) for outcome in answer.periods]
         if labels := dict.fromkeys(label for column in columns for label in column):
             rows += [[title], *([label, *(c.get(label, "-") for c in columns)] for label in labels)]
@@ -134,6 +130,11 @@ def _length(outcome: Outcome) -> Iterator[_Row]:
     yield "Eq. 14 (Markov)", with_error(markov.pf, markov.cov)
     if not math.isnan(markov.pf):
         yield "Eq. 14 / direct", figure(effect.ratio, ".2f")
+
+
+def _subsections(outcome: Outcome) -> Iterator[_Row]:
+    if outcome.length_effect is not None and not math.isnan(outcome.length_effect.markov.pf):
+        markov = outcome.length_effect.markov
         yield "x* (one subsection)", f"{markov.subsection_length:,.4g} m"
         yield "p(x*)", figure(markov.p1)
         yield "p(2x*)", figure(markov.p2)

@@ -22,10 +22,10 @@ _MOST_OUTPUTS = 12
 def _document(outlook: Outlook, case: Case | Ring | None = None) -> Document:
     result, years = outlook.result, counted(len(outlook.result.years), "year")
     legend = (
-        f"Shares: {', '.join(outlook.shares)}. Eq. 1 is the probability of failure up to that "
-        "year. Eq. 3 (Buijs et al., 2009) takes the years as independent, which overstates it "
-        "where a lasting strength is uncertain. +- is one standard error, and ? marks a figure "
-        "that did not converge."
+        f"Shares: {', '.join(outlook.shares)}. The probability of failure up to a year is "
+        "also given as if the years were independent, which overstates it where a lasting "
+        "strength is uncertain. +- is one standard error, and ? marks a figure that did not "
+        "converge."
     )
     what = "the whole ring" if isinstance(outlook, RingOutlook) else extent(outlook.length)
     return Document(
@@ -82,7 +82,7 @@ def _by_year(outlook: Outlook) -> Listing:
         )
         for i in sorted(year - 1 for year in shown)
     ]
-    headings = "Year", "In that year", "Up to it, Eq. 1", "Eq. 3", "Shares, %"
+    headings = "Year", "In that year", "Up to it", "If independent", "Shares, %"
     return Listing(headings, rows, numbers=True)
 
 

@@ -13,13 +13,11 @@ from ._cross_section import CloserLook, design_point, fragility_plot
 from ._words import (
     ONE_FLOOD,
     SECTION_COLUMNS,
-    against_target,
     all_sections,
+    assessed,
     counted,
     extent,
     figure,
-    probability,
-    verdict,
     with_error,
 )
 
@@ -72,8 +70,7 @@ def _document(ring: RingAssessment, case: Case | Ring | None = None) -> Document
     return Document(
         title=f"{ring.name}: {size}",
         verdict=[
-            verdict(f"Failure {probability(ring)}", ring.converged),
-            *against_target(ring),
+            *assessed(ring),
             *_practice.before_and_after(ring),
             *[Line(f"Bounds: {bounds}")] * is_ring,
         ],

@@ -58,24 +58,28 @@ def one_in(pf: float) -> str:
     )
 
 
-def against_target(answer: Any) -> list[Line]:
-    """The probability as odds, and the verdict if there is a target."""
-    if not answer.converged or not answer.pf > 0:
-        lines = []
-    else:
-        low, high = map(figure, answer.interval)
-        lines = [Line(f"That is {one_in(answer.pf)} a year (95% interval {low} to {high}).")]
+def _against_target(answer: Any) -> list[Line]:
+    """The verdict, if there is a target."""
     if answer.target is None:
-        return lines
+        return []
     target = f"the target of {one_in(answer.target)} a year ({figure(answer.target)})"
     if answer.meets_target is not None:
         meets = answer.meets_target
         text = f"Meets {target}." if meets else f"Does NOT MEET {target}."
-        return [*lines, Line(text, "main" if meets else "alarm")]
+        return [Line(text, "main" if meets else "alarm")]
     why = "The run did not converge"
     if answer.converged:
         why = "The 95% interval holds the target; a smaller --target-cov narrows it"
-    return [*lines, Line(f"It is OPEN whether it meets {target}. {why}.", "alarm")]
+    return [Line(f"It is OPEN whether it meets {target}. {why}.", "alarm")]
+
+
+def assessed(answer: Any) -> list[Line]:
+    """How an assessment begins: its verdict, its probability per year, and that as odds."""
+    lines = [*_against_target(answer), verdict(f"Failure {probability(answer)}", answer.converged)]
+    if answer.converged and answer.pf > 0:
+        low, high = map(figure, answer.interval)
+        lines.append(Line(f"That is {one_in(answer.pf)} a year (95% interval {low} to {high})."))
+    return lines
 
 
 def verdict(text: str, converged: bool, tone: str = "main") -> Line:
