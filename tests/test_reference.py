@@ -49,7 +49,7 @@ def test_so_is_every_key_of_a_process(make):
 @pytest.mark.parametrize(
     ("page", "mechanism"),
     [
-        ("reference/case-files.md", Overflow()),
+        ("methods/fragility.md", Overflow()),
         ("methods/piping.md", Piping(requires=["uplift", "heave"])),
         ("methods/piping.md", Piping(requires=["uplift", "heave"], groundwater="leaky")),
         ("methods/overtopping.md", Overtopping()),
