@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .evidence import Failed, Measured, Survived
     from .probability import (
         Beta,
+        Discrete,
         Distribution,
         Exponential,
         Fit,
@@ -23,12 +24,15 @@ if TYPE_CHECKING:
         Gumbel,
         Lognormal,
         Maximum,
+        Mixture,
         Model,
         Normal,
         PiecewiseExponential,
         Truncated,
         Uniform,
+        Vector,
         Weibull,
+        from_scipy,
     )
     from .reliability import (
         Comparison,
@@ -54,6 +58,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Beta",
     "Comparison",
+    "Discrete",
     "Distribution",
     "Exponential",
     "Failed",
@@ -69,6 +74,7 @@ __all__ = [
     "Lognormal",
     "Maximum",
     "Measured",
+    "Mixture",
     "Model",
     "Normal",
     "PiecewiseExponential",
@@ -77,6 +83,7 @@ __all__ = [
     "System",
     "Truncated",
     "Uniform",
+    "Vector",
     "Weibull",
     "__version__",
     "combine_fragility",
@@ -88,6 +95,7 @@ __all__ = [
     "fault_tree",
     "form",
     "fragility",
+    "from_scipy",
     "importance_sampling",
     "lifetime",
     "loads",

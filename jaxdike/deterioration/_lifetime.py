@@ -90,6 +90,7 @@ def lifetime(
     if method not in _METHODS:
         raise InputError(f"method is {method!r}. {suggest(method, _METHODS)}")
     problem = declare(limit_state, model, args)
+    model._refuse_vectors("lifetime")
     if is_tracing((problem, processes, trend, seed)):
         raise InputError(
             "lifetime adapts its sampling as it runs. Call it outside jit, vmap and grad."
@@ -106,7 +107,9 @@ def lifetime(
     budget = make_budget(samples, target_cov, max_samples, MOST_PATHS)
     counting = method == "counting"
     result = run_years(ageing, budget, seed, levels, contributions, keep_paths, counting)
-    return dataclasses.replace(result, warnings=(*warnings, *result.warnings))
+    return dataclasses.replace(
+        result, warnings=(*warnings, *model._about_outcomes(), *result.warnings)
+    )
 
 
 def run_years(

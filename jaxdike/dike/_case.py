@@ -99,6 +99,10 @@ class Case:
     _as_observed: "Case | None" = field(default=None, repr=False)
     _renamed: Callable[[str], str] | None = field(default=None, repr=False)
 
+    def __post_init__(self) -> None:
+        if isinstance(self.model, Model):
+            self.model._refuse_vectors("a case")
+
     def with_mechanism(
         self,
         name: str,
@@ -160,6 +164,7 @@ class Case:
         )
         warnings = [f"It does not read '{other}'." for other in variables if other not in read]
         warnings += unusual_values(mechanism, model, variables)
+        warnings += [t for t in model._about_outcomes() if t not in self.model._about_outcomes()]
         for title, other in self.mechanisms.items():
             if both := sorted(variables.keys() & getattr(other, "optional", ())):
                 warnings.append(f"{title} reads '{both[0]}' too, in place of its default.")

@@ -54,8 +54,12 @@ class Event(eqx.Module):
 
         `lasting` has rho for the variables where it is not 1. `number` names the new scores.
         """
-        names = model.names
-        rough = [name for name in then.names if name in at]
+        columns, earlier = model._columns(), then._columns()
+        names, lasting = (
+            tuple(columns),
+            {label: lasting.get(n, 1.0) for label, n in columns.items()},
+        )
+        rough = [name for name in earlier if name in at]
         renewed = [name for name in names if name not in at and lasting.get(name, 1) < 1]
         added = {f"{name} (observation {number})": name for name in (*renewed, *rough)}
         weights, pulls = _scores_then(model, at, lasting, renewed)
@@ -64,7 +68,7 @@ class Event(eqx.Module):
         rows = dict(zip(names, np.hstack([weights, pulls]), strict=True))
         rows |= dict(zip(rough, np.pad(own, ((0, 0), (0, len(names)))), strict=True))
         both = np.reshape(
-            [rows[name] * (name in read) for name in then.names],
+            [rows[label] * (name in read) for label, name in earlier.items()],
             (then.dimension, weights.shape[1] + len(names)),
         )
         used, pulling = np.split(np.abs(both).max(axis=0, initial=0) > 1e-12, [weights.shape[1]])
@@ -73,7 +77,7 @@ class Event(eqx.Module):
         kept = {name for name, is_used in zip((*names, *added), used, strict=True) if is_used}
         if known:  # They may be read by nothing else.
             for name, row in zip(rough, own, strict=True):
-                weights[then.names.index(name)] = row
+                weights[list(earlier).index(name)] = row
             kept |= {score for score, name in added.items() if name in rough}
         scores = [(i, name) for i, name in enumerate((*names, *added)) if name in kept]
         return cls(
@@ -111,7 +115,7 @@ def _scores_then(
     model: Model, at: Collection[str], lasting: Mapping[str, float], renewed: list[str]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The scores then, as matrices on (the scores now, the new ones) and on the known scores."""
-    names = model.names
+    names = tuple(model._columns())
     is_known = np.array([name in at for name in names])
     rho = np.array([lasting.get(name, 1.0) for name in names]) * ~is_known
     order = np.lexsort((~is_known, -rho))

@@ -81,6 +81,11 @@ class _Observed(Evidence):
                     f"`{key}` of {self!r} names {name!r}, which is no "
                     f"{'random ' * (key != 'at')}variable of the model. {suggest(name, known)}"
                 )
+        for name in self.at.keys() & model._vectors().keys():
+            raise InputError(
+                f"`at` of {self!r} names {name!r}, which is a Vector. Give a load of one value, "
+                "or a Measured for each element that is known."
+            )
         if isinstance(self, Survived) and isinstance(self.function, Mechanism) and LOAD in self.at:
             check_known_at(self.at[LOAD], {type(self.function).__name__: self.function})
         own = (args if self.function is limit_state else ()) if self.args is None else self.args

@@ -112,7 +112,7 @@ def check_independent(model: Model) -> None:
 def load_axis(model: Model) -> Any:
     """The unit vector in u along which the load's score lies, also if the load is correlated."""
     factor = np.eye(model.dimension) if model.cholesky is None else model.cholesky
-    return factor[model.names.index(LOAD)]
+    return factor[model._places()[LOAD]]
 
 
 def loaded(model: Model, u: Array, score: Array) -> Array:

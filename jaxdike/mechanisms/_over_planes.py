@@ -115,7 +115,7 @@ class OverPlanes(Mechanism):
         if not model.dimension:
             raise InputError("Stability has no random variable. Give a soil property a spread.")
         axes, directions = np.eye(model.dimension), []
-        for axis, name in zip(axes, model.names, strict=True):
+        for axis, name in zip(axes, model._columns().values(), strict=True):
             if name in self.inputs and not name.endswith("model_factor"):
                 directions += [axis] * (not name.endswith(_STRENGTHS)) + [-axis] * (name != LOAD)
         found = competing(self, model._now(), np.reshape(directions, (-1, model.dimension)))

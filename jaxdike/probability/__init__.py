@@ -2,9 +2,11 @@
 
 from ._beta import Beta
 from ._dependence import Dependent, PendingValues, check_scalar
+from ._discrete import Discrete
 from ._distribution import Distribution
 from ._elementary import Exponential, Lognormal, Normal, Uniform
 from ._extremes import GeneralizedExtreme, GeneralizedPareto, Gumbel
+from ._mixture import Mixture
 from ._model import Model, marginal_from_normal, transform_all
 from ._parameters import Numeric, Parameters, as_numbers, is_traced, namespace, show, special
 from ._piecewise import PiecewiseExponential, padded_line, table_rows, with_more_rows
@@ -24,11 +26,14 @@ from ._special import (
     normal_from_log_tails,
 )
 from ._values import UnknownVariableError, Values
+from ._vector import Vector
 from ._wrappers import Maximum, Truncated
+from .converted import from_scipy
 from .fitting import Fit
 
 __all__ = [
     "Beta",
+    "Discrete",
     "Distribution",
     "Exponential",
     "Fit",
@@ -38,10 +43,13 @@ __all__ = [
     "Gumbel",
     "Lognormal",
     "Maximum",
+    "Mixture",
     "Model",
     "Normal",
     "PiecewiseExponential",
     "Truncated",
     "Uniform",
+    "Vector",
     "Weibull",
+    "from_scipy",
 ]

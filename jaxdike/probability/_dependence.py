@@ -59,15 +59,19 @@ class Dependent(eqx.Module):
         return self.function()
 
 
+def shape_of(distribution: Distribution) -> tuple[int, ...]:
+    """The shape of the array of variables that the parameters describe."""
+    if all(np.ndim(leaf) == 0 for leaf in jax.tree.leaves(distribution)):
+        return ()
+    return jax.eval_shape(lambda d: d.from_normal(jnp.zeros(())), distribution).shape
+
+
 def check_scalar(name: str, distribution: Distribution) -> None:
     """Refuse a distribution that describes an array of variables."""
-    if all(np.ndim(leaf) == 0 for leaf in jax.tree.leaves(distribution)):
-        return
-    shape = jax.eval_shape(lambda d: d.from_normal(jnp.zeros(())), distribution).shape
-    if shape:
+    if shape := shape_of(distribution):
         raise InputError(
             f"Variable '{name}' has parameters of shape {shape}. In a Model they are scalars: "
-            "give each element its own name, or build the Model under jax.vmap."
+            "give each element its own name, put it in a Vector, or build the Model under jax.vmap."
         )
 
 
@@ -88,14 +92,18 @@ class PendingValues(Values):
 register(PendingValues)
 
 
-def resolve(entries: Mapping[str, Any]) -> tuple[tuple[str, bool], ...]:
-    """The dependent variables in an order in which they can run, each with whether it is random.
+def resolve(
+    entries: Mapping[str, Any], shapes: Mapping[str, tuple[int, ...]]
+) -> tuple[tuple[tuple[str, bool], ...], tuple[str, ...]]:
+    """The dependent variables in an order in which they can run, each with whether it is random;
+    and those that are discrete. `shapes` are those of the other random variables.
 
     Every callable is traced without being computed. One that reads a variable which is not there
     yet waits for it.
     """
     waiting = [name for name, entry in entries.items() if isinstance(entry, Dependent)]
     order: list[tuple[str, bool]] = []
+    discrete: list[str] = []
 
     def attempt(name: str, known: Values) -> Any:
         probe = PendingValues(known)
@@ -103,6 +111,11 @@ def resolve(entries: Mapping[str, Any]) -> tuple[tuple[str, bool], ...]:
         result = entries[name].function()(probe)
         if isinstance(result, Distribution):
             return result
+        if isinstance(result, eqx.Module) and hasattr(result, "size"):
+            raise InputError(
+                "It returns a Vector. Declare the Vector as a variable of its own, and derive this "
+                "one from it, such as lambda x: x['trend'] + x['spread'] * x['field']."
+            )
         if result is None or isinstance(result, Mapping) or callable(result):
             raise InputError(f"It returns {result!r}. Return a distribution or a number.")
         return jnp.asarray(as_numbers(result, "What it returns"))
@@ -110,7 +123,7 @@ def resolve(entries: Mapping[str, Any]) -> tuple[tuple[str, bool], ...]:
     def run_all() -> None:
         scalar = jnp.zeros(())
         known = Values(
-            (name, scalar if isinstance(entry, Distribution) else jnp.asarray(entry))
+            (name, jnp.zeros(shapes[name]) if name in shapes else jnp.asarray(entry))
             for name, entry in entries.items()
             if name not in waiting
         )
@@ -128,13 +141,14 @@ def resolve(entries: Mapping[str, Any]) -> tuple[tuple[str, bool], ...]:
             random = isinstance(result, Distribution)
             if random:
                 check_scalar(name, result)
+                discrete.extend([name] * result._is_discrete)
             known[name] = scalar if random else result
             order.append((name, random))
             waiting.remove(chain.pop())
 
     if waiting:
         jax.eval_shape(run_all)
-    return tuple(order)
+    return tuple(order), tuple(discrete)
 
 
 def _awaited(read: Any, chain: list[str], waiting: list[str], entries: Mapping[str, Any]) -> str:

@@ -2,7 +2,8 @@
 
 import abc
 import dataclasses
-from typing import Any
+import inspect
+from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
@@ -13,7 +14,34 @@ from jax.typing import ArrayLike
 
 from ._parameters import Numeric, namespace, show
 from ._programs import current_jit
+from ._quadrature import integrated_moments
 from ._special import LOG_HALF, as_float, log_ndtr, normal_from_log_tails
+
+Member = TypeVar("Member")
+
+
+class _Default:
+    """A member that gives way to a subclass's field, or a mixin's member, of the same name.
+
+    A plain property would become that field's default value, and refuse to be set.
+    """
+
+    def __init__(self, member: Any) -> None:
+        self.member, self.__doc__ = member, member.__doc__
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.home, self.name = owner, name
+
+    def __get__(self, instance: Any, owner: type) -> Any:
+        if any(self.name in inspect.get_annotations(base) for base in owner.__mro__):
+            raise AttributeError(self.name)
+        later = owner.__mro__[owner.__mro__.index(self.home) + 1 :]
+        member = next((vars(b)[self.name] for b in later if self.name in vars(b)), self.member)
+        return member.__get__(instance, owner) if hasattr(member, "__get__") else member
+
+
+def _default(member: Member) -> Member:
+    return _Default(member)  # type: ignore[return-value]
 
 
 class Distribution(eqx.Module):
@@ -31,6 +59,7 @@ class Distribution(eqx.Module):
     def from_log_tails(self, logcdf: Array, logsf: Array) -> Array:
         """The inverse of `log_tails`. Both arguments describe the same x: use the handier."""
 
+    @_default
     @classmethod
     def fit(cls, data: Any, **options: Any) -> Any:
         """Fit this kind of distribution to `data`, by maximum likelihood. Returns a `Fit`."""
@@ -42,6 +71,24 @@ class Distribution(eqx.Module):
     def support(self) -> tuple[Numeric, Numeric]:
         """Bounds that the variable cannot pass."""
         return -np.inf, np.inf
+
+    @_default  # type: ignore[prop-decorator]
+    @property
+    def mean(self) -> Numeric:
+        """The mean. It is infinite if one tail is too heavy, and NaN if both are."""
+        return integrated_moments(self)[0]
+
+    @_default  # type: ignore[prop-decorator]
+    @property
+    def std(self) -> Numeric:
+        """The standard deviation. It is infinite if a tail is too heavy, and NaN if the mean is."""
+        return integrated_moments(self)[1]
+
+    @_default
+    @current_jit
+    def pdf(self, x: ArrayLike) -> Array:
+        """The density, or for a discrete variable the probability of the value x."""
+        return jnp.exp(self.logpdf(x))
 
     @current_jit
     def logcdf(self, x: ArrayLike) -> Array:
@@ -98,6 +145,14 @@ class Distribution(eqx.Module):
 
     def _in_numpy(self, u: np.ndarray) -> Numeric:
         return None
+
+    def _atoms(self) -> Numeric:
+        """The values of a variable that is discrete, or partly so; otherwise None."""
+        return None
+
+    @property
+    def _is_discrete(self) -> bool:
+        return self._atoms() is not None
 
     def _logpdf(self, x: Array) -> Array:
         (logcdf, logsf), (rise, fall) = jax.jvp(self.log_tails, (x,), (jnp.ones_like(x),))

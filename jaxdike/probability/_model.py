@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.scipy.linalg import solve_triangular
 from jax.typing import ArrayLike
 
 from .._errors import InputError
@@ -21,19 +22,26 @@ from ._parameters import Numeric, as_numbers, is_traced, show
 from ._programs import current_jit, revision
 from ._special import as_float
 from ._values import Values, unknown_variable
+from ._vector import Vector
 
 # From this many variables of one kind, a single stacked transform serves them all.
 _STACK_FROM = 4
 # Stacked normals and lognormals run at half the speed, which only a long compilation outweighs.
 _STACK_CHEAP_FROM = 32
+# A model prints no more correlations than those of ten variables.
+_MOST_PAIRS_SHOWN = 45
 
 
 class Model(eqx.Module):
     """Named variables and their correlations: a pytree whose leaves are all arrays.
 
-    Each value of `variables` is a distribution, a constant, or a callable. A callable takes the
-    dict of the other variables, for one sample, and returns a distribution or a derived value.
-    `correlation` maps pairs of names to Pearson coefficients, which the Nataf model reproduces.
+    Each value of `variables` is a distribution (SciPy's too), a `Vector`, a constant, or a
+    callable. A callable takes the dict of the other variables, for one sample, and returns a
+    distribution or a derived value.
+
+    `correlation` holds Pearson coefficients, which the Nataf model reproduces. It is a matrix in
+    the order of the random variables; a DataFrame, matched by its labels; or a dict from pairs of
+    names to numbers, and from tuples of names to matrices.
 
         Model({"scale": Normal(mean=0.25, std=0.02),
                "sea": lambda x: Gumbel(loc=2.4, scale=x["scale"]),
@@ -41,38 +49,40 @@ class Model(eqx.Module):
     """
 
     _entries: tuple[Any, ...]
-    _coefficients: tuple[Numeric, ...]
+    _coefficients: Numeric
     _factor: Numeric
     _declared: tuple[str, ...] = eqx.field(static=True)
     _order: tuple[tuple[str, bool], ...] = eqx.field(static=True)
+    _discrete_dependents: tuple[str, ...] = eqx.field(static=True)
     _pairs: tuple[Pair, ...] = eqx.field(static=True)
     # What users' functions computed when a call began. Kernels that take the model are kept by it.
     _revisions: tuple[Hashable, ...] = eqx.field(static=True)
 
-    def __init__(
-        self, variables: Mapping[str, Any], correlation: Mapping[Pair, Numeric] | None = None
-    ) -> None:
+    def __init__(self, variables: Mapping[str, Any], correlation: Any = None) -> None:
         entries = read_variables(variables)
-        coefficients = read_correlation({} if correlation is None else correlation, entries)
         self._declared, self._entries = tuple(entries), tuple(entries.values())
-        self._order = resolve(entries)
-        self._pairs, self._coefficients = tuple(coefficients), tuple(coefficients.values())
-        self._factor, self._revisions = correlate(entries, coefficients), ()
+        self._order, self._discrete_dependents = _resolve(entries)
+        given = {} if correlation is None else correlation
+        self._pairs, self._coefficients = read_correlation(given, entries, self.names)
+        self._factor, self._revisions = correlate(entries, self._pairs, self._coefficients), ()
 
     @property
     def names(self) -> tuple[str, ...]:
-        """The random variables, in the order of declaration, which is the order of u."""
+        """The random variables, in the order of declaration, which is the order of u.
+
+        A `Vector` has one name, and as many places in u as it has elements.
+        """
         conditional = {name for name, random in self._order if random}
         return tuple(
             name
             for name, entry in self._by_name().items()
-            if isinstance(entry, Distribution) or name in conditional
+            if isinstance(entry, Distribution | Vector) or name in conditional
         )
 
     @property
     def dimension(self) -> int:
-        """The number of random variables."""
-        return len(self.names)
+        """The number of random variables, counting each element of a `Vector`."""
+        return len(self.names) + sum(vector.size - 1 for vector in self._vectors().values())
 
     @property
     def variables(self) -> dict[str, Any]:
@@ -84,19 +94,23 @@ class Model(eqx.Module):
 
     @property
     def correlation(self) -> dict[Pair, Numeric]:
-        """The Pearson correlations as they were given."""
-        return dict(zip(self._pairs, self._coefficients, strict=True))
+        """The Pearson correlations as they were given; of a matrix, its pairs that are not 0."""
+        if not eqx.is_array(rho := self._coefficients):
+            return dict.fromkeys(self._pairs, rho)
+        return {pair: rho[..., place] for place, pair in enumerate(self._pairs)}
 
     @property
     def cholesky(self) -> Numeric:
         """The lower factor L of the correlation in normal space, z = L u; None if there is none."""
-        if self._factor is None:
+        if not (blocks := self._blocks()):
             return None
-        block = np.ix_(self._correlated(), self._correlated())
-        if is_traced(self._factor):
-            return jnp.eye(self.dimension).at[block].set(self._factor)
-        factor = np.eye(self.dimension)
-        factor[block] = self._factor
+        traced = is_traced([part for _, part in blocks])
+        factor: Any = (jnp if traced else np).eye(self.dimension)
+        for columns, part in blocks:
+            if traced:
+                factor = factor.at[np.ix_(columns, columns)].set(part)
+            else:
+                factor[np.ix_(columns, columns)] = part
         return factor
 
     def from_normal(self, u: ArrayLike) -> dict[str, Array]:
@@ -119,6 +133,12 @@ class Model(eqx.Module):
                     raise unknown_variable(stray[0], self._declared)
                 raise InputError(f"There is no value for '{name}'. Give each random variable one.")
         columns = [as_numbers(x[name], f"The value of '{name}'") for name in self.names]
+        for name, vector in self._vectors().items():
+            if (shape := columns[self.names.index(name)].shape)[-1:] != (vector.size,):
+                raise InputError(
+                    f"The value of '{name}' has shape {shape}. Give a last axis of length "
+                    f"{vector.size}, for the elements of the Vector."
+                )
         return _to_normal(self, columns)
 
     def sample(self, count: int, seed: int | Array = 0) -> dict[str, Array]:
@@ -137,9 +157,9 @@ class Model(eqx.Module):
         entries = old | new
         fields: dict[str, Any] = {"_declared": tuple(entries), "_entries": tuple(entries.values())}
         if any(isinstance(e, Dependent) for name in new for e in (new[name], old.get(name))):
-            fields["_order"] = resolve(entries)
+            fields["_order"], fields["_discrete_dependents"] = _resolve(entries)
         if any(name in new for pair in self._pairs for name in pair):
-            fields["_factor"] = correlate(entries, self.correlation)
+            fields["_factor"] = correlate(entries, self._pairs, self._coefficients)
         return self._with(**fields)
 
     def __repr__(self) -> str:
@@ -151,7 +171,10 @@ class Model(eqx.Module):
                 lines.append(f"    {name!r}: <{kind} that depends on other variables>,\n")
             else:
                 lines.append(f"    {name!r}: {show(value)},\n")
-        pairs = ", ".join(f"{pair!r}: {show(rho)}" for pair, rho in self.correlation.items())
+        shown = list(self.correlation.items())[:_MOST_PAIRS_SHOWN]
+        pairs = ", ".join(f"{pair!r}: {show(rho)}" for pair, rho in shown)
+        if more := len(self._pairs) - len(shown):
+            pairs += f", and {more:,} more"
         return f"Model({{\n{''.join(lines)}}}{f', correlation={{{pairs}}}' if pairs else ''})"
 
     def _with(self, **fields: Any) -> "Model":
@@ -185,7 +208,87 @@ class Model(eqx.Module):
 
     def _correlated(self) -> np.ndarray:
         paired = {name for pair in self._pairs for name in pair}
-        return np.array([i for i, name in enumerate(self.names) if name in paired])
+        return np.array([place for name, place in self._places().items() if name in paired])
+
+    def _vectors(self) -> dict[str, Vector]:
+        return {name: entry for name, entry in self._by_name().items() if isinstance(entry, Vector)}
+
+    def _places(self) -> dict[str, Any]:
+        """The index of each random variable in u, which for a Vector is a slice."""
+        vectors, start = self._vectors(), 0
+        places: dict[str, Any] = {}
+        for name in self.names:
+            places[name] = slice(start, start + vectors[name].size) if name in vectors else start
+            start += vectors[name].size if name in vectors else 1
+        return places
+
+    def _columns(self) -> dict[str, str]:
+        """A label for each place in u, such as 'k[3]', with the name of its variable."""
+        vectors = self._vectors()
+        columns: dict[str, str] = {}
+        for name in self.names:
+            each = [f"{name}[{i}]" for i in range(vectors[name].size)] if name in vectors else []
+            if taken := set(each).intersection(self._declared):
+                raise InputError(f"Variable '{min(taken)}' is named like an element of '{name}'.")
+            columns |= dict.fromkeys(each or [name], name)
+        return columns
+
+    def _blocks(self) -> list[tuple[np.ndarray, Numeric]]:
+        """The places in u of each group of correlated variables, and its Cholesky factor."""
+        places = self._places()
+        blocks = [] if self._factor is None else [(self._correlated(), self._factor)]
+        for name, vector in self._vectors().items():
+            if vector._factor is not None:
+                blocks.append((np.r_[places[name]], vector._factor))
+        return blocks
+
+    def _scores(self, u: Array) -> Array:
+        """z = L u, along the last axis."""
+        for columns, factor in self._blocks():
+            index = _as_slice(columns)
+            z = jnp.matmul(u[..., index], factor.T, precision="highest")
+            u = z if len(columns) == u.shape[-1] else u.astype(z.dtype).at[..., index].set(z)
+        return u
+
+    def _influence(self, direction: Array) -> Array:
+        """A direction in u, in a form that does not depend on the order of the variables.
+
+        For correlated variables that is the gradient in their own normal scores. In a smooth field
+        that would be mostly noise, and shrink as points are added. So a Vector's part is rotated to
+        the symmetric root of its correlation matrix, which keeps its share of the variance.
+        """
+        if self._factor is not None:
+            columns = self._correlated()
+            own = solve_triangular(self._factor, direction[columns], trans="T", lower=True)
+            direction = direction.at[columns].set(own)
+        places = self._places()
+        for name, vector in self._vectors().items():
+            if vector._rotation is not None:
+                own = jnp.matmul(vector._rotation, direction[places[name]], precision="highest")
+                direction = direction.at[places[name]].set(own)
+        return direction
+
+    def _discrete(self) -> tuple[str, ...]:
+        """The variables that are discrete, or partly so."""
+        marginals = self._by_name() | {n: v.distribution for n, v in self._vectors().items()}
+        own = (n for n, d in marginals.items() if isinstance(d, Distribution) and d._is_discrete)
+        return (*own, *self._discrete_dependents)
+
+    def _refuse_vectors(self, question: str) -> None:
+        """For the questions that take each name for one place in u."""
+        for name in self._vectors():
+            raise InputError(
+                f"Variable '{name}' is a Vector, which {question} does not take. Give each element "
+                "a name, and the Model their correlation matrix; or use failure_probability."
+            )
+
+    def _about_outcomes(self) -> tuple[str, ...]:
+        """Warnings, for the questions that are steered by slopes."""
+        return tuple(
+            f"'{name}' is discrete, so it has no slope to steer by, and a rare outcome may be "
+            "missed. Answer the question for each outcome, and weigh the results."
+            for name in self._discrete()
+        )
 
     def _points(self, points: Any, label: str) -> Numeric:
         if not isinstance(points, jax.Array | np.ndarray):
@@ -203,12 +306,14 @@ class Model(eqx.Module):
         `point` is z, or if `inverse` the values of the random variables.
         """
         entries = self._by_name()
-        place = {name: i for i, name in enumerate(self.names)}
+        place = self._places()
         transform = _marginal_to_normal if inverse else marginal_from_normal
         results = transform_all(transform, entries, place, point)
+        for name, vector in self._vectors().items():
+            results[name] = transform(vector.distribution, point[place[name]])
         values = Values()
         for name, entry in entries.items():
-            if isinstance(entry, Distribution):
+            if isinstance(entry, Distribution | Vector):
                 values[name] = point[place[name]] if inverse else results[name]
             elif not isinstance(entry, Dependent):
                 values[name] = jnp.asarray(entry)
@@ -225,6 +330,21 @@ class Model(eqx.Module):
                 result = point[place[name]] if inverse else results[name]
             values[name] = jnp.asarray(result)
         return Values((name, values[name]) for name in entries), results
+
+
+def _resolve(entries: Mapping[str, Any]) -> tuple[Any, Any]:
+    shapes = {
+        name: (entry.size,) if isinstance(entry, Vector) else ()
+        for name, entry in entries.items()
+        if isinstance(entry, Distribution | Vector)
+    }
+    return resolve(entries, shapes)
+
+
+def _as_slice(columns: np.ndarray) -> Any:
+    """Neighbouring columns are copied much faster than they are gathered."""
+    is_run = columns[-1] - columns[0] == len(columns) - 1
+    return slice(int(columns[0]), int(columns[-1]) + 1) if is_run else columns
 
 
 def marginal_from_normal(distribution: Distribution, z: Array) -> Array:
@@ -273,12 +393,7 @@ def _from_correlated(model: Model, z: Array) -> Values:
 
 @current_jit
 def _from_normal(model: Model, u: Array) -> Values:
-    u = as_float(u)
-    if model._factor is not None:
-        columns = model._correlated()
-        z = jnp.matmul(u[..., columns], model._factor.T, precision="highest")
-        u = z if len(columns) == model.dimension else u.astype(z.dtype).at[..., columns].set(z)
-    return _from_correlated(model, u)
+    return _from_correlated(model, model._scores(as_float(u)))
 
 
 @current_jit
@@ -288,12 +403,13 @@ def _to_normal(model: Model, columns: list[Array]) -> Array:
 
     def one(point: Array) -> Array:
         results = model._walk(point, inverse=True)[1]
-        z = jnp.stack([results[name] for name in model.names])
-        if model._factor is None:
-            return z
-        block = model._correlated()
-        return z.at[block].set(
-            jax.scipy.linalg.solve_triangular(model._factor, z[block], lower=True)
-        )
+        z = jnp.hstack([results[name] for name in model.names])
+        for block, factor in model._blocks():
+            z = z.at[block].set(solve_triangular(factor, z[block], lower=True))
+        return z
 
-    return _per_sample(one, jnp.stack(jnp.broadcast_arrays(*columns), axis=-1))
+    vectors = model._vectors()
+    parts = [c if n in vectors else c[..., None] for n, c in zip(model.names, columns, strict=True)]
+    batch = jnp.broadcast_shapes(*(part.shape[:-1] for part in parts))
+    parts = [jnp.broadcast_to(part, (*batch, part.shape[-1])) for part in parts]
+    return _per_sample(one, jnp.concatenate(parts, axis=-1))

@@ -14,6 +14,8 @@ from .._errors import InputError
 
 # A number, a sequence of numbers, a NumPy or JAX array, or a tracer.
 Numeric = Any
+# A correlation matrix may have been computed in single precision.
+_MATRIX_TOLERANCE = 1e-6
 
 
 def is_traced(*trees: Any) -> bool:
@@ -48,6 +50,37 @@ def as_numbers(value: Numeric, label: str) -> Numeric:
     except (TypeError, ValueError):
         pass
     raise InputError(f"{label} is {value!r}. Give a number or an array of numbers.")
+
+
+def read_matrix(label: str, value: Numeric) -> Numeric:
+    """A symmetric matrix with ones on its diagonal. A traced one that is not becomes NaN."""
+    try:
+        matrix = as_numbers(value, label)
+    except InputError:
+        kind = type(value).__name__
+        raise InputError(f"{label} is a {kind}, and not a square matrix of numbers.") from None
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+        raise InputError(f"{label} has shape {matrix.shape}. Give a square matrix.")
+    xp, eye = namespace(matrix), np.eye(len(matrix), dtype=bool)
+    with np.errstate(invalid="ignore"):
+        faults = {
+            "Give finite numbers": ~xp.isfinite(matrix),
+            "Give correlations, which are 1 on the diagonal, and not covariances": eye
+            & (abs(matrix - 1) > _MATRIX_TOLERANCE),
+            "Give correlations between -1 and 1": abs(matrix) > 1 + _MATRIX_TOLERANCE,
+            "Give a symmetric matrix, with the same value at [{1}, {0}]": abs(matrix - matrix.T)
+            > _MATRIX_TOLERANCE,
+        }
+    tidy = xp.where(eye, 1.0, 0.5 * (matrix + matrix.T))
+    if xp is jnp:
+        return tidy * jnp.where(jnp.array(list(faults.values())).any(), jnp.nan, 1.0)
+    for remedy, where in faults.items():
+        if where.any():
+            i, j = np.argwhere(where)[0]
+            raise InputError(
+                f"{label} has {matrix[i, j]:.6g} at [{i}, {j}]. {remedy.format(i, j)}."
+            )
+    return np.clip(tidy, -1, 1)
 
 
 class Parameters:

@@ -1,4 +1,4 @@
-"""Newton's method inside a bracket, with the derivative of the implicit function theorem."""
+"""Roots inside a bracket, with the derivative of the implicit function theorem."""
 
 from collections.abc import Callable
 
@@ -64,8 +64,40 @@ def find_root(
         state = jax.lax.while_loop(lambda s: (s[0] < max_steps) & ~s[-1].all(), advance, state)
         return jnp.where(state[-1], state[1], jnp.nan)
 
-    def divide(linear: Callable[[Array], Array], change: Array) -> Array:
-        slope = linear(jnp.ones_like(change))
-        return change * jnp.where(slope == 0, 0.0, 1 / jnp.where(slope == 0, 1.0, slope))
+    return jax.lax.custom_root(function, jax.lax.stop_gradient(guess), solve, _divide)
 
-    return jax.lax.custom_root(function, jax.lax.stop_gradient(guess), solve, divide)
+
+def first_reaching(function: Callable[[Array], Array], low: Array, high: Array) -> Array:
+    """The least float from `low` to `high` at which a rising `function` is 0 or more.
+
+    It bisects the floats' own bits, so it needs no scale, and lands exactly on a jump. Its
+    derivative is that of `find_root`.
+    """
+    low, high = jax.lax.stop_gradient((low, high))
+    whole = jnp.dtype(f"int{8 * low.dtype.itemsize}")
+
+    def in_order(bits: Array) -> Array:
+        """The bits of negative floats count the other way. This is its own inverse."""
+        return jnp.where(bits < 0, jnp.iinfo(whole).min - bits, bits)
+
+    def as_float(rank: Array) -> Array:
+        x = jax.lax.bitcast_convert_type(in_order(rank), low.dtype)
+        return jnp.where(abs(x) < jnp.finfo(x.dtype).tiny, 0.0, x)
+
+    def solve(f: Callable[[Array], Array], _: Array) -> Array:
+        def halve(ends: tuple[Array, Array]) -> tuple[Array, Array]:
+            first, last = ends
+            middle = (first & last) + ((first ^ last) >> 1)
+            reached = (f(as_float(middle)) >= 0) | (first >= last)
+            return jnp.where(reached, first, middle + 1), jnp.where(reached, middle, last)
+
+        first, last = (in_order(jax.lax.bitcast_convert_type(end, whole)) for end in (low, high))
+        found = jax.lax.while_loop(lambda ends: (ends[0] < ends[1]).any(), halve, (first, last))
+        return jnp.where(jnp.isnan(low + high), jnp.nan, as_float(found[1]))
+
+    return jax.lax.custom_root(function, low, solve, _divide)
+
+
+def _divide(linear: Callable[[Array], Array], change: Array) -> Array:
+    slope = linear(jnp.ones_like(change))
+    return change * jnp.where(slope == 0, 0.0, 1 / jnp.where(slope == 0, 1.0, slope))

@@ -12,6 +12,7 @@ from .._errors import InputError
 from ._distribution import Distribution
 from ._parameters import Numeric, Parameters, is_traced, namespace, show
 from ._special import LOG_HALF, from_nearer_tail, log1mexp, log1mexp_exp, log_minus_log
+from .converted import as_distribution
 
 _Tails = tuple[Array, Array]
 
@@ -28,11 +29,14 @@ class _Cut(NamedTuple):
     reach: Array
 
 
-def _check_wrapped(owner: str, distribution: object) -> None:
-    if not isinstance(distribution, Distribution):
+def _read_wrapped(owner: str, given: object) -> Distribution:
+    distribution = as_distribution(owner, given)
+    if distribution._is_discrete:
         raise InputError(
-            f"{owner} got {distribution!r}. Give a distribution, such as Normal(mean=0, std=1)."
+            f"{owner} needs a continuous distribution, and this one is discrete or partly so. "
+            "Give a Discrete the values and probabilities that you mean."
         )
+    return distribution
 
 
 def _log_between(low: _Tails, high: _Tails) -> Array:
@@ -63,7 +67,7 @@ class Truncated(Distribution):
     def __init__(
         self, distribution: Distribution, lower: Numeric = None, upper: Numeric = None
     ) -> None:
-        _check_wrapped("Truncated", distribution)
+        distribution = _read_wrapped("Truncated", distribution)
         given = Parameters("Truncated", infinite=True, lower=lower, upper=upper)
         given.one_of("lower", "upper", "lower upper")
         lower = given["lower"] if "lower" in given else np.array(-np.inf)
@@ -156,7 +160,7 @@ class Maximum(Distribution):
     periods: Numeric
 
     def __init__(self, distribution: Distribution, periods: Numeric = None) -> None:
-        _check_wrapped("Maximum", distribution)
+        distribution = _read_wrapped("Maximum", distribution)
         given = Parameters("Maximum", periods=periods)
         given.one_of("periods")
         self.distribution = distribution

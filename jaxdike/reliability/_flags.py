@@ -25,6 +25,7 @@ class Flag(enum.IntFlag):
     SADDLE = enum.auto()
     CONTRADICTED = enum.auto()
     MODES_UNFINISHED = enum.auto()
+    DISCRETE = enum.auto()
     # Of a slope.
     UNSOUND = enum.auto()
     NO_MASS = enum.auto()
@@ -42,6 +43,7 @@ class Flag(enum.IntFlag):
     OFF = enum.auto()
     SHALLOW = enum.auto()
     IMPROBABLE = enum.auto()
+    RARE_OUTCOME = enum.auto()
 
 
 FATAL = int(Flag.NAN_SEEN) - 1
@@ -103,6 +105,15 @@ _MESSAGES = {
     Flag.MODES_UNFINISHED: (
         "The search for the mechanism's failure modes did not finish, or a fuller search found a "
         "worse one, so {pf:.3g} may be too low. Check with failure_probability on the mechanism."
+    ),
+    Flag.DISCRETE: (
+        "The model has a discrete variable. That has no slope, so FORM sees only one of its "
+        "outcomes. Use failure_probability, which sums over them."
+    ),
+    Flag.RARE_OUTCOME: (
+        "A discrete variable was sampled, and no slope leads to a rare outcome of it, so {pf:.3g} "
+        "may be too low. failure_probability sums over the outcomes of plain Discrete variables, "
+        "up to 64 combinations and without evidence. Otherwise check with monte_carlo."
     ),
     Flag.NAN_SEEN: _NAN,
     Flag.ALWAYS_FAILS: "All {samples} samples failed. Check the sign of the limit state.",

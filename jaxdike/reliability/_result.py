@@ -9,14 +9,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.scipy.linalg import solve_triangular
 from scipy import special
 
 from ..probability import Model, current_jit, is_traced, namespace, ndtr
-from ._flags import Flagged
+from ._flags import Flag, Flagged
 
 # A one-sided 95% bound lies this many standard errors above an estimate.
 CONFIDENCE = 1.645
+# What a discrete variable does to each method that follows slopes or margins.
+_IF_DISCRETE = dict.fromkeys(("form", "sorm"), Flag.DISCRETE) | dict.fromkeys(
+    ("directional", "importance_sampling", "subset_simulation"), Flag.RARE_OUTCOME
+)
 
 
 class History(NamedTuple):
@@ -41,7 +44,8 @@ class Result(Flagged):
         upper_bound: A one-sided 95% bound on `pf`, also when no failure was found. It is 1 for
             FORM and SORM, which give no bound.
         u: The design point in independent standard normal space. For a sampler it lies at
-            distance `beta` towards the centre of gravity of the failure domain.
+            distance `beta` towards the centre of gravity of the failure domain. For a sum over
+            discrete outcomes it is that of the outcome that adds most.
         method: The name of the method that gave the estimate.
         steps: What `failure_probability` did, in words.
         before: If evidence was `given`, the result without it. `u` is then the centre of gravity
@@ -61,7 +65,8 @@ class Result(Flagged):
     _alpha: Array
     _values: tuple[Array, ...]
     _history: History
-    _random_names: tuple[str, ...] = eqx.field(static=True)
+    # Each random variable's place in u: an index, or for a Vector its start and its stop.
+    _places: tuple[tuple[str, int | tuple[int, int]], ...] = eqx.field(static=True)
     _names: tuple[str, ...] = eqx.field(static=True)
     method: str = eqx.field(static=True)
     steps: tuple[str, ...] = eqx.field(static=True, default=())
@@ -70,8 +75,11 @@ class Result(Flagged):
 
     @property
     def alpha(self) -> dict[str, Array]:
-        """Influence coefficients: positive for a resistance, 0 for a constant; squares sum to 1."""
-        index = {name: i for i, name in enumerate(self._random_names)}
+        """Influence coefficients: positive for a resistance, 0 for a constant; squares sum to 1.
+
+        A `Vector` has an array of them, whose squares add up to its share of the variance.
+        """
+        index = {name: slice(*at) if isinstance(at, tuple) else at for name, at in self._places}
         xp = namespace(self._alpha)
         alpha, zeros = xp.asarray(self._alpha), xp.zeros(self.pf.shape, self.pf.dtype)
         each = [alpha[..., index[name]] if name in index else zeros for name in self._names]
@@ -180,18 +188,18 @@ class Summary(NamedTuple):
 
 @current_jit
 def in_model(model: Model, beta: Array, direction: Array) -> tuple[Array, Array, dict[str, Array]]:
-    u = scores = -jnp.where(jnp.isfinite(beta), beta, 0) * direction
-    if model.cholesky is not None:
-        # The gradient in the variables' own normal scores does not depend on their order.
-        direction = solve_triangular(model.cholesky, direction, trans="T", lower=True)
-        scores = model.cholesky @ u
-    x = model.from_correlated(jnp.stack([scores, jnp.ones_like(u), -jnp.ones_like(u)]))
+    u = -jnp.where(jnp.isfinite(beta), beta, 0) * direction
+    x = model.from_correlated(jnp.stack([model._scores(u), jnp.ones_like(u), -jnp.ones_like(u)]))
     # A sampler sees noise in the direction of a variable that has no spread.
-    varies = jnp.stack([x[name][1] != x[name][2] for name in model.names])
-    return u, unit(direction * varies), {name: value[0] for name, value in x.items()}
+    discrete = model._discrete()
+    varies = jnp.hstack([(x[name][1] != x[name][2]) | (name in discrete) for name in model.names])
+    alpha = unit(model._influence(direction) * varies)
+    return u, alpha, {name: value[0] for name, value in x.items()}
 
 
 def make_result(method: str, model: Model, summary: Summary) -> Result:
+    if model._discrete():
+        summary = summary._replace(flags=summary.flags | np.int32(_IF_DISCRETE.get(method, 0)))
     summary = summary if is_traced(summary) else jax.device_put(summary)
     distance = summary.beta if summary.distance is None else summary.distance
     u, alpha, values = in_model(model, distance, summary.direction)
@@ -209,7 +217,10 @@ def make_result(method: str, model: Model, summary: Summary) -> Result:
         _alpha=alpha,
         _values=tuple(values[name] for name in names),
         _history=summary.history,
-        _random_names=model.names,
+        _places=tuple(
+            (name, (at.start, at.stop) if isinstance(at, slice) else at)
+            for name, at in model._places().items()
+        ),
         _names=names,
         method=method,
     )

@@ -39,6 +39,7 @@ class Field:
     def __init__(
         self, model: Model, lengths: Mapping[str, float], residuals: Mapping[str, float]
     ) -> None:
+        model._refuse_vectors("the length effect")
         check_lengths(lengths, residuals, model.variables)
         lengths = {name: length for name, length in lengths.items() if length < math.inf}
         self.warnings = _check_random(model, lengths, residuals)

@@ -64,6 +64,7 @@ def length_effect(
     failures = Failures(section, centres, generator(seed))
     direct = simulate_along(failures, point, each_cov)
     direct = replace(direct, warnings=direct.warnings + without_effect(section.unread()))
+    direct = replace(direct, warnings=direct.warnings + model._about_outcomes())
     return with_markov(failures, point, direct, each_cov)[0]
 
 

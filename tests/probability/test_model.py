@@ -183,7 +183,7 @@ HEAVY = p.GeneralizedPareto(loc=0, scale=1, shape=0.5)
         (THREE, {("a", "b"): 1}, "'a' and 'b' is 1"),
         (THREE, {("a", "b"): np.nan}, "'a' and 'b' is nan"),
         (THREE, {("a", "a"): 0.5}, "two different names"),
-        (THREE, np.eye(3), "dict of pairs"),
+        (THREE, 0.3, "dict of pairs"),
         (THREE, {("a", "b"): 0.9, ("b", "c"): 0.9}, "'a', 'b', 'c'.*not positive definite"),
         (THREE | {"a": 2.0}, {("a", "b"): 0.1}, "'a' is a constant"),
         (THREE | {"a": HEAVY}, {("a", "b"): 0.1}, "'a'.*no finite variance"),

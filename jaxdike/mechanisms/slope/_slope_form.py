@@ -61,6 +61,7 @@ def slope_form(
     It works under `jit` and `vmap`, and beta is differentiable in the model and in `args`.
     """
     problem = declare(build, model, args)
+    model._refuse_vectors("the FORM of a slope")
     slope = build(model.from_normal(origin := np.zeros(model.dimension)), *args)
     if not isinstance(slope, Slope):
         raise InputError(f"The function returned a {type(slope).__name__}. Return a Slope.")
@@ -124,7 +125,8 @@ def _slope_form(problem: Any, layers: int, count: int) -> SlopeForm:
     )
     _, alpha, values = in_model(fixed.model, betas[0], unit(gradient))
     return SlopeForm(
-        _flags=results._flags[0] | raised({Flag.NO_WORST_CIRCLE: ~settled[0]}),
+        _flags=results._flags[0]
+        | raised({Flag.NO_WORST_CIRCLE: ~settled[0], Flag.DISCRETE: bool(fixed.model._discrete())}),
         beta=jnp.where(jnp.isnan(results.factor[0]), jnp.nan, beta),
         circle=jax.tree.map(lambda column: column[0], results.circle),
         alpha=dict(zip(problem.model.names, alpha, strict=True)),

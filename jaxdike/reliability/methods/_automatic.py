@@ -47,6 +47,7 @@ from ..search import (
     starts_for,
 )
 from ..updating import Evidence
+from ._outcomes import over_outcomes
 from ._subset import MAX_SAMPLES, Subset
 from ._updated import misfits_of, updated
 
@@ -109,7 +110,7 @@ def failure_probability(
             "Use form, or directional(..., steer=True)."
         )
     misfits = misfits_of(given, problem)
-    result, survey = _estimate(problem, budget, key)
+    result, survey = over_outcomes(_estimate, problem, budget, key)
     if misfits:
         return updated(problem, misfits, result, survey.centres, budget, key)
     return result

@@ -27,7 +27,7 @@ def _radial_indices(model: Model, radial: Sequence[str] | None) -> tuple[int, ..
             )
     if not names:
         raise InputError("radial is empty. Name at least one variable, or leave it out for all.")
-    return tuple(i for i, name in enumerate(model.names) if name in names)
+    return tuple(i for i, name in enumerate(model._columns().values()) if name in names)
 
 
 def directional(

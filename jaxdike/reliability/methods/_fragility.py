@@ -28,6 +28,7 @@ _MAX_SAMPLES = 2**19
 _LEVELS_AT_ONCE = 256
 # Sampling around FORM's points cannot help where it found none, nor mend a NaN.
 _SAMPLING_HELPS = Flag.SEARCH_UNFINISHED | Flag.FAR_OFF | Flag.OFF | Flag.KINK | Flag.FURTHER_POINTS
+_SAMPLING_HELPS |= Flag.DISCRETE
 
 
 def fragility(
@@ -65,6 +66,8 @@ def fragility(
         raise InputError(
             f"load is {load!r}, which is no variable. {suggest(load, model.variables)}"
         )
+    if load in model._vectors():
+        raise InputError(f"load is {load!r}, which is a Vector. Give a variable of one value.")
     if method not in _METHODS:
         raise InputError(f"method is {method!r}. {suggest(method, _METHODS)}")
     heights = as_levels(levels)

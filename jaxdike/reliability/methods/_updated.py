@@ -55,7 +55,7 @@ class _Space:
 
     def __init__(self, problem: Problem, misfits: Sequence[Misfit]) -> None:
         model, system = problem.model, problem.limit_state
-        names = (*model.names, *(name for misfit in misfits for name in misfit.added))
+        names = (*model._columns(), *(name for misfit in misfits for name in misfit.added))
         self.dimension, self._own, self._factor = len(names), model.dimension, model.cholesky
         self.stds = np.array([misfit.std for misfit in misfits], float)
         self._misfits = [Evaluator.of(m, scores_of(names), Effort.FORMULA) for m in misfits]

@@ -37,17 +37,18 @@ def plot_rays(
     Args:
         limit_state, model, args: As for `jd.form`.
         variables: The two that span the plane; by default the two that count most. The others
-            stay at the design point.
+            stay at the design point. An element of a `Vector` is named like "k[3]".
         ax: The axes to draw on.
     """
     problem = prepare(limit_state, model, args)
     if model.dimension < 2:
         raise InputError("The model has one random variable. A plot of rays needs two or more.")
-    names = None if variables is None else style.two_of(variables, model.names)
+    labels = list(model._columns())
+    names = None if variables is None else style.two_of(variables, labels)
     result = form(limit_state, model, args=args)
     u = np.nan_to_num(np.asarray(result.u), posinf=0, neginf=0)
     largest = np.sort(np.argsort(-np.abs(u), kind="stable")[:2])
-    plane = largest if names is None else np.array([model.names.index(name) for name in names])
+    plane = largest if names is None else np.array([labels.index(name) for name in names])
     point = u[plane]
     reach = max(5.0, np.hypot(*point) + 2)
     line = np.linspace(-reach, reach, _POINTS)
@@ -73,7 +74,7 @@ def plot_rays(
     label = f"design point\nbeta = {float(result.beta):.2f}"
     ax.plot(*point, "*", color="black", markersize=13, mec="white", mew=0.6, zorder=6, label=label)
     ax.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
-    xlabel, ylabel = (f"{style.literal(model.names[i])} (standard normal)" for i in plane)
+    xlabel, ylabel = (f"{style.literal(labels[i])} (standard normal)" for i in plane)
     if model.dimension > 2:
         xlabel += f"\nOther variables at the design point: {model.dimension - 2}"
     return style.finish(ax, xlabel, ylabel, converged=bool(result.converged))

@@ -62,8 +62,14 @@ def plot_convergence(
 
 
 def plot_influence(result: Result, *, ax: Axes | None = None) -> Axes:
-    """The largest influence coefficients, each with its share of the variance."""
-    alphas = [(name, float(alpha)) for name, alpha in _single(result).alpha.items()]
+    """The largest influence coefficients, each with its share of the variance.
+
+    A `Vector` has one bar for all its elements, with the sign of their sum.
+    """
+    alphas = [
+        (name, float(np.copysign(np.linalg.norm(alpha), np.sum(np.asarray(alpha)))))
+        for name, alpha in _single(result).alpha.items()
+    ]
     ranked = sorted((item for item in alphas if abs(item[1]) > 0), key=lambda item: -abs(item[1]))
     shown = [item for item in ranked[:_MOST_BARS] if abs(item[1]) >= 0.005]
     values, rows = np.array([alpha for _, alpha in shown]), np.arange(len(shown))
