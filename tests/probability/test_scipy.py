@@ -105,8 +105,13 @@ def test_a_tail_that_cannot_be_had_is_warned_of():
         jd.from_scipy(WithoutDensity())
     with pytest.warns(UserWarning, match="leaves out a probability"):
         jd.from_scipy(stats.zipf(2.5))
+
+    class Wrong(WithoutDensity):
+        def _pdf(self, x):
+            return 2 * special.expit(x) * special.expit(-x)
+
     with pytest.raises(jd.InputError, match="contradict"):
-        jd.from_scipy(stats.vonmises(1.0))
+        jd.from_scipy(Wrong())
 
 
 @pytest.mark.parametrize(
@@ -120,6 +125,7 @@ def test_a_tail_that_cannot_be_had_is_warned_of():
         (stats.Normal(mu=[0, 1]), r"shape \(2,\)"),
         (stats.norm(0, -1), "not valid"),
         (stats.gamma(np.nan), "not valid"),
+        (stats.vonmises(1.0), "vonmises_line"),
         (stats.geom(1e-9), "too many outcomes"),
     ],
 )

@@ -118,6 +118,8 @@ def _support(frozen: Any, name: str) -> tuple[float, float]:
             f"SciPy's {name} has parameters that are not valid, so that SciPy gives NaN. "
             "Check their ranges, and that the scale is above zero."
         )
+    if name == "vonmises":
+        raise InputError("SciPy's vonmises repeats itself around a circle. Use vonmises_line.")
     if name == "pearson3" and abs(skew := float(frozen.stats("s"))) > 1e-4:
         # SciPy does not state its bound.
         bound = float(frozen.mean() - 2 * frozen.std() / skew)

@@ -316,7 +316,7 @@ def tabulate(source: Source) -> tuple[Converted, list[str]]:
     if mismatch > _UNUSABLE:
         raise InputError(
             f"SciPy's {source.name} has a density and a distribution function that contradict each "
-            "other, as those of an angle do. Give a distribution on a line, such as vonmises_line."
+            "other. Check both, and that its support is stated."
         )
     return table, doubts
 
