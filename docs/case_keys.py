@@ -42,6 +42,12 @@ LAYOUT = [
     Part("Truncation", "Bounds", "`truncate` of a variable."),
     Part("Correlations", "Correlation", "`[[correlations]]`."),
     Part(
+        "Annual maxima",
+        "AnnualMaxima",
+        "`[water_level]` as a [fit to a record](files.md#annual-maxima). Beside a file may stand "
+        "`sheet`, `decimal`, `select` and `column`.",
+    ),
+    Part(
         "Sea and river",
         "SeaAndRiver",
         "`[water_level]` in a [tidal river](case-files.md#water-level). Elsewhere it is a "

@@ -85,6 +85,8 @@ TABLE_KEYS: dict[str, dict[str, Rule]] = {
     "Correlation": _plain("between value"),
     "SeaAndRiver": _plain("sea river constant per_sea per_river")
     | {"per_product": Default("0"), "block_days": Default("2")},
+    # The table tells itself what was fitted.
+    "AnnualMaxima": _plain("annual_maxima distribution shape shift statistical_uncertainty"),
     "Sea": _plain("loc scale") | {"shape": Default("0, an exponential tail")},
     "River": _plain("return_periods discharges shift")
     | {"floor": Default("0"), "slope_factor": _CERTAIN},

@@ -17,6 +17,10 @@ _KEY = "water_levels"
 # `Life.rise` is that of the flood of about once in 4,000 years.
 _TYPICAL = int(np.abs(RISE_SCORES - 3.5).argmin())
 _NEGLIGIBLE = 1e-4  # m
+_FITTED = (
+    "This level or the present one is fitted to annual maxima, so their difference holds the "
+    f"errors of the fit, and may hide the rise of rare floods. Give '{RISE}' instead."
+)
 
 LoadReader = Callable[[Data], tuple[Load, float, list[KeyedWarning]]]
 
@@ -35,7 +39,8 @@ def with_later_levels(
         _check_keys(table)
         if not table.water_levels or table.now is None:
             return life, []
-        levels, warnings = {0: read(present)[0].annual._quantiles(RISE_SCORES)}, []
+        now = read(present)[0]
+        levels, warnings = {0: now.annual._quantiles(RISE_SCORES)}, []
         for index, entry in enumerate(table.water_levels):
             with at(_KEY, index):
                 year = _year(entry, table.now)
@@ -50,6 +55,8 @@ def with_later_levels(
                     raise KeyedError(error.message, *error.path[1:]) from None
             levels[year] = load.annual._quantiles(RISE_SCORES)
             warnings += [KeyedWarning(text, (_KEY, index, *path[1:])) for text, path in said]
+            if now.fit or load.fit:
+                warnings.append(KeyedWarning(_FITTED, (_KEY, index)))
             if (
                 not RATE.usual[0]
                 <= (rate := (levels[year] - levels[0])[_TYPICAL] / year)

@@ -17,6 +17,7 @@ _FREE_TEXT = (
     "crs",
     "source",
     "file",
+    "annual_maxima",
     "sheet",
     "column",
     "level_column",

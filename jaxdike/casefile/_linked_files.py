@@ -1,6 +1,7 @@
 """Puts the content of each `file = "..."` in a case file in its place."""
 
 from collections.abc import Callable, Collection, Mapping
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -37,6 +38,7 @@ from ..tables import (
 )
 from ._curve_table import CurveTable
 from ._ring_tables import ALONG, Data, changed_distribution, is_whole, later_levels
+from .maxima import MaximaFiles, pointing_to_maxima
 from .stability import StixFiles
 
 # The lines of a load, each with its unit and the keys that its file gives.
@@ -92,6 +94,7 @@ class LinkedFiles:
             for index, entry in enumerate(entries if isinstance(entries, list) else ()):
                 if isinstance(entry, dict):
                     below[(*path, "scenarios", index)] = entry
+        MaximaFiles(self.folder, self.notes, self._sheets).fill(data, below)
         self._later_lines(data, sections)
         names = (name for table in (data, *below.values()) for name in _below(table, "mechanisms"))
         for keys in (*_LOADS, _FETCHES, *(("mechanisms", name) for name in dict.fromkeys(names))):
@@ -268,7 +271,8 @@ class LinkedFiles:
         path, options = self._take(table := dict(table), LineFile if unit else CurveFile, *gives)
         if (key := (path, repr(options), unit, inherited)) not in self._lines:
             source = Source(path, options, inherited, self._sheets)
-            self._lines[key] = exceedance_line(source, unit) if unit else fragility_line(source)
+            with pointing_to_maxima(source) if unit == "m" else nullcontext():
+                self._lines[key] = exceedance_line(source, unit) if unit else fragility_line(source)
         levels, values, notes = self._lines[key]
         self.notes += notes
         if unit is None:

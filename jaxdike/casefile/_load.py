@@ -22,6 +22,7 @@ from ..tables import (
     validate,
 )
 from ._plausibility import check_quantity, span
+from .maxima import KEY, read_fitted
 
 DAYS_IN_A_YEAR = 365.0
 # Stands in where every mechanism is given by year, so that none depends on the water.
@@ -88,14 +89,17 @@ _LARGEST_USUAL_RISE = 15.0  # m
 def read_load(table: Mapping[str, object]) -> tuple[Load, float, list[KeyedWarning]]:
     """The load, the median of its annual maximum in m, and the warnings about it."""
     with at(*_PATH):
-        if table.keys() & _ONLY_SEA_AND_RIVER:
+        if KEY in table:
+            variable, load = Variable(value=0.0), read_fitted(table)
+        elif table.keys() & _ONLY_SEA_AND_RIVER:
             variable, load = None, read_sea_and_river(table)
         else:
             variable = _one_variable(table)
             annual = build_variable(variable)
             assert isinstance(annual, Distribution)
             load = Load(annual)
-        levels = span(load.annual, _THOUSAND_YEARS)
+        # A short record leaves rare levels wide open, which is no sign of a wrong unit.
+        levels = span(load.fit.distribution if load.fit else load.annual, _THOUSAND_YEARS)
     warnings = check_quantity("water_level", variable, levels, _PATH) if variable else []
     if not warnings and levels.high - levels.median > _LARGEST_USUAL_RISE:
         message = (
@@ -103,15 +107,16 @@ def read_load(table: Mapping[str, object]) -> tuple[Load, float, list[KeyedWarni
             "of an ordinary year. Check that the parameters are in m."
         )
         warnings.append(KeyedWarning(message, _PATH))
+    warnings += [KeyedWarning(text, _PATH) for text in (load.fit.warnings if load.fit else ())]
     return load, levels.median, warnings
 
 
 def _one_variable(table: Mapping[str, object]) -> Variable:
     if not table.keys() & {"distribution", "levels", "exceedance"}:
-        refuse_unknown(table, [*Variable.model_fields, "sea", "river"])
+        refuse_unknown(table, [*Variable.model_fields, "sea", "river", KEY])
         raise KeyedError(
             "The water level needs a distribution of its annual maximum. Give 'distribution' with "
-            "its parameters, or 'levels' and 'exceedance'."
+            f"its parameters, 'levels' and 'exceedance', or '{KEY}' with a file of them."
         )
     variable = validate(Variable, table)
     if variable.correlation_length is not None:

@@ -40,6 +40,7 @@ from ._plausibility import check_variables
 from ._ring_reader import read_ring
 from ._toml import TomlFile
 from ._usage import check_usage, used_variables
+from .maxima import fit_remarks
 from .plan import with_plan
 from .practice import ObservationTable, read_observations, read_scenarios, scenarios_for
 
@@ -254,6 +255,7 @@ def _build(
         *life_warnings,
         *target_warnings,
     ]
+    warnings += fit_remarks(table.water_level or {}, load, task.target if task else table.target)
     for name, setting in settings.items():
         with at("mechanisms", name):
             mechanisms[name], more = setting.fitted(mechanisms[name], section, task, given, load)

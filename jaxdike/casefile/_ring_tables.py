@@ -9,7 +9,7 @@ from ..tables import KeyedError, KeyPath, Table, at, described, refuse_unknown, 
 from ._mechanisms import TABLES
 
 # A table with one of these keys is a whole distribution. Any other changes the one at the top.
-_WHOLE = {"distribution", "value", "exceedance", "beta"}
+_WHOLE = {"distribution", "value", "exceedance", "beta", "annual_maxima"}
 # So is a profile or a table of fetches that lists its own points.
 _ROWS = ("x", "z", "direction")
 ALONG = ("correlation_length", "residual_correlation")

@@ -1,10 +1,10 @@
 """The outer water level, as the annual maximum and as the maximum over a shorter block of time."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-from ..probability import Distribution
+from ..probability import Distribution, Fit
 
 # The name of the load among the variables of a dike.
 LOAD = "water_level"
@@ -20,9 +20,11 @@ class Load:
             others, or None when only the annual maximum is known.
         blocks: The number of blocks in a year.
         per_block: The distribution of the "water_level" in `block`, as one variable.
+        fit: The fit to annual maxima that `annual` comes from, if any.
     """
 
     annual: Distribution
     block: Mapping[str, Any] | None = None
     blocks: float = 1.0
     per_block: Distribution | None = None
+    fit: Fit | None = field(default=None, repr=False)

@@ -17,6 +17,7 @@ from .plots import (
     plot_paths,
     plot_plan,
     plot_rays,
+    plot_return_levels,
     plot_ring,
     plot_slope,
 )
@@ -32,6 +33,7 @@ __all__ = [
     "plot_paths",
     "plot_plan",
     "plot_rays",
+    "plot_return_levels",
     "plot_ring",
     "plot_slope",
     "print_assessment",

@@ -10,7 +10,7 @@ from .._long_runs import printable
 from .._version import __version__
 from ._document import Document
 from ._figures import images
-from ._inputs import Inputs, listings
+from ._inputs import Inputs, input_plots, listings
 
 
 def to_html(
@@ -19,7 +19,7 @@ def to_html(
     """The page. A plot that fails is left out, which the page says and `warn` is told."""
     import jinja2
 
-    plots = images(summary.plots)
+    plots = images([*summary.plots, *(input_plots(inputs) if inputs else ())])
     for plot in plots:
         if plot.error:
             warn(f"The report lacks a plot ({plot.error}). The results are not affected.")

@@ -2,20 +2,24 @@
 
 import hashlib
 from collections.abc import Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._errors import listed
 from ..casefile import NO_LOAD
 from ..dike import Case, Ring
 from ..mechanisms import QUANTITIES, Input
-from ..probability import Distribution
+from ..probability import Distribution, Fit
 from ..tables import decode
-from ._document import Listing
+from ._document import Listing, Plot
+from .plots import plot_return_levels
 
 _MOST_SECTIONS = 200
 _LONGEST = 2000
+_MOST_FITS = 4
 _RETURN_PERIODS = 10.0 ** np.arange(1, 6)
 
 
@@ -51,6 +55,32 @@ def listings(inputs: Inputs) -> Iterator[Listing]:
         levels = np.asarray(case.load.annual.isf(1 / _RETURN_PERIODS))
         headings = ["Exceeded per year", *(f"1/{period:,.0f}" for period in _RETURN_PERIODS)]
         yield Listing(headings, [["Level (m)", *(f"{v:.3f}" for v in levels)]], "Water levels")
+    for fit, where in _fits(case):
+        headings, *rows = fit._rows()
+        yield Listing(headings, rows, f"Annual maxima{where}: {fit._title()}", numbers=True)
+
+
+def input_plots(inputs: Inputs) -> Iterator[Plot]:
+    """Of each water level that was fitted to annual maxima."""
+    for fit, where in _fits(inputs.case):
+        caption = f"The annual maxima{where}, and the levels that are extrapolated from them."
+        yield Plot(caption, partial(_return_levels, fit))
+
+
+def _return_levels(fit: Fit, ax: Any) -> None:
+    plot_return_levels(fit, ax=ax).set_ylabel("Water level (m)")
+
+
+def _fits(case: Case | Ring | None) -> list[tuple[Fit, str]]:
+    """The first few, each with words for the sections that have it."""
+    found: dict[Fit, dict[str, None]] = {}
+    for section in case.sections if isinstance(case, Ring) else filter(None, [case]):
+        for fit in filter(None, (own.case.load.fit for own in section._variants)):
+            found.setdefault(fit, {})[section.name] = None
+    where = {
+        fit: f" of {listed([*names])}" * isinstance(case, Ring) for fit, names in found.items()
+    }
+    return [*where.items()][:_MOST_FITS]
 
 
 def _all_variables(case: Case | Ring) -> Listing:

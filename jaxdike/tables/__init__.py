@@ -36,5 +36,6 @@ from ._sheet import one_datum
 from ._survey_files import survey_table
 from ._text import decode, read_text, recording
 from ._variable_files import variable_tables
-from ._variables import Conditional, Variable, build_variable
+from ._variables import DISTRIBUTIONS, Conditional, Variable, build_variable, distribution_name
+from .maxima import Record, annual_maxima, holds_maxima
 from .stix import Calculation, read_calculations, read_stix

@@ -102,8 +102,8 @@ def open_line(source: Source, kind: Kind) -> tuple[Sheet, Column, list[Column]]:
         raise InputError(f"quantity is '{options.quantity}'. {suggest(quantity, kind.quantities)}")
     if level := table.column("level"):
         found = [column for column in table.columns if column.role not in (None, "level")]
-        level, default = _as_chosen(table, level, options.level_column, kind), None
-        found = [_as_chosen(table, column, options.column, kind) for column in found]
+        level, default = as_chosen(table, level, options.level_column, kind), None
+        found = [as_chosen(table, column, options.column, kind) for column in found]
     else:
         level, *found = _by_position(table)
         default = _hydra_quantity(table, found[0]) if kind is EXCEEDANCE else None
@@ -176,7 +176,7 @@ def _selected(source: Source, kind: Kind) -> tuple[Sheet, list[Column]]:
     return table, named
 
 
-def _as_chosen(table: Sheet, column: Column, option: str | None, kind: Kind) -> Column:
+def as_chosen(table: Sheet, column: Column, option: str | None, kind: Kind) -> Column:
     """A column that an option names, with the unit in its header or else in the option."""
     if option is None:
         return column

@@ -27,7 +27,7 @@ _PLAIN = by_alias(
     }
 )
 _OPTIONS = {"file": "file bestand"} | {
-    key: key for key in ("select", "sheet", "column", "quantity")
+    key: key for key in ("select", "sheet", "column", "quantity", "annual_maxima")
 }
 # These come last, since a case may have a variable of such a name.
 _FURTHER = by_alias(
@@ -166,7 +166,7 @@ def changes_in(
 
 
 def _value(table: Sheet, row: Row, column: Column, keys: list[str], folder: Path) -> Any:
-    if keys[-1] == "file":
+    if keys[-1] in ("file", "annual_maxima"):
         return str((folder / table.text(row, column).replace("\\", "/")).absolute())
     if keys[-1] in _OPTIONS or keys == ["flood"]:
         return table.text(row, column)

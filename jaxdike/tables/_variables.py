@@ -133,7 +133,7 @@ class Variable(Table):
         if "distribution" not in data and ("levels" in data or "exceedance" in data):
             data = {**data, "distribution": TABULATED}
         if isinstance(data.get("distribution"), str):
-            data = {**data, "distribution": _distribution_name(data["distribution"])}
+            data = {**data, "distribution": distribution_name(data["distribution"])}
         variable = handler(data)
         variable._check_keys()
         return variable
@@ -229,7 +229,7 @@ def _distribution(given: _Alike) -> Distribution | Conditional:
     return conditional if references else conditional({})
 
 
-def _distribution_name(name: str) -> str:
+def distribution_name(name: str) -> str:
     def letters(text: str) -> str:
         return re.sub(r"[-_ ]", "", text.lower()).replace("lised", "lized")
 

@@ -112,3 +112,16 @@ def test_the_wrong_kind_of_object_is_refused(name):
 def test_a_misspelt_variable_gets_a_suggestion():
     with pytest.raises(jd.InputError, match="'rr'"):
         report.plot_rays(margin, MODEL, variables=["rr", HOSTILE])
+
+
+def test_return_levels_show_the_values_and_both_lines():
+    values = 3 - 0.3 * np.log(-np.log(np.random.default_rng(2).uniform(size=50)))
+    fit = jd.Gumbel.fit(values)
+    ax = jd.report.plot_return_levels(fit, longest=1000, ax=Figure().subplots())
+    plain, predictive, points = (line.get_xydata() for line in ax.lines)
+    loc, scale = fit.parameters.values()
+    np.testing.assert_allclose(plain[-1], [1000, loc - scale * np.log(-np.log(0.999))])
+    np.testing.assert_allclose(points[0], [50.12 / 0.56, values.max()])
+    assert predictive[-1, 1] > plain[-1, 1]
+    with pytest.raises(jd.InputError, match="result of a fit"):
+        jd.report.plot_return_levels(fit.distribution)

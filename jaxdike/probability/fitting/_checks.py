@@ -22,7 +22,7 @@ _HEAVY_SHAPE = 0.5  # from which the variance is infinite
 # above all a location, leaves the fit less room to follow the values.
 _POOR_FIT = {1: 3.0, 2: 1.4, 3: 1.1}
 _POOR_FIT_FROM_A_THRESHOLD, _POOR_FIT_WITHOUT_LOCATION = 2.2, 5.0
-_USE_PREDICTIVE = "Use the fit with its statistical uncertainty, which is `predictive`"
+_USE_PREDICTIVE = "Allow for the statistical uncertainty, as `predictive` does"
 
 
 def doubts(family: Family, optimum: Optimum, times: np.ndarray | None) -> Iterator[str]:
@@ -96,7 +96,7 @@ def _misfit(family: Family, optimum: Optimum, p: Named) -> Iterator[str]:
         limit = max(limit, _POOR_FIT_FROM_A_THRESHOLD)
     if family.location in family.held or optimum.covariance is None:
         limit = _POOR_FIT_WITHOUT_LOCATION
-    remedy = "Look at jd.report.plot_return_levels, and try another distribution."
+    remedy = "Look at the return-level plot, and try another distribution."
     if statistic > limit:
         yield (
             f"The distribution fits the values poorly: the Anderson-Darling statistic is "
