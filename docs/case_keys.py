@@ -221,7 +221,7 @@ def page() -> str:
         parts += [f"## {part.title}\n\n{part.text}\n", _table(columns, rows)]
         if part.tables == "ProcessKeys":
             parts += [_process(f"`{kind}`", make) for kind, make in KINDS.items()]
-            parts.append(_process("A stratum", Stratum, " It may also have a `name`."))
+            parts.append(_process("A stratum", Stratum, " It may also have a `name` and a `source`."))
     return "\n".join(parts)
 
 
@@ -232,7 +232,7 @@ def _process(title: str, make: Callable[..., Any], more: str = "") -> str:
         for key, p in inspect.signature(make).parameters.items()
         if key != "start"
     ]
-    summary = " ".join((inspect.getdoc(make) or "").split("\n\n")[0].split())
+    summary = re.split(r"(?<=\.) (?=[A-Z])", " ".join((inspect.getdoc(make) or "").split()))[0]
     return f"### {title}\n\n{summary}{more}\n\n{_table(('Key', 'Default', 'Description'), rows)}"
 
 

@@ -90,13 +90,19 @@ def quotes(quoted, printed):
         digits, _, power = text.partition("e")
         return 10.0 ** (int(power or 0) - len(digits.partition(".")[2]))
 
-    pieces = [plain(piece) for piece in quoted.split("...")]
-    pattern = ".*?".join(f"({NUMBER})".join(map(re.escape, re.split(NUMBER, p))) for p in pieces)
-    found = re.search(pattern, plain(printed))
-    return bool(found) and all(
-        number(ours) == pytest.approx(number(said), rel=SAMPLING, abs=1.01 * last_digit(said))
-        for said, ours in zip(re.findall(NUMBER, " ".join(pieces)), found.groups(), strict=True)
-    )
+    def is_close(said, ours):
+        error = max(SAMPLING * number(said), 1.01 * last_digit(said))
+        return abs(number(ours) - number(said)) <= error
+
+    rest = plain(printed)
+    for piece in map(plain, quoted.split("...")):
+        pattern = f"({NUMBER})".join(map(re.escape, re.split(NUMBER, piece)))
+        figures = re.findall(NUMBER, piece)
+        fits = (m for m in re.finditer(pattern, rest) if all(map(is_close, figures, m.groups())))
+        if (found := next(fits, None)) is None:
+            return False
+        rest = rest[found.end() :]
+    return True
 
 
 @pytest.mark.manual
@@ -118,6 +124,8 @@ def test_the_page_can_be_followed_and_its_results_converge(page, tmp_path, monke
             printed = shell(block.code, request.config.cache.mkdir("manual"))
         elif block.language == "text" and before is not None:
             assert quotes(block.code, before), before
+    for case in tmp_path.glob("*.toml"):
+        assert jd.study.load_case(case).name  # also after an edit whose command is not run
     for name, value in names.items():
         if not isinstance(value, type) and hasattr(value, "converged"):
             assert np.all(value.converged), name
@@ -127,6 +135,7 @@ def test_a_quote_must_have_the_words_and_the_figures():
     printed = "Meets it.\n  piping   6.11e-04 share 99%\nThat is 1 in 1,600"
     assert quotes("piping 6.2e-04 share 98%", printed)
     assert quotes("Meets it.\n...\nThat is 1 in 1,600", printed)
+    assert quotes("year 1: 0.1 ... year 60: 0.9", "year 1: 0.1 year 30: 0.5 year 60: 0.9")
     assert not quotes("piping 6.11e-05 share 99%", printed)
     assert not quotes("Misses it.\n...\nThat is 1 in 1,600", printed)
 
