@@ -51,7 +51,7 @@ LAYOUT = [
         "Sea and river",
         "SeaAndRiver",
         "`[water_level]` in a [tidal river](case-files.md#water-level). Elsewhere it is a "
-        "[variable](#variables) or a [file](#files).",
+        "[variable](#variables), a [file](#files) or a [record](#annual-maxima).",
     ),
     Part(
         "Sea",
@@ -221,7 +221,9 @@ def page() -> str:
         parts += [f"## {part.title}\n\n{part.text}\n", _table(columns, rows)]
         if part.tables == "ProcessKeys":
             parts += [_process(f"`{kind}`", make) for kind, make in KINDS.items()]
-            parts.append(_process("A stratum", Stratum, " It may also have a `name` and a `source`."))
+            parts.append(
+                _process("A stratum", Stratum, " It may also have a `name` and a `source`.")
+            )
     return "\n".join(parts)
 
 
@@ -282,11 +284,13 @@ def _type(kind: Any) -> str:
         return " or ".join(f'`"{choice}"`' for choice in args)
     if origin is list:
         entry, comma, limits = _type(args[0]).partition(",")
-        return f"list of {_PLURALS.get(entry, 'tables')}{comma}{limits}"
-    if kind is Variable:
-        return "variable"
-    if origin is dict or (isinstance(kind, type) and issubclass(kind, Table)):
+        return f"list of {_PLURALS.get(entry, entry.replace('table', 'tables', 1))}{comma}{limits}"
+    if origin is dict:
         return "table"
+    if isinstance(kind, type) and issubclass(kind, Table):
+        (title,) = (part.title for part in LAYOUT if kind.__name__ in part.tables.split())
+        word = "variable" if kind is Variable else "table"
+        return f"[{word}](#{title.lower().replace(' ', '-')})"
     if kind not in _TYPES:
         raise TypeError(f"{kind} has no words. Give its key a `form`.")
     return _TYPES[kind]

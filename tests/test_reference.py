@@ -31,7 +31,12 @@ def test_every_public_name_is_described(package):
         # A dataclass or a named tuple without a docstring gets its signature for one.
         if not value.__doc__ or value.__doc__.startswith(f"{name}("):
             bare.append(name)
-    assert not bare
+        for member, code in vars(value).items() if inspect.isclass(value) else ():
+            if member[0] != "_" and (inspect.isroutine(code) or isinstance(code, property)):
+                is_listed = any(f"    {member}: " in (b.__doc__ or "") for b in value.__mro__)
+                if not (is_listed or inspect.getdoc(getattr(value, member))):
+                    bare.append(f"{name}.{member}")
+    assert not bare, sorted(bare)
 
 
 def test_every_key_is_described_and_has_its_place():

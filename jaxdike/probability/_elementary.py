@@ -105,10 +105,12 @@ class Lognormal(LocationScale):
 
     @property
     def shift(self) -> Numeric:
+        """The lower bound."""
         return self.loc
 
     @property
     def mu(self) -> Numeric:
+        """The mean of the logarithm of the variable less its shift."""
         return namespace(self).log(self.scale)
 
     @property

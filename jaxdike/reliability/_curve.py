@@ -82,6 +82,7 @@ class Fragility(eqx.Module):
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """Each cause for doubt, with the first level that it concerns."""
         own = () if self.result is None else self.result.warnings
         return (*own, *(f"{name}: {t}" for name, part in self.parts.items() for t in part.warnings))
 

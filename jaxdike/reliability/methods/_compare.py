@@ -70,6 +70,7 @@ class Comparison:
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """Those of each method, and where they disagree."""
         own = [f"{name}: {text}" for name, r in self.results.items() for text in r.warnings]
         unchecked = [] if self.reference else ["No sampler converged, so nothing is confirmed."]
         return (*unchecked, *self.disagreements.values(), *own)

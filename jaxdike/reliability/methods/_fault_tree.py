@@ -43,6 +43,7 @@ class FaultTree:
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """Each cause for doubt about the figures."""
         own = (f"{name}: {text}" for name, part in self.parts.items() for text in part.warnings)
         return (*self.result.warnings, *own)
 
