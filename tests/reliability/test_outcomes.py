@@ -6,6 +6,7 @@ import pytest
 from scipy import special, stats
 
 import jaxdike as jd
+from jaxdike.reliability.methods._outcomes import _to_sum
 
 NORMAL = jd.Normal(0.0, 1.0)
 # The rare outcome lies between two common ones, and holds nearly all of the probability of failure.
@@ -79,3 +80,9 @@ def test_a_case_warns_of_a_discrete_variable():
     gate = {"gate": jd.Discrete([0.0, 1.0], [0.99, 0.01])}
     case = jd.study.load_case("piping").with_mechanism("gate", lambda x: 0.5 - x["gate"], gate)
     assert any("'gate' is discrete" in text for text in case.warnings)
+
+
+def test_outcomes_that_are_too_many_for_a_run_each_leave_only_the_isolated_ones():
+    gates = {f"gate{i}": jd.Discrete([0, 1], [0.9, 0.1]) for i in range(6)}
+    assert list(_to_sum(jd.Model(gates))) == list(gates)
+    assert list(_to_sum(MODEL.replace(gates))) == ["soil"]

@@ -26,8 +26,9 @@ from ..search import Survey
 
 Estimator = Callable[[Problem, Budget, Array], tuple[Result, Survey]]
 
-# Each combination of outcomes takes a run of its own. Variables that do not fit are sampled.
-_MOST_RUNS = 64
+# Each combination of outcomes takes a run of its own. Variables that do not fit are sampled,
+# which makes every run several times as slow.
+_MOST_RUNS, _MOST_SLOW_RUNS = 64, 16
 # With nothing but discrete variables, each combination takes one evaluation.
 _MOST_POINTS, _CHUNK = 2**20, 4096
 # Outcomes are left out once together they could add no more than this share.
@@ -83,19 +84,22 @@ def _outcomes(variable: Any) -> list[tuple[float, Distribution]]:
 
 
 def _to_sum(model: Model) -> dict[str, list[tuple[float, Distribution]]]:
-    """As many variables as fit: first those with the fewest outcomes, then with the rarest."""
-    paired = {name for pair in model._pairs for name in pair}
-    each = {name: _outcomes(v) for name, v in model.variables.items() if name not in paired}
-    chosen, runs = {}, 1
-    for name in sorted(each, key=lambda name: (len(each[name]), min(p for p, _ in each[name]))):
-        if len(each[name]) > 1 and runs * len(each[name]) <= _MOST_RUNS:
-            chosen[name], runs = each[name], runs * len(each[name])
-    return chosen
+    """All variables with outcomes if they fit, or else those that a sampler could get wrong."""
+    paired, variables = {name for pair in model._pairs for name in pair}, model.variables
+    each = {name: _outcomes(v) for name, v in variables.items() if name not in paired}
+    each = {name: outcomes for name, outcomes in each.items() if len(outcomes) > 1}
+    hiding = {name: each[name] for name in each if _may_hide_an_outcome(variables[name])}
+    for chosen, most in ((each, _MOST_RUNS), (hiding, _MOST_SLOW_RUNS)):
+        if math.prod(map(len, chosen.values())) <= most:
+            return chosen
+    return {}
 
 
 def _may_hide_an_outcome(variable: Any) -> bool:
     """A sampler follows probabilities that fall step by step, as it does a continuous tail."""
     variable = variable.distribution if isinstance(variable, Vector) else variable
+    if isinstance(variable, Mixture) and not variable._is_discrete:
+        return min(p for p, _ in _outcomes(variable)) < _ISOLATED
     if not isinstance(variable, Discrete):
         return True
     shares = np.asarray(variable.probabilities)
