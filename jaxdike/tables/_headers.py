@@ -92,7 +92,7 @@ def with_header(grid: CellGrid, layout: Layout) -> Sheet | None:
                 break
             found = None
     if found:
-        add_rows(found, _take_units(found, grid.rows[end], grid.rows[end + 1 :]))
+        add_rows(found, take_units(found, grid.rows[end], grid.rows[end + 1 :]))
     return found
 
 
@@ -169,7 +169,7 @@ def _is_named(table: Sheet) -> bool:
     return any(column.role in NAMES for column in table.columns)
 
 
-def _take_units(table: Sheet, header: Row, below: list[Row]) -> list[Row]:
+def take_units(table: Sheet, header: Row, below: list[Row]) -> list[Row]:
     """The rows below the header and any row of units. A name alone may look like a unit."""
     units = _units(below[0], header, table) if below else None
     if not units or (_is_named(table) and len(units) == 1):

@@ -63,6 +63,8 @@ def test_the_default_is_the_predictive_gev_and_says_so(load):
         table("level", lambda _, level: f"{level}".replace(".", ",")),
         table("h [cm]", lambda _, level: f"{100 * level:.0f}"),
         table("", lambda _, level: f"{level}"),
+        table('"level"', lambda _, level: f'"{level}"'),
+        table("level\n[cm]", lambda _, level: f"{100 * level:.0f}"),
         "level,year\n" + "".join(f"{h},{y}\n" for h, y in sorted(zip(LEVELS, YEARS, strict=True))),
     ],
 )
@@ -111,6 +113,8 @@ MONTHS = "".join(
         (table(levels=LEVELS[:8]), MAXIMA, "8 annual maxima, which is too few"),
         (table(levels=[3.0] * 60), MAXIMA, "no spread"),
         (table("year,A,B", lambda y, h: f"{y},{h},{h}"), MAXIMA, 'as in column = "A"'),
+        (table("level\ninf", lambda _, h: f"{h}"), MAXIMA, "row 2"),
+        (table("Pier\nabout 3.2", lambda _, h: f"{h}"), MAXIMA, 'row 2.*Found "about 3.2"'),
         (LINE, MAXIMA, "not of annual maxima"),
         (LINE, '{ file = "m.csv", distribution = "gumbel" }', "without a 'distribution'"),
         (LINE.replace("return_period", "years"), '{ file = "m.csv" }', "If these are return per"),

@@ -5,9 +5,18 @@ import re
 from collections.abc import Callable
 
 from ..._errors import InputError, shown
-from .._cells import CellGrid, read_grids
+from .._cells import Cell, CellGrid, read_grids
 from .._finding import read_sheet
-from .._headers import BRACKETS, Layout, Role, add_rows, is_comment, read_header, with_header
+from .._headers import (
+    BRACKETS,
+    Layout,
+    Role,
+    add_rows,
+    is_comment,
+    read_header,
+    take_units,
+    with_header,
+)
 from .._line_columns import EXCEEDANCE, Source, as_chosen
 from .._numbers import decimal_mark, is_value
 from .._remarks import set_remarks_aside
@@ -163,20 +172,30 @@ def _is_named(table: Sheet, chosen: str) -> bool:
     return _choosing(chosen)(table.columns[-1].name) == "level"
 
 
+def _unquoted(cell: Cell) -> Cell:
+    return cell.strip('"') if isinstance(cell, str) else cell
+
+
 def _bare(
     grid: CellGrid, is_data: Callable[[list], bool], roles: tuple[str, ...], role: Role
 ) -> Sheet | None:
-    start = next((i for i, row in enumerate(grid.rows) if is_data(row.cells)), None)
-    if start is None or any(
-        is_value(cell)
-        for row in grid.rows[:start]
-        if not is_comment(row)
-        for cell in row.cells[-1:]
-    ):
+    # Without any delimiter, nothing has taken the quotes off.
+    rows = [row._replace(cells=[_unquoted(cell) for cell in row.cells]) for row in grid.rows]
+    if (start := next((i for i, row in enumerate(rows) if is_data(row.cells)), None)) is None:
         return None
-    above, titles, first = grid.rows[:start], [""] * len(roles), str(grid.rows[start].cells[0])
-    if above and len(above[-1].cells) == len(roles) and not is_comment(above[-1]):
-        above, titles = above[:-1], [str(cell) for cell in above[-1].cells]
+    first, titles = str(rows[start].cells[0]), [""] * len(roles)
+    before = [i for i in range(start) if not is_comment(rows[i])]
+    if any(is_value(rows[i].cells[-1]) for i in before):
+        return None
+    # A first level that is mistyped must not pass for the header.
+    fitting = [i for i in before if len(rows[i].cells) == len(roles)]
+    known = [i for i in fitting if read_header(0, str(rows[i].cells[-1]), role).role == "level"]
+    mistyped = [i for i in fitting if re.search(r"\d[.,\uff0e]\d", str(rows[i].cells[-1]))]
+    if mistyped and not known and mistyped[-1] == start - 1:
+        start, fitting = start - 1, fitting[:-1]
+    above = rows[:start]
+    for index in known[-1:] or [i for i in fitting if i == start - 1]:
+        above, titles, start = rows[:index], [str(cell) for cell in rows[index].cells], index + 1
     headers = [read_header(i, title, role) for i, title in enumerate(titles)]
     # A comma in the only title shows that those in the rows are no decimal marks.
     is_split = len(roles) == 1 and "," in BRACKETS.sub("", titles[0]) and "," in first
@@ -185,6 +204,6 @@ def _bare(
     table = Sheet(
         grid, [c._replace(role=r) for c, r in zip(headers, roles, strict=True)], [], above
     )
-    add_rows(table, grid.rows[start:])
+    add_rows(table, take_units(table, rows[start - 1], rows[start:]))
     set_remarks_aside(table, lone_names=False)
     return table if all(len(row.cells) <= len(roles) for row in table.rows) else None
