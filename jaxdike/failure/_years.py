@@ -197,7 +197,7 @@ def _levels(cases: Sequence[Case]) -> np.ndarray | None:
         slow = any(m._costly and _own(case).changes(m) for m in case.mechanisms.values())
         if slow or any(LOAD in pair for pair in case.model.correlation):
             return None
-    low, high = cases[0].load.annual._quantiles(_SCORES)
+    low, high = cases[0].load._drawn_range(_SCORES)
     return np.linspace(low, high + max(_own(cases[0]).rise.max(), 0), _LEVELS)
 
 

@@ -8,6 +8,7 @@ from ..probability import Distribution, Fit
 
 # The name of the load among the variables of a dike.
 LOAD = "water_level"
+_RARE_FLOOD = 4.0  # the normal score of once in 30,000 years
 
 
 @dataclass(frozen=True)
@@ -28,3 +29,12 @@ class Load:
     blocks: float = 1.0
     per_block: Distribution | None = None
     fit: Fit | None = field(default=None, repr=False)
+
+    def _drawn_range(self, scores: Any) -> tuple[float, float]:
+        """The levels at two normal scores, between which a fragility curve is drawn."""
+        low, high = self.annual._quantiles(scores)
+        if self.fit is not None:
+            # An uncertain tail runs to tens of metres, which would leave the dike out of view.
+            plain = self.fit.distribution._quantiles(scores)[1]
+            high = min(high, max(plain, self.annual._quantiles(_RARE_FLOOD)))
+        return float(low), float(high)

@@ -36,7 +36,7 @@ class CloserLook:
 
     def curves(self) -> dict[str, Fragility]:
         """Of each mechanism."""
-        low, high = self.case.load.annual._quantiles(np.array(_FLOODS))
+        low, high = self.case.load._drawn_range(_FLOODS)
         model, levels = self._member.model, np.linspace(low, high, _LEVELS)
         return {
             name: _step(limit_state, model, np.linspace(low, high, _FINE))
