@@ -36,8 +36,7 @@ CASES: dict[str, tuple[Any, Any, dict[str, float], int]] = {
             {"loc": 3, "scale": 0.3, "shape": shape},
             count,
         )
-        for count in (30, 100)
-        for shape in (-0.2, 0.0, 0.2)
+        for shape, count in ((-0.2, 30), (0.0, 30), (0.2, 30), (-0.2, 100))
     },
 }
 
