@@ -2,7 +2,14 @@
 
 import difflib
 import json
+import sysconfig
+import traceback
 from collections.abc import Iterable
+from itertools import pairwise
+from pathlib import PurePath
+
+# Debian, and so Colab, installs under the second.
+_LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
 
 
 class InputError(ValueError):
@@ -16,6 +23,25 @@ def suggest(name: object, known: Iterable[str]) -> str:
     if close:
         return f"Did you mean '{by_lower_case[close[0]]}'?"
     return f"Choose from: {', '.join(by_lower_case.values())}." if by_lower_case else ""
+
+
+def place_of(error: BaseException) -> str:
+    """Quotes the innermost line of the user's own code in the traceback.
+
+    That code may be installed itself. It is then the first that jaxdike called, apart from JAX.
+    """
+    ours, standard = PurePath(__file__).parent, PurePath(sysconfig.get_path("stdlib"))
+    own, installed = [], []
+    for frame in traceback.extract_tb(error.__traceback__):
+        path = PurePath(frame.filename)
+        if not frame.line or path.is_relative_to(ours):
+            continue
+        packages = [inner for outer, inner in pairwise(path.parts) if outer in _LIBRARY_FOLDERS]
+        if packages:
+            installed += [frame.line] * (packages[-1] not in ("jax", "equinox"))
+        elif not path.is_relative_to(standard):
+            own.append(frame.line)
+    return next((f" at `{line}`" for line in (*own[-1:], *installed[:1])), "")
 
 
 def shown(value: object) -> str:

@@ -1,7 +1,7 @@
 """What the command line does while it waits: show progress, and listen for Ctrl-C."""
 
-import re
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
@@ -11,12 +11,13 @@ from rich import progress as bars
 from rich.console import Console, RenderableType
 from rich.text import Text
 
+from ._progress import Show, share_done
+
 T = TypeVar("T")
 Progress = Callable[[str], None]
 
 # A step that starts so is a finding, and stays on the screen.
 SO_FAR = "Failure probability, before its checks and warnings: "
-_AMOUNT = re.compile(r"(\d[\d,]*) of (\d[\d,]*)")
 # Some systems give a thread far less stack than a main program, and the compiler recurses deeply.
 _STACK_BYTES = 2**26
 
@@ -57,30 +58,29 @@ def showing_progress(console: Console, shown: bool) -> Iterator[Progress]:
     if not shown:
         yield lambda step: None
         return
-    columns = bars.SpinnerColumn("line"), bars.TimeElapsedColumn(), _Step(), _Bar()
-    with bars.Progress(*columns, console=console, transient=True, redirect_stdout=False) as line:
-        task = line.add_task("Reading the case", total=None, share=None)
+    with progress_line(console, "Reading the case", time.monotonic()) as update:
 
         def show(step: str) -> None:
             if step.startswith(SO_FAR):
-                line.console.print(Text(printable(step)))
+                console.print(Text(printable(step)))
             else:
-                line.update(task, description=step, share=_share_done(step))
+                update(step, share_done(step))
 
         yield show
+
+
+@contextmanager
+def progress_line(console: Console, first: str, started: float) -> Iterator[Show]:
+    columns = bars.SpinnerColumn("line"), bars.TimeElapsedColumn(), _Step(), _Bar()
+    with bars.Progress(*columns, console=console, transient=True, redirect_stdout=False) as line:
+        task = line.add_task(first, total=None, share=None)
+        line.tasks[0].start_time = line.get_time() - (time.monotonic() - started)
+        yield lambda step, share: line.update(task, description=step, share=share)
 
 
 class _Step(bars.ProgressColumn):
     def render(self, task: bars.Task) -> RenderableType:
         return Text(printable(task.description), no_wrap=True, overflow="ellipsis")
-
-
-def _share_done(step: str) -> float | None:
-    amounts = _AMOUNT.findall(step)
-    if not amounts:
-        return None
-    done, total = (int(number.replace(",", "")) for number in amounts[-1])
-    return done / total if done <= total and total else None
 
 
 def printable(text: str) -> str:

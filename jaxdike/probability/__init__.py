@@ -10,7 +10,7 @@ from ._mixture import Mixture
 from ._model import Model, marginal_from_normal, transform_all
 from ._parameters import Numeric, Parameters, as_numbers, is_traced, namespace, show, special
 from ._piecewise import PiecewiseExponential, padded_line, table_rows, with_more_rows
-from ._programs import Program, current_jit, is_own, revision
+from ._programs import Program, current_jit, is_own, program_key, revision
 from ._quantile_table import QuantileTable
 from ._roots import find_root
 from ._shifted import Gamma, Weibull

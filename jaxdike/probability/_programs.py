@@ -5,6 +5,7 @@ or attribute that the function reads. Here a user's function is traced at each c
 code is kept by the traced program, which holds all that the function read.
 """
 
+import contextlib
 import dataclasses
 import enum
 import functools
@@ -141,6 +142,11 @@ def _digest(jaxpr: Any) -> _Digest:
     return _digests[jaxpr]
 
 
+def program_key(jaxpr: Any) -> Hashable:
+    """One object for all jaxprs with the same operations. It leaves out custom derivatives."""
+    return _digest(jaxpr).key
+
+
 def _generators() -> tuple[Any, ...]:
     """The state of the global random numbers: two draws of a rare event may well be the same."""
     return pickle.dumps(np.random.get_state(legacy=False)), random.getstate()
@@ -222,12 +228,15 @@ def _derivative(closed: Any) -> Hashable:
         results = jax.core.eval_jaxpr(closed.jaxpr, closed.consts, *values)
         return sum((r.sum() for r in results if eqx.is_inexact_array(r)), jax.numpy.zeros(()))
 
-    try:
-        with TRACING:
-            slope = jax.make_jaxpr(eqx.filter_grad(total))(zeros)
-    except (TypeError, ValueError, NotImplementedError):
-        return object()
-    return _digest(slope.jaxpr).key, *map(_bytes, slope.consts)
+    def forward(values: list[Array]) -> Array:
+        real, rest = eqx.partition(values, eqx.is_inexact_array)
+        return jax.jvp(lambda real: total(eqx.combine(real, rest)), (real,), (real,))[1]
+
+    for derivative in eqx.filter_grad(total), forward:
+        with contextlib.suppress(TypeError, ValueError, NotImplementedError), TRACING:
+            slope = jax.make_jaxpr(derivative)(zeros)
+            return _digest(slope.jaxpr).key, *map(_bytes, slope.consts)
+    return object()
 
 
 def revision(function: Callable[[Any], Any], bound: Any) -> Hashable:

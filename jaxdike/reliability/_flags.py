@@ -196,7 +196,7 @@ class Flagged(eqx.Module):
                 texts.append(
                     batch * bool(first) + _MESSAGES[flag].format(**self._quoted(tuple(first)))
                 )
-        return tuple(texts)
+        return (*getattr(self, "_remarks", ()), *texts)
 
     def _quoted(self, index: tuple[int, ...]) -> dict[str, Any]:
         """The figures of one element that a warning may quote."""

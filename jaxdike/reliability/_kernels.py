@@ -19,7 +19,8 @@ from jax import Array
 from ..compiled import brief_kernel, kernel
 from ..probability import is_traced, log_ndtr, namespace, special
 from ._devices import Split, is_tracing, require_same_on_all_hosts, sharded
-from ._problem import Problem
+from ._differentiation import Differentiation
+from ._problem import Problem, of_arrays
 
 T = TypeVar("T")
 
@@ -29,6 +30,7 @@ class _Recipe:
     """All of a function but its arrays. Equal ones are one object, so comparing is free."""
 
     structure: Any
+    how: Differentiation
 
 
 _recipe = functools.lru_cache(maxsize=256)(_Recipe)
@@ -45,10 +47,18 @@ class Margin:
     @classmethod
     def of(cls, problem: Problem) -> "Margin":
         arrays, structure = jax.tree.flatten(problem.program or problem)
-        return cls(tuple(arrays), _recipe(structure))
+        return cls(tuple(arrays), _recipe(structure, problem.how))
 
     def __call__(self, u: Array) -> Array:
-        return self.recipe.structure.unflatten(self.arrays)(u)
+        return self.how.call(of_arrays(self.recipe.structure), u, *self.arrays)
+
+    def along(self, path: Callable[[Array], Array], radius: Array) -> tuple[Array, Array]:
+        """The value at `path(radius)`, and its slope in the radius."""
+        return self.how.along(of_arrays(self.recipe.structure), path, radius, *self.arrays)
+
+    @property
+    def how(self) -> Differentiation:
+        return self.recipe.how
 
 
 def execute(method: Callable[..., T], problem: Problem, *rest: Any) -> T:

@@ -3,8 +3,7 @@
 import contextlib
 import dataclasses
 import inspect
-import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import equinox as eqx
@@ -13,8 +12,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._errors import InputError
-from ..probability import Dependent, Model, Program, is_own
+from .._errors import InputError, place_of
+from ..probability import Dependent, Model, Program, is_own, is_traced
+from ._account import enter
+from ._black_box import boxes_in
+from ._differentiation import STEP, Differentiation, differentiation_of, has_loop
 
 LimitState = Callable[..., Any]
 
@@ -48,11 +50,13 @@ class Problem(eqx.Module):
     Attributes:
         given: The limit state and its arguments, which need have no hash.
         program: If it holds a user's code: that, traced, which is then all that kernels see.
+        how: The way in which that program gets its slopes.
     """
 
     given: Dependent
     model: Model
     program: Program | None = None
+    how: Differentiation = eqx.field(static=True, default=Differentiation())
 
     @property
     def limit_state(self) -> LimitState:
@@ -67,7 +71,15 @@ class Problem(eqx.Module):
         return self.model.dimension
 
     def __call__(self, u: Array) -> Array:
-        return _evaluate(self, u) if self.program is None else self.program(u)
+        if self.program is None:
+            return _evaluate(self, u)
+        arrays, structure = jax.tree.flatten(self.program)
+        return self.how.call(of_arrays(structure), u, *arrays)
+
+
+def of_arrays(structure: Any) -> Callable[..., Array]:
+    """A flattened function of u, as a function of u and its arrays."""
+    return lambda u, *arrays: structure.unflatten(arrays)(u)
 
 
 def _margin(problem: Problem, u: Array) -> Array:
@@ -89,20 +101,11 @@ def tracing() -> Iterator[None]:
         for kind, remedy in _TRACING_REMEDIES:
             if isinstance(error, kind):
                 raise InputError(
-                    f"JAX cannot trace the limit state{_place(error)}: {remedy} "
-                    "(import jax.numpy as jnp)."
+                    f"JAX cannot trace the limit state{place_of(error)}: {remedy} "
+                    "(import jax.numpy as jnp). Or leave the code as it is, and pass "
+                    "jd.black_box(function)."
                 ) from error
         raise
-
-
-def _place(error: Exception) -> str:
-    """The innermost line of the user's own code in the traceback."""
-    package = __file__.rpartition("reliability")[0]
-    for frame in reversed(traceback.extract_tb(error.__traceback__)):
-        library = "site-packages" in frame.filename or frame.filename.startswith(package)
-        if not library and frame.line:
-            return f" at `{frame.line}`"
-    return ""
 
 
 def as_margin(z: Any) -> Array:
@@ -131,8 +134,46 @@ def prepare(limit_state: LimitState, model: Model, args: Any) -> Problem:
     problem = declare(limit_state, model, args)
     if is_own(problem):
         return problem
-    program = Program.of(_margin, problem, np.zeros(model.dimension))
-    return dataclasses.replace(problem, program=program)
+    program = Program.of(_margin, problem, origin := np.zeros(model.dimension))
+    (arrays, structure), boxes = jax.tree.flatten(program), boxes_in(program.code.jaxpr)
+    step = max((box._step for box in boxes), default=STEP)
+    how = differentiation_of(program.code.jaxpr, of_arrays(structure), [origin, *arrays], step)
+    enter(how, boxes)
+    return dataclasses.replace(problem, program=program, how=how)
+
+
+def by_differences(problem: Problem) -> Problem | None:
+    """The problem without JAX's slopes, if it has a loop. Those of a bisection are all zero."""
+    program, how = problem.program, problem.how
+    if program is None or how.mode == "differences" or not has_loop(program.code.jaxpr):
+        return None
+    varied = (True, *[False] * len(jax.tree.leaves(program)))
+    return dataclasses.replace(
+        problem, how=dataclasses.replace(how, mode="differences", varied=varied, step=STEP)
+    )
+
+
+def margin_at(limit_state: LimitState, x: Mapping[str, Any], *args: Any) -> Array:
+    """The limit state at these variables, with slopes in both modes, within a larger program."""
+
+    def plainly() -> Array:
+        with tracing():
+            return as_margin(limit_state(x, *args)).astype(float)
+
+    if is_own(limit_state) or not is_traced(x, args):
+        return plainly()
+    # All that is traced becomes a constant of this, so that a rule can take it as an argument.
+    closed = jax.make_jaxpr(plainly)()
+    if boxes_in(closed.jaxpr):
+        raise InputError(
+            "A case, a lifetime or a length effect takes millions of evaluations, too many for a "
+            "black box. Compute its curve once with jd.fragility, and use that in its place."
+        )
+
+    def run(*constants: Array) -> Array:
+        return jax.core.eval_jaxpr(closed.jaxpr, constants)[0]
+
+    return differentiation_of(closed.jaxpr, run, closed.consts).call(run, *closed.consts)
 
 
 def declare(limit_state: LimitState, model: Model, args: Any) -> Problem:

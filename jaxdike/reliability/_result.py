@@ -47,7 +47,8 @@ class Result(Flagged):
             distance `beta` towards the centre of gravity of the failure domain. For a sum over
             discrete outcomes it is that of the outcome that adds most.
         method: The name of the method that gave the estimate.
-        steps: What `failure_probability` did, in words.
+        steps: What `failure_probability` did, in words. Of any method: how it took slopes where
+            JAX's own do not serve, and how often it called a black box.
         before: If evidence was `given`, the result without it. `u` is then the centre of gravity
             of the failures that the evidence leaves.
         evidence: Its probability under the model. With a reading that is a density.
@@ -72,6 +73,7 @@ class Result(Flagged):
     steps: tuple[str, ...] = eqx.field(static=True, default=())
     before: "Result | None" = None
     evidence: Array | None = None
+    _remarks: tuple[str, ...] = eqx.field(static=True, default=())
 
     @property
     def alpha(self) -> dict[str, Array]:

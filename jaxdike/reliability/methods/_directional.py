@@ -6,11 +6,12 @@ from typing import Any, Literal
 
 from ..._errors import InputError, suggest
 from ...probability import Model, is_traced
+from .._account import accounted
 from .._kernels import execute
 from .._problem import LimitState, prepare
 from .._result import Result
 from ..rays import RaySampler, Space, with_sides
-from ..sampling import Seed, chunk_size, make_budget, sample, sobol_net, spreading_pays
+from ..sampling import GROUP, Seed, chunk_size, make_budget, sample, sobol_net, spreading_pays
 from ..search import locate, starts_for
 
 # Each chunk waits for its few slowest rays, so a long run takes larger ones, if they fit the cache.
@@ -30,6 +31,7 @@ def _radial_indices(model: Model, radial: Sequence[str] | None) -> tuple[int, ..
     return tuple(i for i, name in enumerate(model._columns().values()) if name in names)
 
 
+@accounted()
 def directional(
     limit_state: LimitState,
     model: Model,
@@ -83,5 +85,6 @@ def directional(
     size = chunk_size(model.dimension, budget)
     is_long = samples is not None and not is_traced(samples) and samples >= _MANY_RAYS
     size = max(size, _LARGE_CHUNK) if is_long and model.dimension <= _FEW_VARIABLES else size
+    size = GROUP if problem.how.is_costly else size
     sampler = RaySampler.make(size, net, geometry, proposal, limit)
     return sample(problem, sampler, budget, seed)

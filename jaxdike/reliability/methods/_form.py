@@ -1,29 +1,35 @@
 """The first-order reliability method."""
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ...compiled import bookkeeping
 from ...probability import Model, is_traced, namespace, ndtr
+from .._account import accounted, enter
 from .._derivatives import change_in, zero_with_tangent
-from .._flags import Flag, raised
+from .._flags import FATAL, Flag, raised
 from .._kernels import Margin, execute, single_precision
-from .._problem import LimitState, prepare
+from .._problem import LimitState, Problem, by_differences, prepare
 from .._result import Result, Summary, make_result, unit
-from ..search import STARTS, DesignPoints, Found, check_sample, locate, spot_check, starts_for
+from ..search import FEW_SAMPLES, DesignPoints, Found, check_sample, locate, spot_check, starts_for
 
 _FURTHER_SHARE = 0.1
+_DOUBTS = FATAL | Flag.OFF
+_CLEARLY_NEARER = 2e-3
 
 
+@accounted()
 def form(
     limit_state: LimitState,
     model: Model,
     *,
     args: tuple[Any, ...] = (),
-    starts: int = STARTS,
+    starts: int | None = None,
     check: bool = True,
 ) -> Result:
     """Approximate the failure domain by a plane through its most likely point.
@@ -36,14 +42,33 @@ def form(
         limit_state: `limit_state(x, *args)` of the dict of variables; negative at failure.
         model: The variables.
         args: Further arguments of the limit state. New values compile nothing.
-        starts: The number of points to search from. One is enough for a single failure mode.
-        check: Compare the answer with 1,024 samples around the design points, and warn if they
-            disagree.
+        starts: The number of points to search from: 9 by default, and for a black box the
+            origin and what its probes find. One is enough for a single failure mode.
+        check: Compare the answer with 1,024 samples around the design points, or 128 of a black
+            box, and warn if they disagree.
     """
     problem = prepare(limit_state, model, args)
-    normal = check_sample(model.dimension) if check else None
-    summary = execute(_first_order, problem, starts_for(problem, starts), normal)
-    return make_result("form", model, summary)
+    return make_result("form", model, approximate(_first_order, problem, starts, check))
+
+
+def approximate(
+    method: Callable[..., Summary], problem: Problem, starts: int | None, check: bool
+) -> Summary:
+    """Runs FORM or SORM, and again by finite differences if a loop seems to hide a slope."""
+    count = (FEW_SAMPLES,) if problem.how.is_costly else ()
+    normal = check_sample(problem.dimension, *count) if check else None
+    first = execute(method, problem, starts_for(problem, starts), normal)
+    if is_traced(first):
+        return first
+    is_sound = not int(first.flags) & _DOUBTS
+    if (is_sound and np.all(first.direction)) or not (rough := by_differences(problem)):
+        return first
+    second = execute(method, rough, starts_for(rough, starts), normal)
+    is_nearer = abs(float(second.beta)) < abs(float(first.beta)) - _CLEARLY_NEARER
+    if int(second.flags) & FATAL or not (is_nearer or int(first.flags) & FATAL):
+        return first
+    enter(rough.how, ())
+    return second
 
 
 def _first_order(margin: Margin, starts: Array, normal: Array | None) -> Summary:
@@ -73,9 +98,9 @@ def summarise(points: DesignPoints) -> tuple[Summary, Found]:
         }
     )
     direction = unit(xp.where(distance == 0, best.planes.normal[0], points.u[points.best]))
-    unknown, none = xp.asarray(xp.nan, float), xp.zeros((), float)
+    none = xp.zeros((), float)
     return Summary.approximate(
-        best.side * distance, -best.side * direction, flags, unknown, none
+        best.side * distance, -best.side * direction, flags, none, none
     ), best
 
 

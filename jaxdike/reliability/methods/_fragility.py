@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 
 from ..._errors import InputError, suggest
 from ...probability import Model, is_traced
+from .._account import accounted
 from .._curve import Fragility, as_levels
 from .._devices import Split, can_shard, sharded
 from .._flags import Flag
@@ -18,7 +19,6 @@ from .._kernels import check_hosts, is_eager
 from .._problem import LimitState, Problem, as_margin, prepare
 from .._result import Result
 from ..sampling import Seed, as_key
-from ..search import STARTS
 from ._form import form
 from ._importance import importance_sampling
 
@@ -31,6 +31,7 @@ _SAMPLING_HELPS = Flag.SEARCH_UNFINISHED | Flag.FAR_OFF | Flag.OFF | Flag.KINK |
 _SAMPLING_HELPS |= Flag.DISCRETE
 
 
+@accounted()
 def fragility(
     limit_state: LimitState,
     model: Model,
@@ -39,7 +40,7 @@ def fragility(
     levels: ArrayLike,
     args: tuple[Any, ...] = (),
     method: Literal["auto", "form", "sampling"] = "auto",
-    starts: int = STARTS,
+    starts: int | None = None,
     check: bool = True,
     samples: int | None = None,
     target_cov: float | None = None,

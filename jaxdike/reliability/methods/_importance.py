@@ -9,6 +9,7 @@ from jax.typing import ArrayLike
 
 from ..._errors import InputError
 from ...probability import Model, is_traced
+from .._account import accounted
 from .._kernels import execute
 from .._problem import LimitState, prepare
 from .._result import Result
@@ -23,8 +24,10 @@ from ..sampling import (
     spreading_pays,
 )
 from ..search import locate, starts_for
+from ._frugal import few_samples
 
 
+@accounted()
 def importance_sampling(
     limit_state: LimitState,
     model: Model,
@@ -47,11 +50,14 @@ def importance_sampling(
             `Result.u`. By default, all the design points that FORM finds.
     """
     problem = prepare(limit_state, model, args)
-    budget = make_budget(samples, target_cov, max_samples, patience=2**17)
+    patience = 2**12 if problem.how.is_costly else 2**17
+    budget = make_budget(samples, target_cov, max_samples, patience=patience)
     if centres is None:
         mixture = execute(locate, problem, starts_for(problem)).mixture
     else:
         mixture = Mixture.around(_checked_centres(centres, model.dimension))
+    if problem.how.is_costly:
+        return sample(problem, *few_samples(mixture, budget), seed)
     net = sobol_net(model.dimension + 1) if spreading_pays(model.dimension, budget) else None
     sampler = Importance(chunk_size(model.dimension, budget), net, mixture)
     return sample(problem, sampler, budget, seed)

@@ -7,6 +7,7 @@ import jax
 from jax import Array
 
 from ...probability import Model
+from .._account import accounted
 from .._problem import LimitState, prepare
 from .._result import Result
 from ..sampling import PointSampler, Seed, chunk_size, make_budget, sample
@@ -20,6 +21,7 @@ class MonteCarlo(PointSampler):
         return jax.random.normal(key, (self.dimension, self.size), float), 1.0
 
 
+@accounted(takes_slopes=False)
 def monte_carlo(
     limit_state: LimitState,
     model: Model,

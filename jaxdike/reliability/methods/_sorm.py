@@ -11,24 +11,26 @@ from jax import Array
 
 from ...compiled import kernel
 from ...probability import Model, is_traced, log_ndtr, ndtr, ndtri_exp
+from .._account import accounted
 from .._derivatives import refusing_zero
 from .._flags import Flag, raised
-from .._kernels import Margin, execute, frozen
+from .._kernels import Margin, frozen
 from .._problem import LimitState, prepare
 from .._result import History, Result, Summary, make_result
-from ..search import STARTS, DesignPoints, Found, check_sample, locate, starts_for
-from ._form import checked, face_points, face_weights, faces, summarise
+from ..search import DesignPoints, Found, locate
+from ._form import approximate, checked, face_points, face_weights, faces, summarise
 
 _FLATTEST = 0.05
 _ORTHANT_POINTS = 1024
 
 
+@accounted()
 def sorm(
     limit_state: LimitState,
     model: Model,
     *,
     args: tuple[Any, ...] = (),
-    starts: int = STARTS,
+    starts: int | None = None,
     check: bool = True,
 ) -> Result:
     """Correct FORM for the curvature of the limit state, from its exact Hessian.
@@ -40,9 +42,7 @@ def sorm(
     that meet there takes the place of Phi(-beta). The arguments are those of `form`.
     """
     problem = prepare(limit_state, model, args)
-    normal = check_sample(model.dimension) if check else None
-    summary = execute(_second_order, problem, starts_for(problem, starts), normal)
-    return make_result("sorm", model, summary)
+    return make_result("sorm", model, approximate(_second_order, problem, starts, check))
 
 
 def _second_order(margin: Margin, starts: Array, normal: Array | None) -> Summary:

@@ -9,6 +9,7 @@ from jax import Array
 
 from ...compiled import kernel
 from ...probability import Model
+from .._account import accounted
 from .._kernels import Margin, loop, single_precision, values
 from .._problem import LimitState, prepare
 from .._result import Result
@@ -145,6 +146,7 @@ def _harvest(population: _Population, turn: Turn) -> Draws:
     return Draws(jnp.stack([used - fail - nan, fail, nan]), moment, jnp.asarray(True))
 
 
+@accounted(takes_slopes=False)
 def subset_simulation(
     limit_state: LimitState,
     model: Model,

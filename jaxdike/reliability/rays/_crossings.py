@@ -137,7 +137,7 @@ def prepare_crossings(margin: Margin, space: Space, size: int) -> None:
 
 
 def _along(margin: Margin, space: Space, ray: Rays, radius: Array) -> tuple[Array, Array]:
-    return jax.jvp(lambda r: margin(space.point(ray, r)), (radius,), (jnp.ones_like(radius),))
+    return margin.along(lambda r: space.point(ray, r), radius)
 
 
 @sharded

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from ..._progress import tell_samples
 from ...probability import is_traced, namespace
 from .._flags import Flag, nan_flags, raised
 from .._kernels import loop
@@ -76,6 +77,13 @@ class Estimate(NamedTuple):
         growth = min(cov / target, _FARTHEST_FORECAST) ** 2 if target else math.inf
         return min(taken * growth, float(budget.samples)) - taken
 
+    def report(self, budget: Budget) -> None:
+        """Tells the progress bar how far the least precise figure has come."""
+        cov = np.asarray(self.cov)
+        worst = np.max(cov, where=np.isfinite(cov), initial=0) or math.inf
+        slowest = Estimate(np.max(np.asarray(self.samples)), 0.0, worst)
+        tell_samples(int(slowest.samples), slowest.samples + slowest.still_needed(budget))
+
     def _meets(self, budget: Budget, xp: Any) -> Any:
         target = budget.target_cov if budget.targets is None else budget.targets(self)
         precise = self.cov <= xp.minimum(target, _WIDEST_STOP)
@@ -109,6 +117,8 @@ def run(
         now = Estimate(*map(xp.asarray, now))
         limit = xp.where(now.pf > 0, budget.samples, xp.minimum(budget.samples, budget.patience))
         wanted = ~now._meets(budget, xp) & (now.samples < limit)
+        if not is_traced(now):
+            now.report(budget)
         return Run(tally, now, wanted.any() & ~now.halt)
 
     if not is_traced(tally):

@@ -151,7 +151,7 @@ def _summarise(states: Tally, budget: Budget, group: int) -> Summary:
         upper_bound=now.pf * (1 + CONFIDENCE * now.cov),
         direction=xp.zeros(0),
         flags=now.flags(budget) | raised({Flag.ALWAYS_FAILS: (now.pf > 0) & (rare[-1] == 0)}),
-        rough_pf=xp.asarray(xp.nan, float),
+        rough_pf=xp.zeros((), float),
         history=History(history.samples, history.pf, history.cov),
     )
 

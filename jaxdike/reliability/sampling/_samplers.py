@@ -16,7 +16,7 @@ from .._kernels import Margin, values
 from .._states import by_state, state_of
 from ._loop import Turn
 from ._mixture import Mixture
-from ._variates import GROUP, fractions
+from ._variates import fractions
 
 
 class Draws(NamedTuple):
@@ -75,7 +75,7 @@ class SpreadSampler(Sampler):
 
     @property
     def group(self) -> int:
-        return 1 if self.net is None else GROUP
+        return 1 if self.net is None else self.net.shape[1]
 
 
 class PointSampler(Sampler):
@@ -87,6 +87,8 @@ class PointSampler(Sampler):
 
     def draw(self, margin: Margin, turn: Turn, tuning: Any) -> tuple[Draws, Any]:
         u, weight = draw_points(self, turn)
+        if margin.how.is_costly:
+            u = _without_unused(u, weight)
         return weigh(u, values(margin, u), weight), tuning
 
 
@@ -94,6 +96,12 @@ class PointSampler(Sampler):
 def draw_points(sampler: PointSampler, turn: Turn) -> tuple[Array, Array]:
     u, weight = sampler.points(turn.chunk_key(sampler.size))
     return u, jnp.where(turn.used(sampler.size), weight, 0).astype(u.dtype)
+
+
+@bookkeeping
+def _without_unused(u: Array, weight: Array) -> Array:
+    """Copies of the first point fill the chunk, since a black box is called once for them all."""
+    return namespace(u).where(weight > 0, u, u[:, :1])
 
 
 @bookkeeping

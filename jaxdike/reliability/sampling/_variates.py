@@ -62,7 +62,7 @@ def sobol_net(rows: int) -> np.ndarray:
 def fractions(key: Array, rows: int, count: int, net: Any) -> Array:
     """Uniform 24-bit integers. With a net, each group of columns is a random shift of it."""
     if net is not None:
-        shifts = jax.random.bits(key, (rows, count // GROUP, 1), jnp.uint32)
+        shifts = jax.random.bits(key, (rows, count // net.shape[1], 1), jnp.uint32)
         bits = (net[:, None] ^ shifts).reshape(rows, count)
     elif single_precision():
         bits = jax.random.bits(key, (rows, count), jnp.uint32)

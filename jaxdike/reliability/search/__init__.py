@@ -13,4 +13,4 @@ from ._exploration import (
 )
 from ._search import Found
 from ._smooth_form import only_derivative, smooth_form
-from ._spot_check import check_sample, spot_check
+from ._spot_check import FEW_SAMPLES, check_sample, spot_check

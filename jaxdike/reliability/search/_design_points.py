@@ -28,9 +28,9 @@ from .._problem import Problem, prepare
 from .._system import System
 from ..sampling import Mixture, whole_number
 from ._search import Found, nothing_found, search
-from ._spot_check import check_sample
+from ._spot_check import FEW_SAMPLES, check_sample
 
-STARTS = 9
+STARTS, _FEW_STARTS = 9, 5
 _SAME_POINT = 0.3
 _MOST_ROUNDS = 3
 _WORTH_KEEPING = 1e-3
@@ -77,9 +77,13 @@ def default_starts(dimension: int, count: int = STARTS) -> np.ndarray:
     return np.concatenate([0.01 * directions[-1:], radius * pairs])[:count]
 
 
-def starts_for(problem: Problem, count: int = STARTS) -> Any:
+def starts_for(problem: Problem, count: int | None = None) -> Any:
     """The default starts, and for a system the design point of each of its branches."""
-    starts = default_starts(problem.dimension, int(whole_number("starts", count, 1, 1024)))
+    number = whole_number("starts", STARTS if count is None else count, 1, 1024)
+    starts = default_starts(problem.dimension, int(number))
+    if count is None and problem.how.is_costly:
+        # Copies cost no calls, and keep room for the searches that the probes will start.
+        starts = np.repeat(starts[:1], _FEW_STARTS, axis=0)
     system = problem.limit_state
     if not isinstance(system, System) or not system.in_series:
         return starts
@@ -108,18 +112,20 @@ class _Round(NamedTuple):
     going: Array
 
 
-def locate(margin: Margin, starts: Array) -> DesignPoints:
+def locate(margin: Margin, starts: Array, few: int = FEW_SAMPLES) -> DesignPoints:
     """Search from every start, and then from the failures that those leave unexplained.
 
-    Nothing here carries a derivative.
+    Nothing here carries a derivative. A costly limit state gets only a `few` probes.
     """
     if len(starts) == 1:
         return search_from(margin, starts)
     margin, starts = frozen((margin, starts))
+    is_costly = margin.how.is_costly
+    normal = check_sample(starts.shape[1], few) if is_costly else check_sample(starts.shape[1])
 
     def one_round(last: _Round) -> _Round:
         points = search_from(margin, last.starts)
-        probes = _probes(points, check_sample(starts.shape[1]))
+        probes = _probes(points, normal, is_costly)
         return _follow_up(last, points, probes, values(margin, probes))
 
     first: Any = np.asarray(-np.inf), np.asarray(0), np.asarray(True)
@@ -135,10 +141,12 @@ def _nearest_distance(points: DesignPoints) -> Array:
 
 
 @bookkeeping
-def _probes(points: DesignPoints, normal: Any) -> Array:
+def _probes(points: DesignPoints, normal: Any, is_costly: bool) -> Array:
     """So wide that, in any dimension, some tens lie beyond each plane as near as the best."""
     xp = namespace(points)
-    return normal * xp.maximum((_nearest_distance(points) + 0.5) / 2, 1)
+    width = xp.maximum((_nearest_distance(points) + 0.5) / 2, 1)
+    # Rounded, they are mostly those of the round before, which a black box remembers.
+    return normal * (xp.round(8 * width) / 8 if is_costly else width)
 
 
 @bookkeeping

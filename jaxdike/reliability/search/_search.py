@@ -80,20 +80,25 @@ def search(margin: Margin, starts: Array) -> Found:
     blank: Any = (origin, zero, zero, zero, zero, no, np.zeros(count, np.int32))
     state, going = traced_like(starts, (_State(nothing_found(count, n), *blank), np.asarray(True)))
 
+    tolerance = max(margin.how.tolerance, 2e-3 * single_precision())
+
     # One evaluation serves the origin, the start and every trial, so it is compiled only once.
     def step(carry: tuple[_State, Any, Array]) -> tuple[_State, Any, Array]:
         state, _, starts = carry
-        state, going = _step_all(state, starts, *values_and_gradients(margin, state.trial))
+        z, gradient = values_and_gradients(margin, state.trial)
+        state, going = _step_all(state, starts, z, gradient, tolerance)
         return state, going, starts
 
     return loop(lambda carry: carry[1], step, (state, going, starts))[0].found
 
 
 @bookkeeping
-def _step_all(state: _State, starts: Array, z: Array, gradient: Array) -> tuple[_State, Array]:
+def _step_all(
+    state: _State, starts: Array, z: Array, gradient: Array, tolerance: float
+) -> tuple[_State, Array]:
     """From here on every array has a row for each search, and `xp` is NumPy or JAX."""
     xp = namespace(z)
-    state = _by_row(xp, state.stopped, state, _step(xp, state, starts, z, gradient))
+    state = _by_row(xp, state.stopped, state, _step(xp, state, starts, z, gradient, tolerance))
     # A slow search that has found nothing nearer than a finished one is not worth waiting for.
     distance = _length(state.found.u)
     beaten = distance > xp.where(state.found.converged, distance, xp.inf).min() - 1e-3
@@ -101,8 +106,10 @@ def _step_all(state: _State, starts: Array, z: Array, gradient: Array) -> tuple[
     return state._replace(stopped=stopped), ~stopped.all()
 
 
-def _step(xp: Any, state: _State, start: Array, z: Array, gradient: Array) -> _State:
-    tolerance, horizon = (2e-3, 13.0) if single_precision() else (1e-6, 38.0)
+def _step(
+    xp: Any, state: _State, start: Array, z: Array, gradient: Array, tolerance: float
+) -> _State:
+    horizon = 13.0 if single_precision() else 38.0
     near = max(1e-3, 5 * tolerance)
     found, trial, early = state.found, state.trial, state.steps <= 1
     others = np.arange(found.multipliers.shape[1]) > 0

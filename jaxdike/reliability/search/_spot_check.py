@@ -14,7 +14,7 @@ from .._kernels import Margin, frozen, log_sum, log_tail, values
 from .._states import FAIL, NAN, SAFE, by_state, state_of
 from ..sampling import Mixture, component_at
 
-_SAMPLES = 1024
+_SAMPLES, FEW_SAMPLES = 1024, 128
 
 
 class SpotCheck(NamedTuple):
@@ -24,10 +24,10 @@ class SpotCheck(NamedTuple):
 
 
 @functools.cache
-def check_sample(dimension: int) -> np.ndarray:
+def check_sample(dimension: int, count: int = _SAMPLES) -> np.ndarray:
     """Standard normal columns in opposite pairs, the same at every call."""
-    half = np.random.default_rng(0).standard_normal((dimension, _SAMPLES // 2, 1))
-    return (half * [1, -1]).reshape(dimension, _SAMPLES)
+    half = np.random.default_rng(0).standard_normal((dimension, count // 2, 1))
+    return (half * [1, -1]).reshape(dimension, count)
 
 
 def spot_check(margin: Margin, mixture: Mixture, normal: Array, beta: Array) -> SpotCheck:
@@ -42,7 +42,7 @@ def spot_check(margin: Margin, mixture: Mixture, normal: Array, beta: Array) -> 
 @bookkeeping
 def _place(mixture: Mixture, normal: Array) -> tuple[Array, Array]:
     xp = namespace(mixture)
-    component = component_at((xp.arange(_SAMPLES) + 0.5) / _SAMPLES, mixture.weights)
+    component = component_at((xp.arange(normal.shape[1]) + 0.5) / normal.shape[1], mixture.weights)
     u = mixture.place(normal, component)
     return u, mixture.log_weight(u)
 
@@ -51,18 +51,18 @@ def _place(mixture: Mixture, normal: Array) -> tuple[Array, Array]:
 def _compare(z: Array, log_weight: Array, beta: Array) -> SpotCheck:
     xp = namespace(z)
     logs = log_sum(xp.where(by_state(state_of(z)) > 0, log_weight, -xp.inf), axis=1)
-    sampled = xp.exp(logs) / _SAMPLES
+    sampled = xp.exp(logs) / len(z)
     pf = xp.where(logs[FAIL] <= logs[SAFE], sampled[FAIL], 1 - sampled[SAFE] - sampled[NAN])
     pf = xp.clip(pf, 0, 1)
 
     finite = xp.isfinite(beta)
     distance = xp.where(finite, xp.abs(beta), 0)
-    rare = xp.where(beta > 0, logs[FAIL], logs[SAFE]) - math.log(_SAMPLES)
+    rare = xp.where(beta > 0, logs[FAIL], logs[SAFE]) - math.log(len(z))
     misfit = xp.abs(rare - log_tail(distance))
     # Near beta = 0 the side that is said to be the commoner one may be the rarer.
     common = xp.log1p(-xp.minimum(xp.exp(rare), 1)) - log_tail(-distance)
     misfit = xp.where(distance < 0.5, xp.maximum(misfit, xp.abs(common)), misfit)
-    noise = 4 * xp.sqrt((1 + 1.25 * distance) / _SAMPLES)
+    noise = 4 * xp.sqrt((1 + 1.25 * distance) / len(z))
     off = finite & (misfit > xp.maximum(math.log(1.4), noise))
     claimed = xp.exp(log_tail(xp.clip(beta, -40, 40)))
     far_off = off & ((pf > 2 * claimed) | (10 * pf < claimed))

@@ -1,0 +1,223 @@
+"""A limit state that JAX cannot look into: NumPy code, or an outside program."""
+
+import dataclasses
+import logging
+import numbers
+import threading
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from .._errors import InputError, place_of
+from .._progress import tell_calls
+from ..probability import Dependent, Values, is_traced
+from ._differentiation import equations
+
+# In standard deviations. It is wide, since programs print few digits and iterate to a tolerance.
+_STEP = 0.1
+# Searches and padded batches return to a point, but never to an old one.
+_REMEMBERED = 2**16
+
+
+@dataclasses.dataclass
+class Ledger:
+    """The calls of black boxes during one analysis.
+
+    Attributes:
+        first_error: What the first point that raised said, and where.
+        fatal: An error that is no NaN, and that JAX will wrap on its way out.
+        is_closed: Whether the analysis has ended, as after Ctrl-C.
+        kinds: A number for each box with the arguments that its points share.
+        known: The margin, by that number and the point.
+    """
+
+    calls: int = 0
+    errors: int = 0
+    first_error: str = ""
+    fatal: BaseException | None = None
+    is_closed: bool = False
+    kinds: dict[Hashable, int] = dataclasses.field(default_factory=dict)
+    known: dict[Hashable, float] = dataclasses.field(default_factory=dict)
+
+    @property
+    def warnings(self) -> list[str]:
+        text = (
+            f"The black box raised an error at {self.errors:,} points, which count as NaN. "
+            f"The first was {self.first_error}."
+        )
+        return [text] if self.errors else []
+
+
+class BlackBox:
+    """A limit state made by `black_box`.
+
+    Attributes:
+        calls: At how many points the function has been evaluated, in all.
+    """
+
+    def __init__(self, function: Callable[..., Any], batched: bool, step: float) -> None:
+        self.calls = 0
+        self.__name__ = getattr(function, "__name__", "")
+        self._function, self._is_batched, self._step = function, batched, step
+        self._ledger: Ledger | None = None
+        # An outside program seldom bears two runs at once.
+        self._lock = threading.RLock()
+
+    def __repr__(self) -> str:
+        return f"black_box({self.__name__ or self._function!r}, calls={self.calls})"
+
+    def __call__(self, x: Mapping[str, Any], *args: Any) -> Any:
+        given = Dependent((Values((name, _as_real(value)) for name, value in x.items()), args))
+        given = jax.tree.map(lambda a: a if is_traced(a) else np.asarray(a), given)
+        arrays, structure = jax.tree.flatten(given)
+        call = _Call(self, structure, tuple(a.ndim for a in arrays))
+        if not is_traced(arrays):
+            return call(*arrays)[()]
+        result = jax.ShapeDtypeStruct((), jnp.result_type(float))
+        return jax.pure_callback(call, result, *arrays, vmap_method="expand_dims")
+
+
+@dataclasses.dataclass(frozen=True)
+class _Call:
+    """The box on the host. Each array has the batch's axes, or ones, before its own `ranks`."""
+
+    box: BlackBox
+    structure: Any
+    ranks: tuple[int, ...]
+
+    def __call__(self, *given: Any) -> np.ndarray:
+        arrays = [np.asarray(a) for a in given]
+        leads = [a.shape[: a.ndim - rank] for a, rank in zip(arrays, self.ranks, strict=True)]
+        batch = np.broadcast_shapes(*leads)
+        rows = [
+            np.broadcast_to(a, batch + own).reshape(-1, *own)
+            for a, own in ((a, a.shape[len(lead) :]) for a, lead in zip(arrays, leads, strict=True))
+        ]
+        with self.box._lock:
+            ledger = self.box._ledger or Ledger()
+            try:
+                z = self._remembered(rows, [np.prod(lead) > 1 for lead in leads], ledger)
+            except BaseException as error:
+                ledger.fatal = ledger.fatal or error
+                raise
+            if ledger is not self.box._ledger:  # There is no result to carry the message.
+                for text in ledger.warnings:
+                    logging.getLogger("jaxdike").warning(text)
+        return z.reshape(batch).astype(jax.dtypes.canonicalize_dtype(float))
+
+    def _remembered(self, rows: list[np.ndarray], varies: list[Any], ledger: Ledger) -> np.ndarray:
+        """Each point is evaluated once, and one that holds a NaN not at all."""
+        if len(ledger.known) > _REMEMBERED:
+            ledger.known.clear()
+        count, own = len(rows[0]), len(self._unpacked([a[0] for a in rows])[0])
+        # A large argument that all points share is left out of their keys, but for its hash.
+        is_own = [
+            i < own or v or a[0].size == 1
+            for i, (a, v) in enumerate(zip(rows, varies, strict=True))
+        ]
+        table = np.hstack([a.reshape(count, -1) for a, o in zip(rows, is_own, strict=True) if o])
+        rest = (hash(a[0].tobytes()) for a, o in zip(rows, is_own, strict=True) if not o)
+        shared = ledger.kinds.setdefault((self, *is_own, *rest), len(ledger.kinds))
+        keys = [(shared, row.tobytes()) for row in table]
+        usable = ~np.any([np.isnan(a.reshape(count, -1)).any(axis=1) for a in rows[:own]], axis=0)
+        new = {key: i for i, key in enumerate(keys) if usable[i] and key not in ledger.known}
+        # One batch can serve only points with the same arguments.
+        groups: dict[Hashable, list[int]] = {}
+        for i in new.values():
+            args = (a[i].tobytes() for a, v in zip(rows[own:], varies[own:], strict=True) if v)
+            groups.setdefault(tuple(args) if self.box._is_batched else i, []).append(i)
+        for group in groups.values():
+            z = self._evaluate(rows, group, ledger)
+            ledger.known.update(zip((keys[i] for i in group), z, strict=True))
+        return np.array([ledger.known.get(key, np.nan) for key in keys])
+
+    def _evaluate(self, rows: list[np.ndarray], group: list[int], ledger: Ledger) -> list[float]:
+        if ledger.is_closed:
+            return [np.nan] * len(group)
+        box = self.box
+        point, args = self._unpacked([_plain(a[group[0]]) for a in rows])
+        stacked = zip(point, rows, strict=False)
+        x = Values((name, a[group]) for name, a in stacked) if box._is_batched else point
+        box.calls += len(group)
+        ledger.calls += len(group)
+        tell_calls(ledger.calls)
+        try:
+            z = box._function(x, *args)
+        except Exception as error:
+            if len(group) > 1:  # The other points of the batch must not be lost with it.
+                halves = group[: len(group) // 2], group[len(group) // 2 :]
+                return [z for half in halves for z in self._evaluate(rows, half, ledger)]
+            ledger.errors += 1
+            ledger.first_error = ledger.first_error or _quoted(error, point)
+            return [np.nan]
+        return _as_margins(z, len(group), box._is_batched)
+
+    def _unpacked(self, values: list[Any]) -> tuple[Values, tuple[Any, ...]]:
+        return self.structure.unflatten(values).function()
+
+
+def _as_real(value: Any) -> Any:
+    return value if is_traced(value) else np.asarray(value, float)
+
+
+def _plain(value: Any) -> Any:
+    return np.array(value) if np.ndim(value) else value.item()
+
+
+def _quoted(error: Exception, point: Values) -> str:
+    shown = [f"{name}={value:.4g}" for name, value in point.items() if not np.ndim(value)]
+    where = f", with {', '.join(shown[:12])}{', ...' * (len(shown) > 12)}" if shown else ""
+    return f"{type(error).__name__}: {error}{place_of(error)}{where}"
+
+
+def _as_margins(z: Any, count: int, is_batched: bool) -> list[float]:
+    wanted = "an array with one number for each point" if is_batched else "one number"
+    values = np.asarray(float(z) if isinstance(z, numbers.Real) and not _is_truth(z) else z)
+    if _is_truth(z):
+        raise InputError(
+            "The black box returned a bool value. Return a real margin that is negative at "
+            "failure: `strength - load`, not `strength < load`."
+        )
+    if values.dtype.kind not in "fiu" or values.size != count:
+        kind = f"shape {values.shape}" if values.dtype.kind in "fiu" else f"a {type(z).__name__}"
+        raise InputError(f"The black box returned {kind}. Return {wanted}, negative at failure.")
+    return values.astype(float).ravel().tolist()
+
+
+def _is_truth(z: Any) -> bool:
+    return isinstance(z, bool) or getattr(z, "dtype", None) == np.bool_
+
+
+def black_box(
+    function: Callable[..., Any], *, batched: bool = False, step: float = _STEP
+) -> BlackBox:
+    """A limit state from a function that need not be JAX: NumPy, SciPy or an outside program.
+
+    Every method takes it, and so do `series`, `parallel` and a JAX limit state that calls it. Its
+    slopes come from finite differences. `failure_probability`, `form`, `sorm` and
+    `importance_sampling` then spend few calls, and `Result.steps` says how many. A call that raises
+    counts as NaN, and its message is in `Result.warnings`.
+
+    Args:
+        function: `function(x, *args)` of a dict of floats; negative at failure. It must give the
+            same answer for the same point. It is never called twice at once.
+        batched: The dict holds arrays with an entry for each point, and the function returns one.
+            It may then run its points side by side.
+        step: Of the finite differences, in standard deviations. Raise it for a noisy program.
+    """
+    if not callable(function):
+        raise InputError(f"black_box got a {type(function).__name__}. Give a function.")
+    if not isinstance(batched, bool):
+        raise InputError(f"batched is {batched!r}. Give True or False.")
+    if _is_truth(step) or not eqx.is_array_like(step) or np.ndim(step) or not 0 < step <= 1:
+        raise InputError(f"step is {step!r}. Give standard deviations, above 0 and at most 1.")
+    return BlackBox(function, batched, float(step))
+
+
+def boxes_in(jaxpr: Any) -> list[BlackBox]:
+    calls = (getattr(e.params.get("callback"), "callback_func", None) for e in equations(jaxpr))
+    return list({id(c.box): c.box for c in calls if isinstance(c, _Call)}.values())
