@@ -11,6 +11,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .._errors import InputError, suggest
+from .._progress import watched
 from ..compiled import on_cores, prepare
 from ..probability import Model
 from ..reliability import LimitState, as_levels, declare, is_tracing
@@ -35,6 +36,7 @@ _PILOT_PATHS = 2048
 _EFFICIENT = 0.03
 
 
+@watched
 def lifetime(
     limit_state: LimitState,
     model: Model,

@@ -20,7 +20,7 @@ from ..probability import (
     marginal_from_normal,
     transform_all,
 )
-from ..reliability import LimitState, Problem, System, as_margin, tracing
+from ..reliability import LimitState, Problem, System, margin_at
 from ._given import Seen
 from .processes import trajectories
 
@@ -160,8 +160,7 @@ class Ageing(eqx.Module):
     def margin_now(self, part: LimitState, year: Year, level: Array) -> Array:
         """The same, traced afresh."""
         x = self._derive(year.known | {self.load: level + year.shift}, self._places(), year.scores)
-        with tracing():
-            z = as_margin(part(x, *self.problem.args)).astype(float)
+        z = margin_at(part, x, *self.problem.args)
         return jnp.where(jnp.isnan(level), jnp.nan, z)
 
     def _load(self, year: Year) -> Distribution:

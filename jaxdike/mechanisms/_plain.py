@@ -10,7 +10,7 @@ from jax import Array
 from jax.interpreters.partial_eval import dce_jaxpr
 
 from ..probability import Dependent, Model, Program, is_own
-from ..reliability import LimitState, System, as_margin, tracing
+from ..reliability import LimitState, System, margin_at, tracing
 from ._inputs import Input, Variables, standard_inputs
 from ._mechanism import Mechanism
 
@@ -28,20 +28,22 @@ class Plain(Mechanism):
         return standard_inputs(self.names, defaults or {})
 
     def __call__(self, x: Variables) -> Array:
-        return as_margin(self.function.function()(x)).astype(float)
+        return margin_at(self.function.function(), x)
 
     def branches(self) -> tuple[LimitState, ...]:
         function = self.function.function()
         if isinstance(function, System) and not function.in_series:
-            return function.parts
-        return tuple(getattr(function, n) for n in getattr(function, "conditions", ())) or (self,)
+            parts = function.parts
+        else:
+            parts = tuple(getattr(function, name) for name in getattr(function, "conditions", ()))
+        return tuple(Plain(Dependent(part), self.names, self.revision) for part in parts) or (self,)
 
 
 def as_mechanism(limit_state: LimitState, model: Model) -> Mechanism:
     """A `Mechanism` as it is, and any other limit state as it is now."""
     if isinstance(limit_state, Mechanism):
         return limit_state._among(model.variables)
-    names, revision = trace(lambda x: as_margin(limit_state(x)), model)
+    names, revision = trace(lambda x: margin_at(limit_state, x), model)
     names = (*names, *getattr(limit_state, "optional", ()))
     return Plain(Dependent(limit_state), tuple(dict.fromkeys(names)), revision)
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from jax import Array
 
+from .._progress import watched
 from ..probability import Model
 from ..reliability import Result, with_failure_modes
 from ..reliability.sampling import generator
@@ -29,6 +30,7 @@ class LengthEffect:
         return self.markov.pf / self.direct.pf if self.direct.pf > 0 else math.nan
 
 
+@watched
 def length_effect(
     limit_state: Callable[..., Any],
     model: Model,

@@ -16,7 +16,7 @@ from scipy import special
 from .._errors import InputError
 from ..compiled import kernel
 from ..probability import Model, revision
-from ..reliability import Problem, as_margin, declare, tracing
+from ..reliability import Problem, declare, margin_at
 from ..reliability.sampling import Mixture, Tally, merged
 from ._field import PROBES, Field, depends_on
 from ._modes import FailureMode, Strata, modes_along
@@ -38,8 +38,7 @@ class Response(eqx.Module):
     def __call__(self, z: Array, shared: Mapping[str, Array]) -> tuple[Array, dict[str, Array]]:
         """The outputs, and the shared variables' values, which a call nearby can reuse."""
         x = self.problem.model.from_correlated(z) | dict(shared)
-        with tracing():
-            margin = as_margin(self.problem.limit_state(x, *self.problem.args))
+        margin = margin_at(self.problem.limit_state, x, *self.problem.args)
         outputs = [margin, *(other(x) for other in self.others)]
         return jnp.stack(outputs), {name: x[name] for name in self.shared}
 

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, Unpack, overload
 
 from .._errors import listed
+from .._progress import tell, watched
 from ..casefile import DAYS_IN_A_YEAR
 from ..compiled import meanwhile
 from ..dike import ASSESS, Case, Ring, as_ring, said
@@ -24,6 +25,7 @@ from ._ring_assessment import RingAssessment
 def assess(case: Case, **options: Unpack[Options]) -> Assessment: ...
 @overload
 def assess(case: Ring, **options: Unpack[Options]) -> RingAssessment: ...
+@watched
 def assess(
     case: Case | Ring,
     *,
@@ -44,7 +46,7 @@ def assess(
         progress: Called with a short description of each step as it starts.
     """
     budget, ring = make_budget(None, target_cov, None), as_ring(case)
-    progress = progress or (lambda step: None)
+    progress = progress or tell
     warnings, notes = said(ring._remarks, ASSESS)
     warnings = ring.warnings + warnings
     lives = [section.life for section in ring.sections if section.life is not None]

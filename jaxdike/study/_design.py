@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Unpack, overload
 
 from .._errors import InputError, listed
+from .._progress import tell, watched
 from ..casefile import under_rules
 from ..compiled import meanwhile
 from ..design import (
@@ -30,6 +31,7 @@ from ._ring_assessment import RingAssessment
 def design(case: Case, *, rules: str | None = None, **options: Unpack[Options]) -> Design: ...
 @overload
 def design(case: Ring, *, rules: str | None = None, **options: Unpack[Options]) -> RingDesign: ...
+@watched
 def design(
     case: Case | Ring,
     *,
@@ -68,7 +70,7 @@ def design(
         task = with_rules(task, ring.sections, rules)
         ring = replace(ring, _remarks=tuple(under_rules(ring._remarks, Rules.of(task).rules)))
     question = _design_ring if isinstance(case, Ring) else _design_section
-    return question(ring, task, target_cov, seed, progress or (lambda step: None))
+    return question(ring, task, target_cov, seed, progress or tell)
 
 
 def _design_section(

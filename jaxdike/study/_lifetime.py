@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._errors import listed
+from .._progress import tell, watched
 from ..compiled import meanwhile
 from ..deterioration import MOST_PATHS, Paths
 from ..dike import LIFETIME, Case, Ring, as_ring, said
@@ -14,6 +15,7 @@ from ..reliability.sampling import make_budget
 from ._outlook import Outlook, RingOutlook
 
 
+@watched
 def lifetime(
     case: Case | Ring,
     *,
@@ -30,7 +32,7 @@ def lifetime(
         progress: Called with a short description of each step as it starts.
     """
     budget, ring = make_budget(None, target_cov, None, MOST_PATHS), as_ring(case)
-    report = progress or (lambda step: None)
+    report = progress or tell
     report("Every year of the life")
     first, lives = ring.sections[0], [s.life for s in ring.sections if s.life is not None]
     is_single = isinstance(case, Case)

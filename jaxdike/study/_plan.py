@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, listed, suggest
+from .._progress import tell, watched
 from ..design import unchecked
 from ..design.plan import Action, Actions, Planner, Priced
 from ..dike import PLAN, Case, Ring, as_ring, said
@@ -14,6 +15,7 @@ from ..reliability.sampling import make_budget
 from ._plan_result import Plan, Schedule, Work
 
 
+@watched
 def plan(
     case: Case | Ring,
     *,
@@ -45,7 +47,7 @@ def plan(
     stated = {ring.target, *(s.life.threshold for s in ring.sections if s.life)}
     standards = sorted(filter(None, stated))
     target = standards[0] if standards else ring.design.target if ring.design else None
-    planner = Planner(ring, planning, target, target_cov, seed, progress or (lambda step: None))
+    planner = Planner(ring, planning, target, target_cov, seed, progress or tell)
     remarks, notes = said(ring._remarks, PLAN)
     warnings = [*ring.warnings, *remarks]
     if standards[1:]:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from .._errors import InputError
+from .._progress import tell, watched
 from ..mechanisms import (
     Drawing,
     Limits,
@@ -36,6 +37,7 @@ _WORSE_ELSEWHERE = 0.98
 _FORM_GAP = 0.3
 
 
+@watched
 def slope(
     path: str | os.PathLike[str],
     *,
@@ -68,8 +70,7 @@ def slope(
     checks = []
     for name, calculations in read.items():
         for one in calculations:
-            if progress:
-                progress(f"{name}, calculation {one.scenario}/{one.calculation}")
+            (progress or tell)(f"{name}, calculation {one.scenario}/{one.calculation}")
             checks.append(_check(name, one, spreads, all_planes or bool(spreads), seed, target_cov))
     return SlopeChecks(name=path.name, calculations=tuple(checks), unread=unread, seed=seed)
 

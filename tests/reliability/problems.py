@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 
 import jaxdike as jd
 
@@ -40,6 +41,12 @@ PROBLEMS = {
     entry["name"]: _problem(entry)
     for entry in json.loads(Path(__file__).with_name("problems.json").read_text())
 }
+
+
+def in_numpy(problem):
+    code = compile(problem.entry["limit_state"], problem.entry["name"], "eval")
+    functions = {name: getattr(np, name) for name in _FUNCTIONS}
+    return lambda x: eval(code, functions | dict(x))
 
 
 def standard_normals(count):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._errors import InputError
+from ..._progress import watched
 from ._analysis import Analyst, Job
 from ._bounds import Bounds, Starts, finite
 from ._objectives import failure, least_cost, least_total, present_loss
@@ -148,6 +149,7 @@ class Optimizer:
         return [found[i] for i in range(len(views))]
 
 
+@watched
 def optimize(
     cost: Callable[..., Any],
     beta: Callable[..., Any],

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from ..._errors import InputError, suggest
+from ..._progress import watched
 from ...probability import Model
 from .._problem import LimitState
 from .._result import Result
@@ -112,6 +113,7 @@ class Comparison:
         return f"<table>{body}</table>{warnings}"
 
 
+@watched
 def compare(
     limit_state: LimitState,
     model: Model,

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from ..._errors import InputError
+from ..._progress import watched
 from ...probability import Model
 from .._problem import LimitState, as_margin
 from .._result import Result
@@ -71,6 +72,7 @@ class _Together(eqx.Module):
         )
 
 
+@watched
 def fault_tree(
     system: System,
     model: Model,

@@ -54,7 +54,8 @@ class Frugal(Plan):
         is_poor = int(first._flags) & Flag.FEW_FAILURES or not variance < _POOR
         if not float(first.pf) and budget.target_cov > 0:
             return first
-        if not is_poor or survey.from_within or not float(first.pf):
+        can_fit = float(first.pf) and len(survey.centres) and not survey.from_within
+        if not (is_poor and can_fit):
             # With the same key it begins with the same points, which a black box remembers.
             return self.run("Went on with", sampler, budget, key)
         fitting = Importance(_FITTING_CHUNK, sampler.net, self.mixture)

@@ -18,8 +18,8 @@ from ...probability import namespace
 from .._kernels import Margin, loop, repeat, single_precision, traced_like, values_and_gradients
 
 _MOST_PLANES = 8
-_MOST_STEPS = 200
-_PATIENCE = 24
+# The most steps of a search that another has beaten, and of any other. Then those of a costly one.
+_STEPS, _FEW_STEPS = (24, 200), (10, 40)
 _LONGEST_STEP = 6.0
 
 
@@ -81,12 +81,13 @@ def search(margin: Margin, starts: Array) -> Found:
     state, going = traced_like(starts, (_State(nothing_found(count, n), *blank), np.asarray(True)))
 
     tolerance = max(margin.how.tolerance, 2e-3 * single_precision())
+    steps = _FEW_STEPS if margin.how.is_costly else _STEPS
 
     # One evaluation serves the origin, the start and every trial, so it is compiled only once.
     def step(carry: tuple[_State, Any, Array]) -> tuple[_State, Any, Array]:
         state, _, starts = carry
         z, gradient = values_and_gradients(margin, state.trial)
-        state, going = _step_all(state, starts, z, gradient, tolerance)
+        state, going = _step_all(state, starts, z, gradient, tolerance, steps)
         return state, going, starts
 
     return loop(lambda carry: carry[1], step, (state, going, starts))[0].found
@@ -94,7 +95,12 @@ def search(margin: Margin, starts: Array) -> Found:
 
 @bookkeeping
 def _step_all(
-    state: _State, starts: Array, z: Array, gradient: Array, tolerance: float
+    state: _State,
+    starts: Array,
+    z: Array,
+    gradient: Array,
+    tolerance: float,
+    steps: tuple[int, int],
 ) -> tuple[_State, Array]:
     """From here on every array has a row for each search, and `xp` is NumPy or JAX."""
     xp = namespace(z)
@@ -102,7 +108,7 @@ def _step_all(
     # A slow search that has found nothing nearer than a finished one is not worth waiting for.
     distance = _length(state.found.u)
     beaten = distance > xp.where(state.found.converged, distance, xp.inf).min() - 1e-3
-    stopped = state.stopped | (state.steps >= xp.where(beaten, _PATIENCE, _MOST_STEPS))
+    stopped = state.stopped | (state.steps >= xp.where(beaten, *steps))
     return state._replace(stopped=stopped), ~stopped.all()
 
 
