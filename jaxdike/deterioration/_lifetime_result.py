@@ -9,6 +9,7 @@ from jax import Array
 from scipy.special import ndtri
 
 from .._errors import InputError
+from .._notebook import Tabular
 from ..reliability import FATAL, MOST_NAN, Flag, Fragility, plain_values, raised
 from ..reliability.sampling import LARGEST_COV, Budget, Estimate, relative
 from ._lifetime_problem import Ageing
@@ -40,7 +41,7 @@ _MESSAGES = {
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Lifetime:
+class Lifetime(Tabular):
     """Failure probabilities over the years. Entry t - 1 of each array belongs to year t.
 
     Attributes:

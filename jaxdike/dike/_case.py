@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import InputError
+from .._notebook import Tabular
 from ..evidence import Event
 from ..loads import Load
 from ..mechanisms import ADDED, CrossSection, Mechanism, as_mechanism
@@ -45,7 +46,7 @@ class Scenario(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Case:
+class Case(Tabular):
     """One dike section: its variables, load, mechanisms and length.
 
     Attributes:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .._errors import InputError, listed
+from .._notebook import Tabular
 from ..loads import LOAD, Load
 from ..mechanisms import CrossSection, Mechanism, as_mechanism, class_revision
 from ..probability import Model, is_own, padded_line, table_rows
@@ -23,7 +24,7 @@ MOST_SECTIONS = 10_000
 
 
 @dataclass(frozen=True, kw_only=True)
-class Ring:
+class Ring(Tabular):
     """Sections that protect one area, which floods if any of them fails.
 
     One flood reaches all sections at the same return period: their water levels have the same

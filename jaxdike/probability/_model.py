@@ -14,6 +14,7 @@ from jax.scipy.linalg import solve_triangular
 from jax.typing import ArrayLike
 
 from .._errors import InputError
+from .._notebook import Tabular
 from ._declaration import Pair, correlate, read_correlation, read_variables
 from ._dependence import Dependent, check_scalar, resolve
 from ._distribution import Distribution
@@ -32,7 +33,7 @@ _STACK_CHEAP_FROM = 32
 _MOST_PAIRS_SHOWN = 45
 
 
-class Model(eqx.Module):
+class Model(eqx.Module, Tabular):
     """Named variables and their correlations: a pytree whose leaves are all arrays.
 
     Each value of `variables` is a distribution (SciPy's too), a `Vector`, a constant, or a

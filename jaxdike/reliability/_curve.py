@@ -12,6 +12,7 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from .._errors import InputError
+from .._notebook import Tabular
 from ..compiled import kernel
 from ..probability import (
     Distribution,
@@ -28,7 +29,7 @@ from ._result import Result
 _WARNING_SHARE = 0.05
 
 
-class Fragility(eqx.Module):
+class Fragility(eqx.Module, Tabular):
     """The reliability index at each of some levels of a load.
 
     `fragility` computes one, and `Fragility(levels, beta)` takes one that you have. Between its

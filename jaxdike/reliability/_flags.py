@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from .._notebook import Tabular
 from ..probability import is_traced, namespace
 
 
@@ -175,7 +176,7 @@ def nan_flags(nan_share: Array, pf: Array) -> Array:
     return raised({Flag.NAN_MATTERS: matters, Flag.NAN_SEEN: ~matters & (nan_share > 1e-6 * pf)})
 
 
-class Flagged(eqx.Module):
+class Flagged(eqx.Module, Tabular):
     """A result, or a batch of them, with a field `_flags`."""
 
     @property

@@ -2,6 +2,7 @@
 
 from . import documents
 from ._files import check_folder, result_files, write_files
+from ._html import in_notebook
 from ._inputs import Inputs
 from ._json import to_json
 from ._measures_file import read_measures

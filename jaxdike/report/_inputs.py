@@ -120,7 +120,7 @@ def _variables(case: Case) -> list[tuple[str, str, str]]:
     for name, value in case.model.variables.items():
         if value is NO_LOAD.annual:
             continue
-        text = _describe(value)
+        text = described(value)
         if name in case.correlation_lengths:
             text += f"; correlation length {case.correlation_lengths[name]:g} m"
             if residual := case.residual_correlations.get(name):
@@ -137,7 +137,7 @@ def _variables(case: Case) -> list[tuple[str, str, str]]:
     return list(dict.fromkeys(rows))
 
 
-def _describe(value: Any) -> str:
+def described(value: Any) -> str:
     if isinstance(value, Distribution):
         return _shortened(" ".join(repr(value).split()))
     return "follows from other variables" if callable(value) else f"{np.asarray(value).item():.6g}"

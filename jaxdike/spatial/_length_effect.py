@@ -7,6 +7,7 @@ from typing import Any
 
 from jax import Array
 
+from .._notebook import Tabular
 from .._progress import watched
 from ..probability import Model
 from ..reliability import Result, with_failure_modes
@@ -17,7 +18,7 @@ from ._section import Failures, Section, without_effect
 
 
 @dataclass(frozen=True)
-class LengthEffect:
+class LengthEffect(Tabular):
     """A section's probability of failure by two methods, and that of one cross-section."""
 
     cross_section: Result

@@ -8,12 +8,13 @@ from typing import Any
 from scipy import special
 
 from .._errors import listed
+from .._notebook import Tabular
 from ..design import Candidate, CostOfSafety, DesignGrid, Optimum, RingCandidate
 from ..dike import Task
 from ._question import heading
 
 
-class Designed:
+class Designed(Tabular):
     """The verdict on a design, of a section or of a ring."""
 
     task: Task

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._notebook import Tabular
 from ..casefile import RISE
 from ..deterioration import Lifetime, Paths
 from ._question import heading
@@ -15,7 +16,7 @@ _QUANTILES = (0.05, 0.5, 0.95)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Outlook:
+class Outlook(Tabular):
     """One section over the years. Entry t - 1 of an array belongs to year t.
 
     Attributes:

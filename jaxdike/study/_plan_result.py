@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._notebook import Tabular
 from ._question import heading
 
 
@@ -61,7 +62,7 @@ class Schedule:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Plan(Schedule):
+class Plan(Schedule, Tabular):
     """The best schedule that was found, beside others.
 
     Attributes:

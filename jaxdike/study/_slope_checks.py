@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
+from .._notebook import Tabular
 from ..mechanisms import Drawing
 from ..reliability import Result
 from ._question import heading
@@ -55,7 +56,7 @@ class SlopeCheck:
 
 
 @dataclass(frozen=True, kw_only=True)
-class SlopeChecks:
+class SlopeChecks(Tabular):
     """The calculations of a file, or of each file in a folder.
 
     Attributes:

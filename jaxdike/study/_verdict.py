@@ -3,11 +3,13 @@
 import math
 from typing import Any
 
+from .._notebook import Tabular
+
 # The half width of the 95% interval, in standard errors.
 _CONFIDENCE = 1.96
 
 
-class Judged:
+class Judged(Tabular):
     """For an answer with `pf`, `cov`, `converged`, `target`, and a share `_unseen` of pf."""
 
     @property

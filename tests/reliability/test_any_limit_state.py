@@ -1,5 +1,6 @@
 """Limit states that JAX differentiates in one mode, or in none."""
 
+import dataclasses
 import math
 
 import jax
@@ -115,12 +116,12 @@ def test_a_case_a_lifetime_and_a_length_take_them_too(subtract):
     along = jd.spatial.length_effect(z, model, length=1.0, correlation_lengths={"r": 1000.0})
     assert along.cross_section.pf == pytest.approx(exact, rel=0.06)
 
-    def assessed(subtract):
-        case = jd.study.load_case("piping").with_mechanism(
-            "own",
-            lambda x: subtract(x["r"], x["water_level"]),
-            variables={"r": jd.Normal(mean=3.0, std=0.2)},
-        )
-        return jd.study.assess(case, target_cov=0.02).pf
-
-    assert assessed(subtract) == pytest.approx(assessed(jnp.subtract), rel=0.06)
+    plain = dataclasses.replace(jd.study.load_case("piping"), mechanisms={}, length=None)
+    case = plain.with_mechanism(
+        "own",
+        lambda x: subtract(x["r"], x["water_level"]),
+        variables={"r": jd.Normal(mean=3.0, std=0.2)},
+    )
+    levels = np.linspace(1, 5, 2001)
+    exact = np.trapezoid(strength.pdf(levels) * case.load.annual.sf(levels), levels)
+    assert jd.study.assess(case, target_cov=0.02).pf == pytest.approx(exact, rel=0.06)

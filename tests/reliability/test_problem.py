@@ -1,4 +1,5 @@
 import math
+import runpy
 
 import jax
 import jax.numpy as jnp
@@ -83,3 +84,18 @@ def test_text_and_switches_in_args_stay_python_values():
     result = jd.form(limit_state, PLANE, args=("u2", True), check=False)
     assert result.beta == pytest.approx(3.0) and result.alpha["u2"] == pytest.approx(-1.0)
     assert all(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(result))
+
+
+@pytest.mark.parametrize("folder", ["site-packages", "dist-packages"])
+def test_an_error_quotes_the_users_line_wherever_libraries_lie(folder, tmp_path):
+    def module(path, source):
+        path.parent.mkdir(parents=True)
+        path.write_text(source)
+        return runpy.run_path(str(path))["f"]
+
+    library = module(tmp_path / folder / "other" / "f.py", "def f(a):\n    return float(a)\n")
+    with pytest.raises(jd.InputError, match=r'library\(x\["u1"\]\), PLANE\)`'):
+        jd.form(lambda x: library(x["u1"]), PLANE)
+    installed = module(tmp_path / folder / "own" / "f.py", "def f(x):\n    return int(x['u1'])\n")
+    with pytest.raises(jd.InputError, match=r"at `return int\(x\['u1'\]\)`"):
+        jd.form(installed, PLANE)

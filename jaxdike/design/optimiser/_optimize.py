@@ -40,6 +40,7 @@ class Optimizer:
         self._max_steps = max_steps
         self._optima: list[np.ndarray] = []
 
+    @watched
     def optimize(self, target_beta: Any) -> Optimum:
         """The cheapest design whose indices all meet `target_beta`, searched from every start."""
         self._refresh()
@@ -47,6 +48,7 @@ class Optimizer:
         outcomes = self._explore(view)
         return report(outcomes, self._bounds, self._analyst.analyses - before)
 
+    @watched
     def cost_of_safety(self, targets: Any) -> CostOfSafety:
         """The least cost for each of a list of targets, and its slope d cost / d target.
 
@@ -76,6 +78,7 @@ class Optimizer:
             optima,
         )
 
+    @watched
     def risk_optimum(
         self, damage: float, discount_rate: float, horizon: float | None = None
     ) -> Optimum:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._notebook import Tabular, as_html
 from ._analysis import Analysis
 from ._bounds import Bounds
 from ._search import SearchEnd, safe, usable
@@ -20,7 +21,7 @@ class Path(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Optimum:
+class Optimum(Tabular):
     """The best design found. Its cost and indices are those of the unsmoothed model.
 
     Attributes:
@@ -64,6 +65,9 @@ class CostOfSafety(NamedTuple):
     slope: np.ndarray
     converged: np.ndarray
     optima: tuple[Optimum, ...]
+
+    def _repr_html_(self) -> str | None:
+        return as_html(self)
 
 
 def sound(outcome: SearchEnd) -> bool:

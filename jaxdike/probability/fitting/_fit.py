@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._errors import InputError
+from ..._notebook import Tabular
 from .._distribution import Distribution
 from .._parameters import as_numbers, show
 from . import _tabulated
@@ -17,7 +18,7 @@ from ._posterior import Posterior, posterior
 _DIFFERENCE = 1e-6  # in the coordinates, for the slopes of the parameters
 
 
-class Fit:
+class Fit(Tabular):
     """A distribution that was fitted to data, and how uncertain that leaves it.
 
     `jd.GeneralizedExtreme.fit(values)` makes one, and so does `fit` of the other distributions.

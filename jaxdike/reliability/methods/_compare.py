@@ -1,12 +1,12 @@
 """Sets methods side by side, and says where they disagree."""
 
 import dataclasses
-import html
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from ..._errors import InputError, suggest
+from ..._notebook import Tabular
 from ..._progress import watched
 from ...probability import Model
 from .._problem import LimitState
@@ -48,7 +48,7 @@ def disagreement(result: Result, reference: Result) -> str | None:
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
-class Comparison:
+class Comparison(Tabular):
     """Results by method. It prints as a table, in a terminal and in a notebook.
 
     Attributes:
@@ -76,8 +76,8 @@ class Comparison:
         unchecked = [] if self.reference else ["No sampler converged, so nothing is confirmed."]
         return (*unchecked, *self.disagreements.values(), *own)
 
-    def _rows(self) -> list[tuple[str, ...]]:
-        return [
+    def _rows(self) -> Sequence[tuple[str, ...]]:
+        return [_HEADER] + [
             (
                 name,
                 f"{float(r.pf):.3e}",
@@ -99,18 +99,10 @@ class Comparison:
         )
 
     def __repr__(self) -> str:
-        rows = [_HEADER, *self._rows()]
+        rows = self._rows()
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
         return "\n".join([*lines, *(f"Warning: {text}" for text in self.warnings)])
-
-    def _repr_html_(self) -> str:
-        def row(tag: str, cells: Sequence[str]) -> str:
-            return "<tr>" + "".join(f"<{tag}>{html.escape(c)}</{tag}>" for c in cells) + "</tr>"
-
-        body = row("th", _HEADER) + "".join(row("td", cells) for cells in self._rows())
-        warnings = "".join(f"<p><b>Warning:</b> {html.escape(t)}</p>" for t in self.warnings)
-        return f"<table>{body}</table>{warnings}"
 
 
 @watched

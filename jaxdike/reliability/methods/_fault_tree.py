@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from ..._errors import InputError
+from ..._notebook import Tabular
 from ..._progress import watched
 from ...probability import Model
 from .._problem import LimitState, as_margin
@@ -21,7 +22,7 @@ from ._automatic import failure_probability
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
-class FaultTree:
+class FaultTree(Tabular):
     """A system's probability of failure, and what its parts have to do with it.
 
     Attributes:
