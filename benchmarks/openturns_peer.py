@@ -17,12 +17,16 @@ def _marginal(kind: str, mean: float, std: float) -> Any:
     return parameters(mean, std).getDistribution()
 
 
-def event(entry: dict[str, Any]) -> Any:
+def _symbolic(entry: dict[str, Any]) -> Any:
     # The parser ignores letter case, so d and D would be one variable.
     renamed = {variable[0]: f"v{i}" for i, variable in enumerate(entry["variables"])}
     words = renamed | {"maximum": "max", "minimum": "min", "pi": "pi_"}
     formula = re.sub(r"\b[A-Za-z]\w*", lambda m: words.get(m[0], m[0]), entry["limit_state"])
-    function = ot.SymbolicFunction(list(renamed.values()), [formula.replace("**", "^")])
+    return ot.SymbolicFunction(list(renamed.values()), [formula.replace("**", "^")])
+
+
+def event(entry: dict[str, Any], function: Any = None) -> Any:
+    function = _symbolic(entry) if function is None else function
     joint = ot.JointDistribution([_marginal(*rest) for _, *rest in entry["variables"]])
     margin = ot.CompositeRandomVector(function, ot.RandomVector(joint))
     return ot.ThresholdEvent(margin, ot.Less(), 0.0)
@@ -51,9 +55,9 @@ def form(failure: Any) -> Any:
     return algorithm.getResult()
 
 
-def form_and_importance_sampling(failure: Any, target_cov: float) -> float:
+def form_and_importance_sampling(failure: Any, target_cov: float, block: int = 1000) -> float:
     algorithm = ot.PostAnalyticalImportanceSampling(form(failure))
-    return _simulate(algorithm, 10**7, target_cov, block=1000)
+    return _simulate(algorithm, 10**7, target_cov, block)
 
 
 def sampling_around(failure: Any, centre: Any, target_cov: float) -> tuple[float, float]:
