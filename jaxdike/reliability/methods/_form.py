@@ -16,7 +16,16 @@ from .._flags import FATAL, Flag, raised
 from .._kernels import Margin, execute, single_precision
 from .._problem import LimitState, Problem, by_differences, prepare
 from .._result import Result, Summary, make_result, unit
-from ..search import FEW_SAMPLES, DesignPoints, Found, check_sample, locate, spot_check, starts_for
+from ..search import (
+    FEW_SAMPLES,
+    STARTS,
+    DesignPoints,
+    Found,
+    check_sample,
+    locate,
+    spot_check,
+    starts_for,
+)
 
 _FURTHER_SHARE = 0.1
 _DOUBTS = FATAL | Flag.OFF
@@ -29,7 +38,7 @@ def form(
     model: Model,
     *,
     args: tuple[Any, ...] = (),
-    starts: int | None = None,
+    starts: int = STARTS,
     check: bool = True,
 ) -> Result:
     """Approximate the failure domain by a plane through its most likely point.
@@ -42,8 +51,8 @@ def form(
         limit_state: `limit_state(x, *args)` of the dict of variables; negative at failure.
         model: The variables.
         args: Further arguments of the limit state. New values compile nothing.
-        starts: The number of points to search from: 9 by default, and for a black box the
-            origin and what its probes find. One is enough for a single failure mode.
+        starts: The number of points to search from. One is enough for a single failure mode.
+            Unless this is given, a black box is searched from the origin and what probes find.
         check: Compare the answer with 1,024 samples around the design points, or 128 of a black
             box, and warn if they disagree.
     """
@@ -52,7 +61,7 @@ def form(
 
 
 def approximate(
-    method: Callable[..., Summary], problem: Problem, starts: int | None, check: bool
+    method: Callable[..., Summary], problem: Problem, starts: int, check: bool
 ) -> Summary:
     """Runs FORM or SORM, and again by finite differences if a loop seems to hide a slope."""
     count = (FEW_SAMPLES,) if problem.how.is_costly else ()

@@ -19,6 +19,7 @@ from .._kernels import check_hosts, is_eager
 from .._problem import LimitState, Problem, as_margin, prepare
 from .._result import Result
 from ..sampling import Seed, as_key
+from ..search import STARTS
 from ._form import form
 from ._importance import importance_sampling
 
@@ -40,7 +41,7 @@ def fragility(
     levels: ArrayLike,
     args: tuple[Any, ...] = (),
     method: Literal["auto", "form", "sampling"] = "auto",
-    starts: int | None = None,
+    starts: int = STARTS,
     check: bool = True,
     samples: int | None = None,
     target_cov: float | None = None,

@@ -17,7 +17,7 @@ from .._flags import Flag, raised
 from .._kernels import Margin, frozen
 from .._problem import LimitState, prepare
 from .._result import History, Result, Summary, make_result
-from ..search import DesignPoints, Found, locate
+from ..search import STARTS, DesignPoints, Found, locate
 from ._form import approximate, checked, face_points, face_weights, faces, summarise
 
 _FLATTEST = 0.05
@@ -30,7 +30,7 @@ def sorm(
     model: Model,
     *,
     args: tuple[Any, ...] = (),
-    starts: int | None = None,
+    starts: int = STARTS,
     check: bool = True,
 ) -> Result:
     """Correct FORM for the curvature of the limit state, from its exact Hessian.

@@ -30,7 +30,12 @@ from ..sampling import Mixture, whole_number
 from ._search import Found, nothing_found, search
 from ._spot_check import FEW_SAMPLES, check_sample
 
-STARTS, _FEW_STARTS = 9, 5
+
+class _Default(int):
+    """A number that the user did not choose."""
+
+
+STARTS, _FEW_STARTS = _Default(9), 5
 _SAME_POINT = 0.3
 _MOST_ROUNDS = 3
 _WORTH_KEEPING = 1e-3
@@ -77,11 +82,10 @@ def default_starts(dimension: int, count: int = STARTS) -> np.ndarray:
     return np.concatenate([0.01 * directions[-1:], radius * pairs])[:count]
 
 
-def starts_for(problem: Problem, count: int | None = None) -> Any:
+def starts_for(problem: Problem, count: int = STARTS) -> Any:
     """The default starts, and for a system the design point of each of its branches."""
-    number = whole_number("starts", STARTS if count is None else count, 1, 1024)
-    starts = default_starts(problem.dimension, int(number))
-    if count is None and problem.how.is_costly:
+    starts = default_starts(problem.dimension, int(whole_number("starts", count, 1, 1024)))
+    if count is STARTS and problem.how.is_costly:
         # Copies cost no calls, and keep room for the searches that the probes will start.
         starts = np.repeat(starts[:1], _FEW_STARTS, axis=0)
     system = problem.limit_state
