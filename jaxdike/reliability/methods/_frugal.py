@@ -15,6 +15,8 @@ _PROBES = 256
 _CHUNK, _GROUP, _LEAST = 128, 32, 1024
 _MOST_DIMENSIONS = 32
 _FIRST_ATTEMPT = 2048
+# Wider components cost a tenth in variance, and spare the rare large weight that prolongs a run.
+_WIDENING, _MOST_WIDENING = 0.22, 0.1
 # The variance of one sample over pf squared. Around a plane it is about 1.25 beta.
 _POOR = 12.0
 _FITTING_CHUNK = 256
@@ -25,7 +27,10 @@ def few_samples(mixture: Mixture, budget: Budget) -> tuple[Importance, Budget]:
     dimension = mixture.centres.shape[1]
     spreads = dimension <= _MOST_DIMENSIONS and not is_traced(budget.samples)
     net = sobol_net(dimension + 1)[:, :_GROUP] if spreads and budget.samples >= _LEAST else None
-    return Importance(_CHUNK, net, mixture), budget._replace(least=np.asarray(_LEAST))
+    is_last = np.arange(len(mixture.scales)) == len(mixture.scales) - 1
+    widening = np.where(is_last, 1, 1 + min(_WIDENING / dimension**0.5, _MOST_WIDENING))
+    wider = Mixture(mixture.centres, mixture.scales * widening, mixture.weights)
+    return Importance(_CHUNK, net, wider), budget._replace(least=np.asarray(_LEAST))
 
 
 class Frugal(Plan):
