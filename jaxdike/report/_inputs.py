@@ -12,7 +12,7 @@ from .._errors import listed
 from ..casefile import NO_LOAD
 from ..dike import Case, Ring
 from ..mechanisms import QUANTITIES, Input
-from ..probability import Distribution, Fit
+from ..probability import Distribution, Fit, Vector
 from ..tables import decode
 from ._document import Listing, Plot
 from .plots import plot_return_levels
@@ -138,9 +138,12 @@ def _variables(case: Case) -> list[tuple[str, str, str]]:
 
 
 def described(value: Any) -> str:
-    if isinstance(value, Distribution):
+    if isinstance(value, Distribution | Vector):
         return _shortened(" ".join(repr(value).split()))
-    return "follows from other variables" if callable(value) else f"{np.asarray(value).item():.6g}"
+    if callable(value):
+        return "follows from other variables"
+    short: Any = {"float_kind": "{:.6g}".format}
+    return np.array2string(np.asarray(value, float), formatter=short, threshold=12)
 
 
 def _shortened(text: str) -> str:

@@ -47,6 +47,17 @@ def test_a_model_shows_its_variables_and_escapes_their_names():
     assert rows(model)[2][1] == "4" and rows(model)[1][1].startswith("Normal(")
 
 
+def test_a_vector_a_table_of_constants_and_a_fit_show_too():
+    field = jd.Vector(jd.Normal(mean=0.0, std=1.0), size=4)
+    model = jd.Model({"k": field, "depths": np.array([1.0, 2.5])})
+    assert rows(model)[1][1].startswith("Vector(") and rows(model)[2][1] == "[1 2.5]"
+    assert rows(jd.form(lambda x: 6 - x["k"].sum(), model))[3][1::2] == [
+        "[1.5 1.5 1.5 1.5]",
+        "100.0%",
+    ]
+    assert rows(jd.Normal.fit(np.arange(21.0)))[1][:2] == ["mean", "10"]
+
+
 def test_a_curve_shows_each_level():
     assert rows(jd.Fragility([1.0, 2.0], [3.0, 0.0]))[1:] == [
         ["1", "3", "0.00135"],
