@@ -24,7 +24,7 @@ class Mechanism(eqx.Module):
     """A limit state of a dike that says what it reads. It is negative on failure.
 
     A subclass gives `inputs` and `__call__`, and keeps its settings in fields. The other methods
-    have defaults that suit a cheap, smooth formula. docs/project/architecture.md has an example.
+    have defaults that suit a cheap, smooth formula. docs/guides/limit-state.md has an example.
 
     Attributes:
         inputs: An `Input` for each variable, by name. It may be a class attribute or a property.
