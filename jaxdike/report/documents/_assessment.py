@@ -22,7 +22,10 @@ _METHODS = {
     "importance_sampling": "Importance sampling",
     "subset_simulation": "Subset simulation",
 }
-_LEGEND = "The answer is that of the direct simulation. The others are there to compare."
+_LEGEND = (
+    "The answer is that of the direct simulation. The others are there to compare: Eq. 14 is an "
+    "approximation from one and two subsections of length x*."
+)
 _APPROXIMATIONS = (
     "That of the whole section is from a direct simulation along its length. Eq. 14 is the "
     "approximation of van Noortwijk et al. (1999), from the probabilities of one and two "
@@ -70,8 +73,8 @@ def _document(answer: Assessment, case: Case | None = None) -> Document:
     lines = assessed(answer) + [
         verdict(f"Failure {probability(o, o.period)}", o.converged, "") for o in answer.periods[1:]
     ]
-    steps = _table(answer, {"Subsections": _subsections, "With lognormal heads": _heads})
-    details = [steps._replace(title="The steps of Eq. 14")] if steps.rows else []
+    steps = _table(answer, {"With lognormal heads": _heads})
+    details = [steps._replace(title="Eq. 14 by the paper's shortcut")] if steps.rows else []
     if case is not None:
         plots.insert(0, fragility_plot(look := CloserLook(case)))
         details.insert(0, _design_point(year, look, result, source))
@@ -130,11 +133,6 @@ def _length(outcome: Outcome) -> Iterator[_Row]:
     yield "Eq. 14 (Markov)", with_error(markov.pf, markov.cov)
     if not math.isnan(markov.pf):
         yield "Eq. 14 / direct", figure(effect.ratio, ".2f")
-
-
-def _subsections(outcome: Outcome) -> Iterator[_Row]:
-    if outcome.length_effect is not None and not math.isnan(outcome.length_effect.markov.pf):
-        markov = outcome.length_effect.markov
         yield "x* (one subsection)", f"{markov.subsection_length:,.4g} m"
         yield "p(x*)", figure(markov.p1)
         yield "p(2x*)", figure(markov.p2)
