@@ -55,7 +55,7 @@ def main() -> None:
                 for p in problems
             ]
             result = [run() for run in runs][-1]
-            small, large = fastest(*runs, repeats=3)
+            small, large = fastest(*runs, repeats=2)
             print(
                 f"| {limit_state.__name__} | {method.__name__} | {small:.3f} | {large:.3f} "
                 f"| {large / small:.1f} | {float(result.pf) / special.ndtr(-BETA):.4f} "

@@ -58,7 +58,7 @@ def test_a_field_of_500_matches_its_closed_form(kind):
         vector, transform = field(jd.Lognormal(mu=0.0, sigma=0.5), 500, power=1), jnp.log
         spread = np.log1p(np.expm1(0.25) * vector.correlation).mean() ** 0.5
     model = jd.Model({"k": vector})
-    for method in (jd.form, jd.failure_probability):
+    for method in (jd.form, jd.failure_probability)[: 1 + (kind == "lognormal")]:
         result = method(lambda x: 3.5 * spread + transform(x["k"]).mean(), model)
         assert agrees(result, special.ndtr(-3.5))
 

@@ -138,7 +138,7 @@ class Converted(Distribution):
 
     def _cell(self, column: int, value: Array) -> list[Array]:
         cells = jnp.asarray(self.cells)
-        index = jnp.searchsorted(cells[1:, column], value, "right", method="scan_unrolled")
+        index = jnp.searchsorted(cells[1:, column], value, "right")
         return [cells[index, i] for i in range(cells.shape[1])]
 
     def from_log_tails(self, logcdf: Array, logsf: Array) -> Array:
@@ -155,10 +155,12 @@ class Converted(Distribution):
         y = self.stretch.y(jnp.where(below | above, self.stretch.x(jnp.zeros(())), x))
         start, width, *cubic = self._cell(-1, y)
         share = (y - cubic[3]) / (cubic[0] + cubic[1] + cubic[2])
-        for _ in range(_NEWTON_STEPS):
+
+        def newton(_: Array, share: Array) -> Array:
             value, slope = _cubic(cubic, share)
-            share -= (value - y) / slope
-        t = start + width * share
+            return share - (value - y) / slope
+
+        t = start + width * jax.lax.fori_loop(0, _NEWTON_STEPS, newton, share)
         return (
             jnp.where(below, -jnp.inf, jnp.where(above, 0.0, jax.nn.log_sigmoid(t))),
             jnp.where(above, -jnp.inf, jnp.where(below, 0.0, jax.nn.log_sigmoid(-t))),

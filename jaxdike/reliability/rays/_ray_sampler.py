@@ -23,17 +23,25 @@ from ._radius import radius_mean, radius_moment, radius_pdf, radius_sf
 from ._rays import Rays, Space
 
 _LENGTH_PER_PASS = 9.0
+# Along a ray, each of n variables moves by 1 / sqrt(n) of a step. Beyond this many, steps grow
+# with sqrt(n), so that the number of passes does not.
+_MANY_VARIABLES = 100
 _FINEST = 64
 _UNSEEN_SHARE = 1e-6
 _SCAN_AGREEMENT = 1e-3
 
 
 class Ladder(NamedTuple):
-    """The radii that rays may run to, and the probability that lies beyond each."""
+    """The radii that rays may run to, and the probability that lies beyond each.
+
+    Attributes:
+        stride: The length that one pass of the coarsest scan covers.
+    """
 
     reach: Array
     unseen: Array
     capped: Array
+    stride: Array
 
 
 class Tuning(NamedTuple):
@@ -118,14 +126,15 @@ def _ladder(freedom: int, max_radius: Array) -> Ladder:
     digits = (12, 18, 27, 34) if single_precision() else (12, 18, 27, 40, 80, 160, 300)
     radii = np.sqrt(2 * gammainccinv(freedom / 2, 10.0 ** -np.array(digits)))
     reach = xp.minimum(radii, max_radius)
-    return Ladder(reach, radius_sf(reach, freedom), max_radius < radii[-1])
+    stride = xp.asarray(_LENGTH_PER_PASS * math.sqrt(max(freedom / _MANY_VARIABLES, 1)), float)
+    return Ladder(reach, radius_sf(reach, freedom), max_radius < radii[-1], stride)
 
 
 @bookkeeping
 def _scan_settings(ladder: Ladder, tuning: Tuning) -> tuple[Array, Array]:
     xp = namespace(ladder, tuning)
     reach = ladder.reach[tuning.level]
-    return reach, xp.ceil(reach / _LENGTH_PER_PASS).astype(int) * tuning.fineness
+    return reach, xp.ceil(reach / ladder.stride).astype(int) * tuning.fineness
 
 
 @bookkeeping
