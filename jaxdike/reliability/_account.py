@@ -3,6 +3,7 @@
 import contextvars
 import dataclasses
 import functools
+import logging
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
@@ -16,13 +17,18 @@ from ._differentiation import Differentiation
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 _current: contextvars.ContextVar["_Account"] = contextvars.ContextVar("account")
+_CALLBACK_LOG = logging.getLogger("jax._src.callback")
 
 
-@dataclasses.dataclass
+@dataclasses.dataclass(eq=False)
 class _Account:
     ledger: Ledger = dataclasses.field(default_factory=Ledger)
     boxes: list[BlackBox] = dataclasses.field(default_factory=list)
     slopes: tuple[str, ...] = ()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        """Keeps JAX from logging an error that is about to be raised."""
+        return self.ledger.fatal is None
 
     def settle(self, answer: Any, takes_slopes: bool) -> Any:
         """The answer, a `Result` or what has one as its `result`, with steps and remarks."""
@@ -56,6 +62,7 @@ def accounted(takes_slopes: bool = True) -> Callable[[Method], Method]:
             if _current.get(None):
                 return method(*args, **named)
             token = _current.set(account := _Account())
+            _CALLBACK_LOG.addFilter(account)
             try:
                 return account.settle(method(*args, **named), takes_slopes)
             except BaseException:
@@ -65,6 +72,7 @@ def accounted(takes_slopes: bool = True) -> Callable[[Method], Method]:
                 raise
             finally:
                 _current.reset(token)
+                _CALLBACK_LOG.removeFilter(account)
                 for box in account.boxes:
                     box._ledger = None
 

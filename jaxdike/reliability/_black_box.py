@@ -2,6 +2,7 @@
 
 import dataclasses
 import logging
+import math
 import numbers
 import threading
 from collections.abc import Callable, Hashable, Mapping
@@ -21,6 +22,10 @@ from ._differentiation import equations
 _STEP = 0.1
 # Searches and padded batches return to a point, but never to an old one.
 _REMEMBERED = 2**16
+# A function that has raised at so many points, and answered at none, has a fault of its own.
+_HOPELESS = 100
+# A solver's steps may depend a little on its batch: by this share of the margins' scatter.
+_MIXING, _LARGE_BATCH = 0.1, 64
 
 
 @dataclasses.dataclass
@@ -36,12 +41,18 @@ class Ledger:
     """
 
     calls: int = 0
+    answers: int = 0
     errors: int = 0
     first_error: str = ""
     fatal: BaseException | None = None
     is_closed: bool = False
+    checked: set[Hashable] = dataclasses.field(default_factory=set)
     kinds: dict[Hashable, int] = dataclasses.field(default_factory=dict)
     known: dict[Hashable, float] = dataclasses.field(default_factory=dict)
+
+    @property
+    def is_hopeless(self) -> bool:
+        return not self.answers and self.errors >= _HOPELESS
 
     @property
     def warnings(self) -> list[str]:
@@ -49,6 +60,7 @@ class Ledger:
             f"The black box raised an error at {self.errors:,} points, which count as NaN. "
             f"The first was {self.first_error}."
         )
+        text += " It never answered, so the other points were not tried." * self.is_hopeless
         return [text] if self.errors else []
 
 
@@ -59,10 +71,13 @@ class BlackBox:
         calls: At how many points the function has been evaluated, in all.
     """
 
-    def __init__(self, function: Callable[..., Any], batched: bool, step: float) -> None:
+    def __init__(
+        self, function: Callable[..., Any], batched: bool, costly: bool, step: float
+    ) -> None:
         self.calls = 0
         self.__name__ = getattr(function, "__name__", "")
         self._function, self._is_batched, self._step = function, batched, step
+        self._is_costly = costly
         self._ledger: Ledger | None = None
         # An outside program seldom bears two runs at once.
         self._lock = threading.RLock()
@@ -94,7 +109,7 @@ class _Call:
         leads = [a.shape[: a.ndim - rank] for a, rank in zip(arrays, self.ranks, strict=True)]
         batch = np.broadcast_shapes(*leads)
         rows = [
-            np.broadcast_to(a, batch + own).reshape(-1, *own)
+            np.broadcast_to(a, batch + own).reshape(math.prod(batch), *own)
             for a, own in ((a, a.shape[len(lead) :]) for a, lead in zip(arrays, leads, strict=True))
         ]
         with self.box._lock:
@@ -132,11 +147,12 @@ class _Call:
             groups.setdefault(tuple(args) if self.box._is_batched else i, []).append(i)
         for group in groups.values():
             z = self._evaluate(rows, group, ledger)
+            self._check_batch(rows, group, z, ledger)
             ledger.known.update(zip((keys[i] for i in group), z, strict=True))
         return np.array([ledger.known.get(key, np.nan) for key in keys])
 
     def _evaluate(self, rows: list[np.ndarray], group: list[int], ledger: Ledger) -> list[float]:
-        if ledger.is_closed:
+        if ledger.is_closed or ledger.is_hopeless:
             return [np.nan] * len(group)
         box = self.box
         point, args = self._unpacked([_plain(a[group[0]]) for a in rows])
@@ -154,7 +170,26 @@ class _Call:
             ledger.errors += 1
             ledger.first_error = ledger.first_error or _quoted(error, point)
             return [np.nan]
+        ledger.answers += len(group)
         return _as_margins(z, len(group), box._is_batched)
+
+    def _check_batch(
+        self, rows: list[np.ndarray], group: list[int], z: list[float], ledger: Ledger
+    ) -> None:
+        """In a first small batch and a first large one, two points must give the same alone."""
+        finite, kind = np.flatnonzero(np.isfinite(z)), (self.box, len(group) >= _LARGE_BATCH)
+        if len(finite) < 2 or kind in ledger.checked:
+            return
+        ledger.checked.add(kind)
+        scatter = np.std(np.take(z, finite))
+        for place in finite[[0, len(finite) // 2]]:
+            [alone] = self._evaluate(rows, [group[place]], ledger)
+            if abs(alone - z[place]) > _MIXING * scatter + 1e-6 * abs(alone):
+                raise InputError(
+                    f"The black box gives {z[place]:.6g} for a point in a batch, and {alone:.6g} "
+                    "for that point alone. The first axis of each array runs over the points: "
+                    "write `.mean(axis=-1)` for `.mean()`, and so on. Nor may it be random."
+                )
 
     def _unpacked(self, values: list[Any]) -> tuple[Values, tuple[Any, ...]]:
         return self.structure.unflatten(values).function()
@@ -171,11 +206,16 @@ def _plain(value: Any) -> Any:
 def _quoted(error: Exception, point: Values) -> str:
     shown = [f"{name}={value:.4g}" for name, value in point.items() if not np.ndim(value)]
     where = f", with {', '.join(shown[:12])}{', ...' * (len(shown) > 12)}" if shown else ""
-    return f"{type(error).__name__}: {error}{place_of(error)}{where}"
+    said = getattr(error, "stderr", None) or ""
+    said = (said.decode(errors="replace") if isinstance(said, bytes) else str(said)).strip()
+    said = f" ({said.splitlines()[-1]})" if said else ""
+    return f"{type(error).__name__}: {error}{said}{place_of(error)}{where}"
 
 
 def _as_margins(z: Any, count: int, is_batched: bool) -> list[float]:
     wanted = "an array with one number for each point" if is_batched else "one number"
+    if np.ma.isMaskedArray(z) and not _is_truth(z):
+        z = np.ma.filled(z.astype(float), np.nan)
     values = np.asarray(float(z) if isinstance(z, numbers.Real) and not _is_truth(z) else z)
     if _is_truth(z):
         raise InputError(
@@ -193,7 +233,7 @@ def _is_truth(z: Any) -> bool:
 
 
 def black_box(
-    function: Callable[..., Any], *, batched: bool = False, step: float = _STEP
+    function: Callable[..., Any], *, batched: bool = False, costly: bool = True, step: float = _STEP
 ) -> BlackBox:
     """A limit state from a function that need not be JAX: NumPy, SciPy or an outside program.
 
@@ -205,17 +245,20 @@ def black_box(
     Args:
         function: `function(x, *args)` of a dict of floats; negative at failure. It must give the
             same answer for the same point. It is never called twice at once.
-        batched: The dict holds arrays with an entry for each point, and the function returns one.
-            It may then run its points side by side.
+        batched: The dict holds arrays of shape (points,), or (points, size) for a `Vector`, and
+            the function returns shape (points,). It may then run its points side by side.
+        costly: False if some 500,000 calls are no burden. The methods then look for failure modes
+            as thoroughly as they do in JAX.
         step: Of the finite differences, in standard deviations. Raise it for a noisy program.
     """
     if not callable(function):
         raise InputError(f"black_box got a {type(function).__name__}. Give a function.")
-    if not isinstance(batched, bool):
-        raise InputError(f"batched is {batched!r}. Give True or False.")
+    for name, switch in (("batched", batched), ("costly", costly)):
+        if not isinstance(switch, bool):
+            raise InputError(f"{name} is {switch!r}. Give True or False.")
     if _is_truth(step) or not eqx.is_array_like(step) or np.ndim(step) or not 0 < step <= 1:
         raise InputError(f"step is {step!r}. Give standard deviations, above 0 and at most 1.")
-    return BlackBox(function, batched, float(step))
+    return BlackBox(function, batched, costly, float(step))
 
 
 def boxes_in(jaxpr: Any) -> list[BlackBox]:

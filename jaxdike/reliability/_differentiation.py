@@ -24,11 +24,13 @@ Mode = Literal["both", "reverse", "forward", "differences"]
 Function = Callable[..., Array]
 
 _CALLBACKS = {"pure_callback", "io_callback", "ffi_call"}
+_VECTORISED = ("expand_dims", "broadcast_all")
 # Only code with one of these is tried out, since that takes as long as tracing it several times.
 _DOUBTFUL = {"while", "custom_vjp_call", "custom_vmap_call", "eig", "regularized_incomplete_beta"}
 # Central differences, in standard deviations: good to five digits, also on a float32 callback.
 STEP = 0.01
-# And as a share of any other number, which counts as zero below the second figure.
+# For any other number it is a share: the square of that step, and at least this. A number counts
+# as zero below the second figure.
 _SHARE, _NOTHING = 1e-4, 1e-12
 _REMEMBERED = 1024
 
@@ -47,7 +49,8 @@ class Differentiation:
         varied: For each array, whether it can carry a derivative.
         step: Of finite differences in the first array, if that is a point of normal space.
         one_by_one: Whether the function refuses `vmap`.
-        is_costly: Whether it calls code outside JAX, so that evaluations are to be spared.
+        is_costly: Whether it calls outside JAX point by point, or a costly black box, so that
+            evaluations are to be spared.
     """
 
     mode: Mode = "both"
@@ -118,7 +121,7 @@ class Differentiation:
 
         if self.mode != "differences":
             return (jax.jacfwd if self.mode == "forward" else jax.jacrev)(of_flat)(flat)
-        share = max(_SHARE, float(jnp.finfo(flat.dtype).eps) ** (1 / 3))
+        share = max(_SHARE, (self.step or 0) ** 2, float(jnp.finfo(flat.dtype).eps) ** (1 / 3))
         steps = share * jnp.where(abs(flat) > _NOTHING, abs(flat), 1)
         if self.step and moving[0] == 0:
             steps = steps.at[: arrays[0].size].set(self.step)
@@ -152,19 +155,24 @@ _found: dict[Hashable, Differentiation] = {}
 
 
 def differentiation_of(
-    jaxpr: Any, function: Function, arrays: Sequence[Any], step: float | None = None
+    jaxpr: Any,
+    function: Function,
+    arrays: Sequence[Any],
+    step: float | None = None,
+    is_costly: bool = False,
 ) -> Differentiation:
     """The best way that works for `function(*arrays)`, whose operations are those of `jaxpr`.
 
     With a `step`, the first array is a point of normal space.
     """
-    calls_out = any(e.primitive.name in _CALLBACKS for e in equations(jaxpr))
-    if not calls_out and not any(e.primitive.name in _DOUBTFUL for e in equations(jaxpr, False)):
+    callbacks = [e for e in equations(jaxpr) if e.primitive.name in _CALLBACKS]
+    if not callbacks and not any(e.primitive.name in _DOUBTFUL for e in equations(jaxpr, False)):
         return Differentiation()
+    is_costly |= any(e.params.get("vmap_method") not in _VECTORISED for e in callbacks)
     varied = [
         (i == 0 and bool(step)) or (is_traced(a) and _is_real(a)) for i, a in enumerate(arrays)
     ]
-    how = Differentiation("differences", tuple(varied), step, is_costly=calls_out)
+    how = Differentiation("differences", tuple(varied), step, is_costly=is_costly)
     key = program_key(jaxpr), how
     if key not in _found:
         if len(_found) > _REMEMBERED:

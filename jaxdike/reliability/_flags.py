@@ -27,6 +27,7 @@ class Flag(enum.IntFlag):
     CONTRADICTED = enum.auto()
     MODES_UNFINISHED = enum.auto()
     DISCRETE = enum.auto()
+    MANY_POINTS = enum.auto()
     # Of a slope.
     UNSOUND = enum.auto()
     NO_MASS = enum.auto()
@@ -110,6 +111,10 @@ _MESSAGES = {
     Flag.DISCRETE: (
         "The model has a discrete variable. That has no slope, so FORM sees only one of its "
         "outcomes. Use failure_probability, which sums over them."
+    ),
+    Flag.MANY_POINTS: (
+        "Each search ended at another design point, so there may be more than {pf:.3g} counts. "
+        "Raise starts, or use a sampling method."
     ),
     Flag.RARE_OUTCOME: (
         "A discrete variable was sampled, and no slope leads to a rare outcome of it, so {pf:.3g} "

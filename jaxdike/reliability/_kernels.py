@@ -19,7 +19,7 @@ from jax import Array
 from ..compiled import brief_kernel, kernel
 from ..probability import is_traced, log_ndtr, namespace, special
 from ._devices import Split, is_tracing, require_same_on_all_hosts, sharded
-from ._differentiation import Differentiation
+from ._differentiation import STEP, Differentiation
 from ._problem import Problem, of_arrays
 
 T = TypeVar("T")
@@ -55,6 +55,11 @@ class Margin:
     def along(self, path: Callable[[Array], Array], radius: Array) -> tuple[Array, Array]:
         """The value at `path(radius)`, and its slope in the radius."""
         return self.how.along(of_arrays(self.recipe.structure), path, radius, *self.arrays)
+
+    def finer(self) -> "Margin":
+        """With finite differences a tenth as wide."""
+        how = dataclasses.replace(self.how, step=(self.how.step or STEP) / 10)
+        return Margin(self.arrays, _recipe(self.recipe.structure, how))
 
     @property
     def how(self) -> Differentiation:

@@ -137,7 +137,8 @@ def prepare(limit_state: LimitState, model: Model, args: Any) -> Problem:
     program = Program.of(_margin, problem, origin := np.zeros(model.dimension))
     (arrays, structure), boxes = jax.tree.flatten(program), boxes_in(program.code.jaxpr)
     step = max((box._step for box in boxes), default=STEP)
-    how = differentiation_of(program.code.jaxpr, of_arrays(structure), [origin, *arrays], step)
+    function, is_costly = of_arrays(structure), any(box._is_costly for box in boxes)
+    how = differentiation_of(program.code.jaxpr, function, [origin, *arrays], step, is_costly)
     enter(how, boxes)
     return dataclasses.replace(problem, program=program, how=how)
 
@@ -195,7 +196,8 @@ def declare(limit_state: LimitState, model: Model, args: Any) -> Problem:
         except TypeError as error:
             raise InputError(
                 f"The limit state cannot be called with the variables and {len(args)} more "
-                f"argument(s): {error}. Pass its further arguments as args=(...)."
+                f"argument(s): {error}. It takes one dict of all the variables, as in "
+                "`lambda x: x['a'] - x['b']`. Pass its further arguments as args=(...)."
             ) from None
     limit_state = jax.tree.map(lambda leaf: _traceable(leaf, (float,)), limit_state)
     args = jax.tree.map(lambda leaf: _traceable(leaf, (float, int)), tuple(args))

@@ -77,6 +77,15 @@ def test_a_bisection_does_not_hide_its_variable_from_form():
     assert "differences" in found.steps[0]
 
 
+@pytest.mark.slow
+def test_nor_from_a_fragility_curve():
+    def z(x):
+        return by_bisection(3.0, 0.2 * x["u1"]) - x["u2"] - x["u3"]
+
+    curve = jd.fragility(z, standard_normals(3), load="u3", levels=[0.0, 1.0])
+    assert curve.beta == pytest.approx(np.array([3, 2]) / math.hypot(0.2, 1), abs=1e-4)
+
+
 def test_a_plain_limit_state_says_nothing_of_its_slopes():
     assert jd.form(lambda x: 3 - x["u1"], PLANE).steps == ()
 

@@ -89,6 +89,62 @@ def test_a_mode_that_is_hidden_at_the_origin_is_found():
     assert "further design points" in " ".join(jd.form(box, PLANE).warnings)
 
 
+def corner(x):
+    return np.max([1.6 - x["u2"], 1.8 - x["u3"], 2.0 - x["u4"]], axis=0)
+
+
+def plane(x):
+    return 0.1 * (4.5 - x["u1"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
+def test_a_corner_is_not_lost_beside_a_plane_with_a_smaller_margin(seed):
+    model, pf = standard_normals(5), stats.norm.sf(4.5) + stats.norm.sf([1.6, 1.8, 2.0]).prod()
+    options = {"target_cov": 0.08, "seed": seed}
+    apart = jd.series(*(jd.black_box(z, batched=True) for z in (plane, corner)))
+    assert agrees(jd.failure_probability(apart, model, **options), pf)
+    assert jd.form(apart, model).beta == pytest.approx(math.hypot(1.6, 1.8, 2.0), rel=0.03)
+    for costly in (True, False):
+        box = jd.black_box(lambda x: np.minimum(plane(x), corner(x)), batched=True, costly=costly)
+        found = jd.failure_probability(box, model, **options)
+        assert agrees(found, pf) and ("Spared calls" in found.steps[0]) == costly
+
+
+def test_a_search_converges_on_a_kink():
+    box = jd.black_box(lambda x: max(2.3 - x["u1"], 2.7 - x["u2"]))
+    assert jd.form(box, PLANE, starts=1).beta == pytest.approx(math.hypot(2.3, 2.7), abs=0.01)
+
+
+@pytest.mark.slow
+def test_sorm_says_when_it_has_run_out_of_starts():
+    box = jd.black_box(lambda x: 4 - np.max(list(x.values()), axis=0), batched=True)
+    found = jd.sorm(box, standard_normals(12))
+    assert not found.converged and "another design point" in " ".join(found.warnings)
+
+
+def test_a_batch_that_mixes_its_points_is_refused():
+    model = jd.Model({"h": jd.Normal(0.0, 1.0), "k": jd.Vector(jd.Normal(0.0, 1.0), size=4)})
+    with pytest.raises(jd.InputError, match="for that point alone"):
+        jd.form(jd.black_box(lambda x: 3 + x["k"].mean() - x["h"], batched=True), model)
+    box = jd.black_box(lambda x, none: 3 + x["k"].mean(axis=-1) - x["h"], batched=True)
+    assert jd.form(box, model, args=(np.zeros(0),)).beta == pytest.approx(3 / 1.25**0.5)
+
+
+@pytest.mark.parametrize("batched", [False, True])
+def test_a_masked_value_is_nan(batched):
+    box = jd.black_box(lambda x: 0 * np.ma.sqrt(2 - x["u2"]) + 3 - x["u1"], batched=batched)
+    found = jd.failure_probability(box, PLANE)
+    assert not found.converged and found.nan_share == pytest.approx(stats.norm.sf(2), rel=0.4)
+
+
+@pytest.mark.slow
+def test_a_gradient_survives_four_printed_digits():
+    box = jd.black_box(lambda x, berm: np.round(berm - 0.3 * x["u1"], 4))
+    slope = jax.grad(lambda berm: jd.form(box, PLANE, args=(berm,), starts=1, check=False).beta)
+    assert slope(0.937) == pytest.approx(1 / 0.3, rel=0.01)
+
+
 def test_a_program_that_prints_three_decimals_gives_its_design_point():
     box = jd.black_box(lambda x: round(1.5 - 0.1 * x["u1"] - 0.1 * x["u2"], 3) - 1)
     found = jd.form(box, PLANE)
@@ -111,7 +167,7 @@ def test_an_error_counts_as_nan_at_its_own_point_alone(batched):
 def test_a_box_that_always_raises_is_given_up_soon():
     box = jd.black_box(lambda x: x["U1"])
     found = jd.failure_probability(box, PLANE)
-    assert not found.converged and "Did you mean 'u1'" in found.warnings[0] and box.calls < 2500
+    assert not found.converged and "Did you mean 'u1'" in found.warnings[0] and box.calls == 100
 
 
 def test_an_error_without_a_result_to_carry_it_is_logged(caplog):
@@ -140,9 +196,10 @@ def test_an_interrupt_is_no_nan():
         (lambda x: np.max(x["u1"]), True, "one number for each point"),
     ],
 )
-def test_what_is_no_margin_is_refused(z, batched, message):
+def test_what_is_no_margin_is_refused(z, batched, message, caplog):
     with pytest.raises(jd.InputError, match=message):
         jd.form(jd.black_box(z, batched=batched), PLANE)
+    assert not caplog.records
 
 
 def test_bad_settings_and_uses_are_refused():

@@ -13,11 +13,10 @@ from ...probability import Model, is_traced, namespace, ndtr
 from .._account import accounted, enter
 from .._derivatives import change_in, zero_with_tangent
 from .._flags import FATAL, Flag, raised
-from .._kernels import Margin, execute, single_precision
+from .._kernels import Margin, execute, single_precision, values
 from .._problem import LimitState, Problem, by_differences, prepare
 from .._result import Result, Summary, make_result, unit
 from ..search import (
-    FEW_SAMPLES,
     STARTS,
     DesignPoints,
     Found,
@@ -29,7 +28,7 @@ from ..search import (
 
 _FURTHER_SHARE = 0.1
 _DOUBTS = FATAL | Flag.OFF
-_CLEARLY_NEARER = 2e-3
+_CLEARLY_NEARER, _NUDGE = 2e-3, 0.01
 
 
 @accounted()
@@ -64,13 +63,11 @@ def approximate(
     method: Callable[..., Summary], problem: Problem, starts: int, check: bool
 ) -> Summary:
     """Runs FORM or SORM, and again by finite differences if a loop seems to hide a slope."""
-    count = (FEW_SAMPLES,) if problem.how.is_costly else ()
-    normal = check_sample(problem.dimension, *count) if check else None
+    normal = check_sample(problem.dimension, problem.how.is_costly) if check else None
     first = execute(method, problem, starts_for(problem, starts), normal)
-    if is_traced(first):
+    if is_traced(first) or not (rough := by_differences(problem)):
         return first
-    is_sound = not int(first.flags) & _DOUBTS
-    if (is_sound and np.all(first.direction)) or not (rough := by_differences(problem)):
+    if not int(first.flags) & _DOUBTS and not hides_slope(problem, -first.beta * first.direction):
         return first
     second = execute(method, rough, starts_for(rough, starts), normal)
     is_nearer = abs(float(second.beta)) < abs(float(first.beta)) - _CLEARLY_NEARER
@@ -78,6 +75,16 @@ def approximate(
         return first
     enter(rough.how, ())
     return second
+
+
+def hides_slope(problem: Problem, point: Any) -> bool:
+    """Whether the margin at a design point changes with a variable in which it has no slope."""
+    point = np.nan_to_num(point)
+    if point.all():
+        return False
+    moves = _NUDGE * check_sample(problem.dimension) * (point == 0)[:, None]
+    z = np.asarray(values(jax.device_put(Margin.of(problem)), point[:, None] + moves))
+    return bool((z != z[0]).any())
 
 
 def _first_order(margin: Margin, starts: Array, normal: Array | None) -> Summary:

@@ -16,11 +16,11 @@ from .._curve import Fragility, as_levels
 from .._devices import Split, can_shard, sharded
 from .._flags import Flag
 from .._kernels import check_hosts, is_eager
-from .._problem import LimitState, Problem, as_margin, prepare
+from .._problem import LimitState, Problem, as_margin, by_differences, prepare
 from .._result import Result
 from ..sampling import Seed, as_key
 from ..search import STARTS
-from ._form import form
+from ._form import form, hides_slope
 from ._importance import importance_sampling
 
 _METHODS = ("auto", "form", "sampling")
@@ -96,6 +96,13 @@ def fragility(
     asked_to_sample = samples is not None or target_cov is not None
     if method == "form" or (method == "auto" and not asked_to_sample):
         first = curve(form, starts=starts, check=check)
+        if not is_traced(first) and _hides_slope(limit_state, given, args, first):
+            # Only outside `vmap` can FORM see that, and search again.
+            each = [
+                form(limit_state, given(h), args=args, starts=starts, check=check) for h in heights
+            ]
+            result = jax.tree.map(lambda *parts: jnp.stack(parts), *each)
+            first = Fragility(heights, result.beta, result=result)
         assert first.result is not None
         if (
             method == "form"
@@ -108,6 +115,15 @@ def fragility(
         target = _TARGET_COV if target_cov is None else target_cov
         budget = {"target_cov": target, "max_samples": _MAX_SAMPLES if target_cov is None else None}
     return curve(importance_sampling, seed=as_key(seed), **budget)
+
+
+def _hides_slope(limit_state: LimitState, given: Any, args: Any, curve: Any) -> bool:
+    """Judged at the level whose design point lies furthest out."""
+    beta = np.asarray(curve.beta)
+    index = np.argmax(np.where(np.isfinite(beta), abs(beta), 0))
+    problem = prepare(limit_state, given(np.asarray(curve.levels)[index]), args)
+    point = np.asarray(curve.result.u)[index]
+    return by_differences(problem) is not None and hides_slope(problem, point)
 
 
 @sharded

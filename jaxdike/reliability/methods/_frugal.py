@@ -1,16 +1,25 @@
 """What `failure_probability` does where every evaluation is a call to code outside JAX."""
 
+import jax
 import numpy as np
 
 from ...probability import is_traced
 from .._flags import Flag
 from .._result import Result
-from ..sampling import DEFENSIVE_SHARE, Budget, Importance, Mixture, sobol_net
-from ..search import ROUNDS, Survey, adapt, locate, starts_for
+from ..sampling import (
+    DEFENSIVE_SHARE,
+    Budget,
+    Importance,
+    Mixture,
+    generator,
+    root_shares,
+    sobol_net,
+)
+from ..search import ROUNDS, Survey, adapt, descend, locate, padded_mixture, probes_for, starts_for
 from ._plan import Plan
 
 MOST_CALLS = 20_000
-_PROBES = 256
+_PROBES = 512
 # Small groups, so that a run has enough of them to measure their scatter.
 _CHUNK, _GROUP, _LEAST = 128, 32, 1024
 _MOST_DIMENSIONS = 32
@@ -33,21 +42,42 @@ def few_samples(mixture: Mixture, budget: Budget) -> tuple[Importance, Budget]:
     return Importance(_CHUNK, net, wider), budget._replace(least=np.asarray(_LEAST))
 
 
+def _joined(first: Mixture, centres: np.ndarray) -> Mixture:
+    """On all the centres, and with the wide component of the first mixture if it has one."""
+    is_wide = first.scales > 1
+    wide, shares = first.weights[is_wide], root_shares(centres)
+    return padded_mixture(
+        np.vstack([centres, first.centres[is_wide]]),
+        DEFENSIVE_SHARE,
+        np.append((1 - wide.sum()) * shares / shares.sum(), wide),
+        np.append(np.ones(len(centres)), first.scales[is_wide]),
+    )
+
+
 class Frugal(Plan):
     """One search and a few probes in place of the rays, and one sampler in place of three."""
 
     mixture: Mixture
 
     def explore(self) -> Survey:
-        points = locate(self.margin, starts_for(self.problem), _PROBES)
-        centres = np.asarray(points.u)[np.asarray(points.distinct)]
-        self.mixture, count = points.mixture, len(centres)
+        rng = generator(self.next_key())
+        normal = rng.standard_normal((self.problem.dimension, _PROBES))
+        points = jax.device_get(locate(self.margin, starts_for(self.problem), normal))
+        centres, from_within = points.u[points.distinct], bool(points.found.side[0] < 0)
+        self.mixture = points.mixture
+        if not from_within:
+            known = points.u[points.distinct & points.found.converged]
+            probes = np.asarray(probes_for(points, normal, True))
+            if len(further := descend(self.margin, probes, known, rng)):
+                centres = np.vstack([centres, further])
+                self.mixture = _joined(points.mixture, centres)
+        count = len(centres)
         self.steps.append(
             f"Spared calls: explored only with a search from the origin and {_PROBES} probes, and "
             f"found {count} {'point' if count == 1 else 'points'} where the limit state comes "
             "near. No second method checks the estimate."
         )
-        return Survey(centres, True, bool(points.found.side[0] < 0), 0, 1)
+        return Survey(centres, True, from_within, 0, 1)
 
     def carry_out(self, survey: Survey) -> Result:
         sampler, budget = few_samples(self.mixture, self.budget)

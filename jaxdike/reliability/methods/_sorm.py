@@ -21,6 +21,8 @@ from ..search import STARTS, DesignPoints, Found, locate
 from ._form import approximate, checked, face_points, face_weights, faces, summarise
 
 _FLATTEST = 0.05
+# Fewer searches than this may each end at a point of its own, and still have found them all.
+_ENOUGH_STARTS = 5
 _ORTHANT_POINTS = 1024
 
 
@@ -78,8 +80,9 @@ def _correct(points: DesignPoints, hessians: Array) -> Summary:
     total = jnp.minimum(jax.nn.logsumexp(logs), -1e-12)
     beta = jnp.where(best.converged, -best.side * ndtri_exp(total), first.beta)
     saddle = usable & ~(flattest > _FLATTEST) & (points.shares > 0.01)
+    crowded = (points.shares > 0.01).all() & (len(usable) >= _ENOUGH_STARTS)
     flags = first.flags & ~int(Flag.KINK | Flag.FURTHER_POINTS) | raised(
-        {Flag.SADDLE: saddle.any()}
+        {Flag.SADDLE: saddle.any(), Flag.MANY_POINTS: crowded}
     )
     pf = ndtr(-beta)
     history = History(first.history.samples, pf[None], first.history.cov)

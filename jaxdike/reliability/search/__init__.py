@@ -1,7 +1,8 @@
 """Searches for design points."""
 
 from ._adaptation import ROUNDS, adapt, refit
-from ._design_points import STARTS, DesignPoints, locate, starts_for
+from ._descent import descend
+from ._design_points import STARTS, DesignPoints, locate, probes_for, starts_for
 from ._exploration import (
     Survey,
     cloud_within,
@@ -13,4 +14,4 @@ from ._exploration import (
 )
 from ._search import Found
 from ._smooth_form import only_derivative, smooth_form
-from ._spot_check import FEW_SAMPLES, check_sample, spot_check
+from ._spot_check import check_sample, spot_check

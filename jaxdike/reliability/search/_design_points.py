@@ -7,11 +7,12 @@ cloud of probes does: one that fails where no design point explains it starts an
 import functools
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from jax import Array
 
 from ...compiled import bookkeeping
-from ...probability import namespace
+from ...probability import is_traced, namespace
 from .._kernels import (
     Margin,
     execute,
@@ -27,8 +28,8 @@ from .._kernels import (
 from .._problem import Problem, prepare
 from .._system import System
 from ..sampling import Mixture, whole_number
-from ._search import Found, nothing_found, search
-from ._spot_check import FEW_SAMPLES, check_sample
+from ._search import Found, by_row, nothing_found, search
+from ._spot_check import check_sample
 
 
 class _Default(int):
@@ -40,6 +41,7 @@ _SAME_POINT = 0.3
 _MOST_ROUNDS = 3
 _WORTH_KEEPING = 1e-3
 _WIDE_SHARE = 0.3
+_BEYOND = 1.02
 
 
 class DesignPoints(NamedTuple):
@@ -82,28 +84,55 @@ def default_starts(dimension: int, count: int = STARTS) -> np.ndarray:
     return np.concatenate([0.01 * directions[-1:], radius * pairs])[:count]
 
 
-def starts_for(problem: Problem, count: int = STARTS) -> Any:
-    """The default starts, and for a system the design point of each of its branches."""
+def _own_starts(problem: Problem, count: int) -> np.ndarray:
     starts = default_starts(problem.dimension, int(whole_number("starts", count, 1, 1024)))
     if count is STARTS and problem.how.is_costly:
         # Copies cost no calls, and keep room for the searches that the probes will start.
         starts = np.repeat(starts[:1], _FEW_STARTS, axis=0)
+    return starts
+
+
+def starts_for(problem: Problem, count: int = STARTS) -> Any:
+    """The default starts, and for a system the design point of each of its branches."""
+    starts = _own_starts(problem, count)
     system = problem.limit_state
     if not isinstance(system, System) or not system.in_series:
         return starts
     branches = (prepare(part, problem.model, problem.args) for part in system.branches())
-    nearest = [execute(_nearest, branch, starts) for branch in branches]
+    nearest = [execute(_nearest, branch, _own_starts(branch, count)) for branch in branches]
     return namespace(nearest).vstack([starts, *nearest])
 
 
 def _nearest(margin: Margin, starts: Array) -> Array:
-    points = search_from(margin, starts)
-    return points.u[points.best]
+    if not margin.how.is_costly:
+        points = search_from(margin, starts)
+        return points.u[points.best]
+    # Just beyond the point, a search of the whole system has seen it even if it is drawn off.
+    points = locate(margin, starts)
+    return _BEYOND * points.u[points.best]
 
 
 def search_from(margin: Margin, starts: Any) -> DesignPoints:
     """Search from every start, and nowhere else."""
-    return _sort_out(search(*frozen((margin, starts))))
+    found = search(*frozen((margin, starts)))
+    if margin.how.is_costly and not is_traced(found):
+        found = _finer(margin, jax.device_get(found))
+    return _sort_out(found)
+
+
+def _finer(margin: Margin, found: Found) -> Found:
+    """Goes on with smaller differences where a search has stalled, as wide ones do on a kink."""
+    distance = np.linalg.norm(found.u, axis=1)
+    matters = distance < np.min(distance, where=found.converged, initial=np.inf) + 1
+    stalled = ~found.converged & matters & (found.planes.steepness[:, 0] > 0)
+    if not stalled.any():
+        return found
+    starts: Any = np.where(stalled[:, None], found.u, found.u[stalled][0])
+    again = jax.device_get(search(margin.finer(), starts))
+    seen = np.stack([found.nearest_beyond, again.nearest_beyond])
+    nearer = stalled * np.linalg.norm(seen, axis=2).argmin(axis=0)
+    better = by_row(np, stalled & again.converged, again, found)
+    return better._replace(nearest_beyond=seen[nearer, np.arange(len(nearer))])
 
 
 class _Round(NamedTuple):
@@ -116,20 +145,20 @@ class _Round(NamedTuple):
     going: Array
 
 
-def locate(margin: Margin, starts: Array, few: int = FEW_SAMPLES) -> DesignPoints:
+def locate(margin: Margin, starts: Array, normal: Any = None) -> DesignPoints:
     """Search from every start, and then from the failures that those leave unexplained.
 
-    Nothing here carries a derivative. A costly limit state gets only a `few` probes.
+    Nothing here carries a derivative. `normal` has standard normal columns for the probes.
     """
     if len(starts) == 1:
         return search_from(margin, starts)
     margin, starts = frozen((margin, starts))
     is_costly = margin.how.is_costly
-    normal = check_sample(starts.shape[1], few) if is_costly else check_sample(starts.shape[1])
+    normal = check_sample(starts.shape[1], is_costly) if normal is None else normal
 
     def one_round(last: _Round) -> _Round:
         points = search_from(margin, last.starts)
-        probes = _probes(points, normal, is_costly)
+        probes = probes_for(points, normal, is_costly)
         return _follow_up(last, points, probes, values(margin, probes))
 
     first: Any = np.asarray(-np.inf), np.asarray(0), np.asarray(True)
@@ -145,7 +174,7 @@ def _nearest_distance(points: DesignPoints) -> Array:
 
 
 @bookkeeping
-def _probes(points: DesignPoints, normal: Any, is_costly: bool) -> Array:
+def probes_for(points: DesignPoints, normal: Any, is_costly: bool) -> Array:
     """So wide that, in any dimension, some tens lie beyond each plane as near as the best."""
     xp = namespace(points)
     width = xp.maximum((_nearest_distance(points) + 0.5) / 2, 1)

@@ -51,7 +51,7 @@ def explore(margin: Margin, starts: Any, sampler: RaySampler, key: Array) -> Sur
     searches, tried = len(starts), centres[:0]
 
     for _ in range(_MOST_ROUNDS):
-        fresh = _spread(crossings[~_accounted_for(crossings, np.vstack([centres, tried]))])
+        fresh = spread(crossings[~accounted_for(crossings, np.vstack([centres, tried]))])
         if from_within or not len(fresh):
             return Survey(centres, True, from_within, sampler.size, searches)
         points = search_from(margin, np.resize(fresh, (STARTS, fresh.shape[1])))
@@ -61,7 +61,7 @@ def explore(margin: Margin, starts: Any, sampler: RaySampler, key: Array) -> Sur
         known, centres = centres, _merge(np.vstack([centres, found, fresh]))
         if len(centres) > MOST_CENTRES:
             break
-        if _accounted_for(centres, known, slack=0.97).all():
+        if accounted_for(centres, known, slack=0.97).all():
             return Survey(centres, True, False, sampler.size, searches)
     return Survey(centres[:MOST_CENTRES], False, False, sampler.size, searches)
 
@@ -94,7 +94,7 @@ def _with_their_middle(
     In many dimensions every ray meets a plane far from its design point, and without a slope no
     search gets nearer. But the rays that meet it lie around that point.
     """
-    stray = crossings[~_accounted_for(crossings, centres)]
+    stray = crossings[~accounted_for(crossings, centres)]
     if len(stray) < 2 or crossings.shape[1] < _MANY_DIMENSIONS:
         return crossings
     distance = np.linalg.norm(stray, axis=1)
@@ -129,7 +129,7 @@ def overlooked(points: np.ndarray, centres: np.ndarray) -> np.ndarray:
     distance = np.linalg.norm(points, axis=1)
     nearest = np.linalg.norm(centres, axis=1).min(initial=np.inf)
     points = points[np.argsort(distance)[: np.sum(distance < nearest + 0.5)]]
-    spots = _spread(points[~_accounted_for(points, centres)])
+    spots = spread(points[~accounted_for(points, centres)])
     return spots[: (MOST_CENTRES - len(centres)) // len(_SPOT_SCALES)]
 
 
@@ -145,17 +145,17 @@ def mixture_with_spots(centres: np.ndarray, spots: np.ndarray, defensive: float)
     )
 
 
-def _accounted_for(points: np.ndarray, centres: np.ndarray, slack: float = 0.9) -> np.ndarray:
+def accounted_for(points: np.ndarray, centres: np.ndarray, slack: float = 0.9) -> np.ndarray:
     """Whether each point lies beyond the tangent plane at some centre, or nearly so."""
     return (points @ centres.T >= slack * np.sum(centres**2, axis=1)).any(axis=1)
 
 
-def _spread(points: np.ndarray) -> np.ndarray:
+def spread(points: np.ndarray) -> np.ndarray:
     """The first few points that do not account for each other."""
     chosen = points[:0]
     while len(points) and len(chosen) < STARTS:
         chosen = np.vstack([chosen, points[:1]])
-        points = points[~_accounted_for(points, chosen[-1:], slack=0.7)]
+        points = points[~accounted_for(points, chosen[-1:], slack=0.7)]
     return chosen
 
 
@@ -165,7 +165,7 @@ def _merge(points: np.ndarray) -> np.ndarray:
     matters = log_ndtr(-distance) > log_ndtr(-distance.min()) + _NEGLIGIBLE
     kept = points[:0]
     for point in points[matters][np.argsort(distance[matters])]:
-        if not _accounted_for(point[None], kept, slack=0.97)[0]:
+        if not accounted_for(point[None], kept, slack=0.97)[0]:
             kept = np.vstack([kept, point])
     return kept
 

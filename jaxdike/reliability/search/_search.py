@@ -104,7 +104,7 @@ def _step_all(
 ) -> tuple[_State, Array]:
     """From here on every array has a row for each search, and `xp` is NumPy or JAX."""
     xp = namespace(z)
-    state = _by_row(xp, state.stopped, state, _step(xp, state, starts, z, gradient, tolerance))
+    state = by_row(xp, state.stopped, state, _step(xp, state, starts, z, gradient, tolerance))
     # A slow search that has found nothing nearer than a finished one is not worth waiting for.
     distance = _length(state.found.u)
     beaten = distance > xp.where(state.found.converged, distance, xp.inf).min() - 1e-3
@@ -183,7 +183,7 @@ def _length(vectors: Array) -> Array:
     return _dot(vectors, vectors) ** 0.5
 
 
-def _by_row(xp: Any, condition: Array, if_true: Any, if_false: Any) -> Any:
+def by_row(xp: Any, condition: Array, if_true: Any, if_false: Any) -> Any:
     return jax.tree.map(lambda a, b: xp.where(condition, a.T, b.T).T, if_true, if_false)
 
 
@@ -205,7 +205,7 @@ def _tangent_plane(xp: Any, point: Array, value: Array, gradient: Array) -> Plan
 def _keep(xp: Any, planes: Planes, multipliers: Array, new: Planes, accept: Array) -> Planes:
     """Store the new plane, in place of an empty one or else the farthest that is not in use."""
     last = Planes(*(part[:, 0] for part in planes))
-    current, spare = _by_row(xp, accept, (new, last), (last, new))
+    current, spare = by_row(xp, accept, (new, last), (last, new))
     distances = _length(planes.point - current.point[:, None])
     uselessness = distances + 1e3 * (multipliers == 0) + 1e6 * (planes.steepness == 0)
     index = np.arange(distances.shape[1])[:, None]

@@ -14,7 +14,7 @@ from .._kernels import Margin, frozen, log_sum, log_tail, values
 from .._states import FAIL, NAN, SAFE, by_state, state_of
 from ..sampling import Mixture, component_at
 
-_SAMPLES, FEW_SAMPLES = 1024, 128
+_SAMPLES, _FEW_SAMPLES = 1024, 128
 
 
 class SpotCheck(NamedTuple):
@@ -24,8 +24,9 @@ class SpotCheck(NamedTuple):
 
 
 @functools.cache
-def check_sample(dimension: int, count: int = _SAMPLES) -> np.ndarray:
+def check_sample(dimension: int, is_costly: bool = False) -> np.ndarray:
     """Standard normal columns in opposite pairs, the same at every call."""
+    count = _FEW_SAMPLES if is_costly else _SAMPLES
     half = np.random.default_rng(0).standard_normal((dimension, count // 2, 1))
     return (half * [1, -1]).reshape(dimension, count)
 

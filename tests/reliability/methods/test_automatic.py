@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import jaxdike as jd
-from jaxdike.reliability.methods import _automatic
+from jaxdike.reliability.methods import _plan
 from tests.reliability.problems import PROBLEMS, standard_normals
 
 PLANE = standard_normals(2)
@@ -95,13 +95,13 @@ def test_a_narrow_corner_goes_to_subset_simulation():
 
 
 def test_a_contradiction_that_remains_is_reported(monkeypatch):
-    sample, runs = _automatic.sample, []
+    sample, runs = _plan.sample, []
 
     def first_run_sees_more(*arguments):
         runs.append(result := sample(*arguments))
         return dataclasses.replace(result, pf=3 * result.pf) if len(runs) == 1 else result
 
-    monkeypatch.setattr(_automatic, "sample", first_run_sees_more)
+    monkeypatch.setattr(_plan, "sample", first_run_sees_more)
     result = jd.failure_probability(two_planes, PLANE, args=(3.0, 99.0, 1.0))
     assert not result.converged
     assert "contradicts" in result.warnings[0]
