@@ -116,6 +116,11 @@ def resolve(
                 "It returns a Vector. Declare the Vector as a variable of its own, and derive this "
                 "one from it, such as lambda x: x['trend'] + x['spread'] * x['field']."
             )
+        if type(result).__module__.startswith("scipy.stats"):
+            raise InputError(
+                "It returns a distribution of SciPy, whose parameters cannot follow other "
+                "variables. Return one of jaxdike's, or declare SciPy's as a variable of its own."
+            )
         if result is None or isinstance(result, Mapping) or callable(result):
             raise InputError(f"It returns {result!r}. Return a distribution or a number.")
         return jnp.asarray(as_numbers(result, "What it returns"))

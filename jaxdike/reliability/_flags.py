@@ -117,8 +117,8 @@ _MESSAGES = {
         "Raise starts, or use a sampling method."
     ),
     Flag.RARE_OUTCOME: (
-        "A discrete variable was sampled, and no slope leads to a rare outcome of it, so {pf:.3g} "
-        "may be too low. failure_probability sums over the outcomes of plain Discrete variables, "
+        "A discrete variable or a mixture was sampled, and no slope leads to a rare outcome, so "
+        "{pf:.3g} may be too low. failure_probability sums over the outcomes of plain ones, "
         "up to 64 combinations and without evidence. Otherwise check with monte_carlo."
     ),
     Flag.NAN_SEEN: _NAN,

@@ -91,3 +91,11 @@ NORMAL = jd.Normal(0.0, 1.0)
 def test_bad_input_is_refused(build, message):
     with pytest.raises(jd.InputError, match=message):
         build()
+
+
+@pytest.mark.slow
+def test_a_rare_component_that_is_only_sampled_is_warned_of():
+    rare = jd.Mixture([jd.Normal(9.0, 1.0), jd.Normal(0.0, 1.0)], [0.999, 0.001])
+    model = jd.Model({"r": jd.Vector(rare, size=1)})
+    found = jd.failure_probability(lambda x: x["r"][0], model, target_cov=0.1)
+    assert "rare outcome" in " ".join(found.warnings)

@@ -146,3 +146,9 @@ def test_a_model_takes_one_as_it_is():
     assert paired.cholesky[1, 0] == pytest.approx(exact, abs=1e-8)
     half = jd.Truncated(stats.norm(), lower=0.0)
     assert float(half.mean) == pytest.approx((2 / np.pi) ** 0.5, rel=1e-7)
+
+
+@pytest.mark.parametrize(("shape", "mean"), [(0.4, np.inf), (0.8, np.inf), (1.5, 2.678939)])
+def test_a_moment_that_diverges_is_infinite_whatever_scipys_formula_gives(shape, mean):
+    frechet = jd.from_scipy(stats.invweibull(shape))  # its mean is gamma(1 - 1 / shape)
+    assert float(frechet.mean) == pytest.approx(mean, rel=1e-5) and frechet.std == np.inf

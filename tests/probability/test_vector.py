@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy import stats
 
 import jaxdike as jd
 
@@ -175,3 +176,11 @@ FIELD = jd.Vector(NORMAL, 3)
 def test_bad_input_is_refused(build, message):
     with pytest.raises(jd.InputError, match=message):
         build()
+
+
+@pytest.mark.slow
+def test_the_weakest_of_more_elements_than_rays_can_be_steered_to():
+    model = jd.Model({"r": jd.Vector(jd.Normal(mean=0.0, std=1.0), size=150)})
+    found = jd.failure_probability(lambda x: x["r"].min() + 5, model)
+    exact = -np.expm1(150 * stats.norm.logcdf(5))
+    assert found.converged and found.pf == pytest.approx(exact, rel=3 * float(found.cov))

@@ -18,6 +18,8 @@ _MOST_OUTCOMES = 2**20
 # What may lie beyond the outcomes that fit in the list: unnoticed, and at all.
 _NEGLIGIBLE, _MOST_LOST = 1e-12, 1e-7
 _EXAMPLE = "scipy.stats.fisk(9.0, scale=2.0)"
+# From a probability of 1e-8 to 1e-12, a tail without a variance grows a hundredfold.
+_HEAVY = 50
 
 
 def is_from_scipy(value: Any) -> bool:
@@ -166,7 +168,13 @@ def _table(frozen: Any, name: str, low: float, high: float) -> tuple[Converted, 
     table, doubts = tabulate(Source(name, low, high, ppf, frozen.cdf, sf, frozen.logpdf))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        moments = frozen.mean(), frozen.std() if is_classic else frozen.standard_deviation()
-    # Without a formula SciPy integrates, and then gives a finite number for any tail.
+        moments: Any = frozen.mean(), frozen.std() if is_classic else frozen.standard_deviation()
+        far, further = (abs(ppf(np.array([p, 1 - p])) - ppf(0.5)) for p in (1e-8, 1e-12))
+    # SciPy's integrals give a finite number for any tail, and some of its formulas do too.
     unsure = any(w.category.__name__ == "IntegrationWarning" for w in caught)
-    return table.with_moments(*(() if unsure else moments)), doubts
+    unsure |= bool(np.isnan(moments).any() or not (further < _HEAVY * far).all())
+    if unsure:
+        own = table.with_moments()
+        integrated = np.array([own.mean, own.std])
+        moments = np.where(np.isclose(moments, integrated, atol=0), moments, integrated)
+    return table.with_moments(*moments), doubts

@@ -64,12 +64,20 @@ def over_outcomes(
         result, survey = _summed(estimate, problem, summed, budget, key)
     else:
         result, survey = estimate(problem, budget, key)
-    if not model._discrete():
+    sampled = [
+        variable
+        for name, variable in model.variables.items()
+        if name not in summed and (name in model._discrete() or _is_mixture(variable))
+    ]
+    if not (sampled or summed):
         return result, survey
-    sampled = (model.variables[name] for name in model._discrete() if name not in summed)
     flags = int(result._flags) & ~int(Flag.RARE_OUTCOME)
     flags |= Flag.RARE_OUTCOME * any(map(_may_hide_an_outcome, sampled))
     return dataclasses.replace(result, _flags=jax.device_put(np.int32(flags))), survey
+
+
+def _is_mixture(variable: Any) -> bool:
+    return isinstance(variable.distribution if isinstance(variable, Vector) else variable, Mixture)
 
 
 def _outcomes(variable: Any) -> list[tuple[float, Distribution]]:

@@ -92,6 +92,11 @@ class Plan:
             self.run("Checked with", sampler, self.pilot)
         limit = np.minimum(self.budget.samples, FIRST_ATTEMPT)
         first = self.run("Estimated with", rays, self.budget._replace(samples=limit))
+        if not survey.complete:
+            # Steered samples all but miss the modes that the survey left out, and cannot tell.
+            unsteered = self.run("Estimated with", subset, self.budget_for(subset))
+            if self.is_sound(unsteered):
+                return unsteered
         if self.is_sound(first) and (self.budget.target_cov > 0 or limit == self.budget.samples):
             return first
 
@@ -142,10 +147,7 @@ class Plan:
             best_of_kind.setdefault(sampler.method, sampler)
         finals = []
         for sampler in list(best_of_kind.values())[:2]:
-            budget = self.budget
-            if isinstance(sampler, Subset) and budget.target_cov > 0:
-                budget = budget._replace(samples=np.minimum(budget.samples, MAX_SAMPLES))
-            finals.append(self.run("Estimated with", sampler, budget))
+            finals.append(self.run("Estimated with", sampler, self.budget_for(sampler)))
             if self.is_sound(finals[-1]):
                 return finals[-1]
         if not finals:
@@ -154,6 +156,11 @@ class Plan:
             finals, key=lambda r: (bool(self.contradiction(r)), not r.converged, float(r.cov))
         )
         return self.checked(best)
+
+    def budget_for(self, sampler: Sampler) -> Budget:
+        if isinstance(sampler, Subset) and self.budget.target_cov > 0:
+            return self.budget._replace(samples=np.minimum(self.budget.samples, MAX_SAMPLES))
+        return self.budget
 
     def checked(self, result: Result) -> Result:
         if (other := self.contradiction(result)) is None:
