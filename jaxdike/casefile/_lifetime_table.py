@@ -12,7 +12,16 @@ from .._errors import shown, suggest
 from ..deterioration import PoissonPulse, RectangularWave
 from ..dike import DESIGN, LIFETIME, PLAN, RING_DESIGN, Life, Loss, Remark
 from ..mechanisms import GEOMETRY, Mechanism, Quantity
-from ..tables import KeyedError, KeyedWarning, Provenance, Table, Variable, at, described
+from ..tables import (
+    KeyedError,
+    KeyedWarning,
+    Provenance,
+    SurveyedDamage,
+    Table,
+    Variable,
+    at,
+    described,
+)
 from ._design_table import PER_YEAR, check_value
 from ._processes import ProcessReader
 
@@ -22,6 +31,8 @@ RATE = Quantity("m per year", (-0.03, 0.03), {"mm": 1e-3, "cm": 1e-2})
 _USUAL_LOSS = {"crest_level": (0.25, "m"), "seepage_length": (5.0, "m")}
 # The kinds of process that follow the dike's weight, or have nothing to do with it.
 _NOT_BY_WEIGHT = ("compaction", "trafficking")
+# How far the crest may lie above its last survey, in m: the noise of one, or rounding.
+_SURVEY_GAP = 0.05
 BEYOND_REPAIR = (RectangularWave, PoissonPulse)
 
 
@@ -151,6 +162,23 @@ def with_local_rise(
         'which it is, with rise_of = "sea" or "water_level".'
     )
     return life, [Remark(message, ("lifetime", RISE))]
+
+
+def survey_warnings(life: Life, table: LifetimeTable, crest: float) -> Iterator[KeyedWarning]:
+    """Surveys give only a rate, so a crest as it was built would get its settlement back."""
+    for name, entries in table.processes.items():
+        damage = entries.get("surveys", {}).get("damage")
+        if entries.get("lowers") != "crest_level" or not isinstance(damage, SurveyedDamage):
+            continue
+        process: Any = life.processes[name]
+        now = crest - float(process.mean) * max(-process.start, 0)
+        if damage.last_level is not None and round(now - damage.last_level, 3) > _SURVEY_GAP:
+            yield KeyedWarning(
+                f"The case has the crest at {now:.2f} m now, but the last survey found "
+                f"{damage.last_level:.2f} m. Surveys give only the rate of settlement. If they are "
+                "of this crest, that is unsafe: give its present level, not that as built.",
+                ("lifetime", "processes", name, "surveys"),
+            )
 
 
 def _unseen_damage(

@@ -32,14 +32,14 @@ from ._design_table import PER_YEAR, DesignTable, check_value, read_design
 from ._later_levels import with_later_levels
 from ._lengths import length_remarks
 from ._letter_case import in_lower_case
-from ._lifetime_table import RISE, LifetimeTable, read_lifetime, with_local_rise
+from ._lifetime_table import RISE, LifetimeTable, read_lifetime, survey_warnings, with_local_rise
 from ._linked_files import LinkedFiles
 from ._load import NO_LOAD, SeaAndRiver, read_load
 from ._mechanisms import read_mechanisms
 from ._plausibility import check_variables
 from ._ring_reader import read_ring
 from ._toml import TomlFile
-from ._usage import check_usage, used_variables
+from ._usage import check_usage, refuse_misplaced_text, used_variables
 from .maxima import fit_remarks
 from .plan import with_plan
 from .practice import ObservationTable, read_observations, read_scenarios, scenarios_for
@@ -137,6 +137,7 @@ def load_case(case: str | os.PathLike[str]) -> Case | Ring:
     def read(data: dict[str, Any], optional: Collection[str]) -> tuple[Case, list[Remark]]:
         if isinstance(data.get("design"), dict) and "target" in data:
             data = data | {"design": {"target": data["target"]} | data["design"]}
+        refuse_misplaced_text(data.get("variables"))
         return _build(validate(CaseFile, data), file, path, optional, loads)
 
     def finished(dike: Dike) -> Dike:
@@ -281,6 +282,10 @@ def _build(
         present = table.water_level or {}
         life, later_warnings = with_later_levels(life, table.lifetime, present, cached_load)
         warnings += [*rise_warnings, *later_warnings]
+        crest = medians.get("crest_level", -np.inf)
+        if section is not None:
+            crest = section.ground_level + section.height + medians.get(ADDED["crest_level"], 0.0)
+        warnings += survey_warnings(life, table.lifetime, crest)
         if table.lifetime.water_levels:
             # They give the rise, so its default is no assumption.
             table.lifetime.model_fields_set.add(RISE)

@@ -59,6 +59,13 @@ def check_usage(
     ]
 
 
+def refuse_misplaced_text(variables: object) -> None:
+    """Goes before the schema, which would ask for a number in place of a `name` or a `crs`."""
+    for key, value in variables.items() if isinstance(variables, dict) else ():
+        if key in TOP_LEVEL_VALUES and isinstance(value, str):
+            raise KeyedError(f"This is no variable. {remedy_for_key(key, ())}", "variables", key)
+
+
 def used_variables(
     variables: Mapping[str, Variable],
     mechanisms: Mapping[str, Mechanism],
@@ -88,10 +95,12 @@ def _with_parents(names: Iterable[str], variables: Mapping[str, Variable]) -> se
 
 
 def _remedy(name: str, known: list[str], given: Iterable[str]) -> str:
-    if name in TOP_LEVEL_VALUES and "seepage_length" in given:
-        return remedy_for_key(name, known)
     absent = [other for other in known if other not in given]
-    if difflib.get_close_matches(name.lower(), absent):
+    close = difflib.get_close_matches(name.lower(), absent)
+    if name.lower() in TOP_LEVEL_VALUES:
+        meant = [f"Or did you mean '{other}'?" for other in close if other.endswith(name.lower())]
+        return " ".join([remedy_for_key(name.lower(), known), *meant[:1]])
+    if close:
         return suggest(name, absent)
     return f"Remove it, or rename it. {suggest(name, known)}"
 

@@ -122,7 +122,9 @@ _MESSAGES = {
         "up to 64 combinations and without evidence. Otherwise check with monte_carlo."
     ),
     Flag.NAN_SEEN: _NAN,
-    Flag.ALWAYS_FAILS: "All {samples} samples failed. Check the sign of the limit state.",
+    Flag.ALWAYS_FAILS: (
+        "All {samples} samples failed. Check the input, or the sign of your own limit state."
+    ),
     Flag.KINK: (
         "The design point lies on a kink, where several conditions fail together. One plane "
         "through it misjudges the probability. Use sorm or a sampling method."

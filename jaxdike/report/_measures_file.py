@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import math
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -53,7 +54,8 @@ def _in_csv(path: Path, text: str) -> Iterator[tuple[str, Record]]:
         rows = list(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True))
     except csv.Error as error:
         raise InputError(f"{path}: Cannot split this ({error}). Check its quotes.") from None
-    header = [title.strip() for title in (rows or [[]])[0]]
+    # A case file spells it adds.crest_level.
+    header = [re.sub(r"^adds\.", _ADDS, title.strip()) for title in (rows or [[]])[0]]
     if missing := [key for key in _KEYS if key not in header]:
         raise InputError(f"{path}: The first row has no column '{missing[0]}'. {_REMEDY}")
     if twice := [title for title in header if title and header.count(title) > 1]:

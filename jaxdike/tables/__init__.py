@@ -33,7 +33,7 @@ from ._schema import (
 )
 from ._section_files import section_tables_in
 from ._sheet import one_datum
-from ._survey_files import survey_table
+from ._survey_files import SurveyedDamage, survey_table
 from ._text import decode, read_text, recording
 from ._variable_files import variable_tables
 from ._variables import DISTRIBUTIONS, Conditional, Variable, build_variable, distribution_name

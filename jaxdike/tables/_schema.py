@@ -14,7 +14,7 @@ KeyPath = tuple[str | int, ...]
 Positive = Annotated[float, Field(gt=0)]
 Provenance = Annotated[str | None, Field(description="Free text: where the values come from.")]
 
-TOP_LEVEL_VALUES = ("format", "name", "length", "target", "crs")
+TOP_LEVEL_VALUES = ("format", "name", "length", "target", "crs", "chainage", "flood")
 
 
 class KeyedError(InputError):

@@ -28,9 +28,13 @@ _LAYOUT = Layout(
 )
 
 
-def survey_table(
-    path: Path, options: FileTable
-) -> tuple[list[float], list[list[float]], list[str]]:
+class SurveyedDamage(list[list[float]]):
+    """`last_level` is the highest crest of the last survey, if the file has levels."""
+
+    last_level: float | None = None
+
+
+def survey_table(path: Path, options: FileTable) -> tuple[list[float], SurveyedDamage, list[str]]:
     """The times in years, the damage in m at each for every location, and notes for the user."""
     table = read_sheet(path, _LAYOUT, options.sheet, options.decimal)
     time, location = table.column("time"), table.column("location")
@@ -67,4 +71,7 @@ def survey_table(
             f"{series[i][before][2].number}, which is more than noise. Give settlement as "
             "positive, and none across a repair."
         )
-    return times, damage.tolist(), table.notes
+    surveyed = SurveyedDamage(damage.tolist())
+    if measured.role == "level":
+        surveyed.last_level = float(values[:, -1].max())
+    return times, surveyed, table.notes

@@ -47,6 +47,37 @@ def test_tables_beside_the_case(load):
     assert float(case.life.processes["settling"].mean) == pytest.approx(0.01)
 
 
+@pytest.mark.parametrize(
+    ("last", "more", "warned"),
+    [
+        (4.8, "", True),
+        (4.96, "", False),
+        (4.8, "start = -20", False),
+        (4.8, '[[sections]]\nname = "A"\nlifetime.processes.settling.start = 0', True),
+    ],
+)
+def test_a_crest_above_its_last_survey_is_warned_of(load, last, more, warned):
+    process = 'kind = "gamma"\nlowers = "crest_level"\nsurveys.file = "data/surveys.csv"'
+    case = load(
+        f"{CASE}[lifetime]\nyears = 5\n[lifetime.processes.settling]\n{process}\n{more}",
+        surveys=f"year,crest_level\n2000,{last + 0.2}\n2010,{last + 0.08}\n2020,{last}\n",
+    )
+    words = f"at 5.00 m now, but the last survey found {last:.2f} m"
+    assert any(words in warning for warning in case.warnings) == warned
+    assert warned or not any("survey" in warning for warning in case.warnings)
+
+
+@pytest.mark.parametrize("table", ["variables", "mechanisms", "mechanisms.overflow", "water_level"])
+@pytest.mark.parametrize("line", ["length = 2000", "target = 1e-4", 'name = "A"', "chainage = 3"])
+def test_a_key_of_the_top_level_inside_a_table_is_sent_there(load, table, line):
+    text = (
+        'format = 1\n[water_level]\nfile = "data/hfreq.txt"\n[variables]\ncrest_level = 5.0\n'
+        "[mechanisms]\n[mechanisms.overflow]\n"
+    )
+    with pytest.raises(InputError, match="top of the file, above the first"):
+        load(text.replace(f"[{table}]", f"[{table}]\n{line}"))
+
+
 def test_river_discharges_per_block(tmp_path):
     (tmp_path / "q.csv").write_text("discharge [m3/s],p\n500,1\n2000,0.1\n4000,1e-4")
     data = {"water_level": {"river": {"file": "q.csv", "blocks": 6}}}

@@ -83,6 +83,45 @@ def test_too_few_levels_are_warned_of(tmp_path, levels, words):
 
 
 @pytest.mark.parametrize(
+    ("loc", "levels", "words"),
+    [
+        # The flood of 1e-4 a year is loc + 0.3 ln(1e4).
+        (-2.0, (1.0, 4.5), "0.76 m, stays below the lowest .stix calculation, at 1.00 m"),
+        (0.0, (4.5,), "2.76 m, stays below the lowest"),
+        (-3.0, (-2.0, 4.5), "stays below all land behind the dike"),
+        (6.0, (0.0, 4.5), "above the crest of the .stix section, at 5.00 m"),
+        (1.0, (4.5,), None),
+    ],
+)
+def test_a_water_line_on_another_datum_is_warned_of(tmp_path, loc, levels, words):
+    case = case_of(tmp_path, SPREAD, levels, top=TOP.replace("loc = 1.0", f"loc = {loc}"))
+    found = [warning for warning in case.warnings if "one datum" in warning]
+    assert [words in warning for warning in found] == [True] * bool(words)
+    assert f"{levels[0]:.2f} m in dike.stix 0/0" in [remark.message for remark in case._remarks]
+
+
+def test_the_advice_on_spreads_and_the_entry_zone_can_be_followed(tmp_path):
+    documents = stix.documents(
+        {"Clay": SOILS["Fill"]}, [([at_level(4.5)[0]], [stix.grid((0, 8), -4.0)])]
+    )
+    stix.write(tmp_path / "dike.stix", documents)
+
+    def load(text):
+        (tmp_path / "case.toml").write_text(TOP + text)
+        return jd.study.load_case(tmp_path / "case.toml")
+
+    with pytest.raises(jd.InputError, match="such as") as error:
+        load("")
+    spreads = f"spreads = {str(error.value).partition('such as ')[2].rstrip('.')}\n"
+    entry = "entry = { lower = -30.0, upper = 0.4 }"
+    assert entry in load(spreads).warnings[0]
+    [warning] = load(spreads + entry).warnings
+    assert "one water level (4.50 m)" in warning
+    below_the_crest = load(spreads + "entry = { lower = 3.0, upper = 6.0 }")
+    assert "misses the top of the dike" in below_the_crest.warnings[-1]
+
+
+@pytest.mark.parametrize(
     ("text", "words"),
     [
         ("spreads = { pop = 0.3 }", "Nothing above zero is called 'pop'"),

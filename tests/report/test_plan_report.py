@@ -139,6 +139,12 @@ def test_the_summary(name, said, unsaid):
     assert len(lines) < 60
 
 
+def test_less_money_without_measures_does_not_repeat_doing_nothing():
+    plan = PLANS["usual"]
+    idle = replace(plan.do_nothing, sampled=False)
+    assert printed(replace(plan, money=(idle, *plan.money))) == printed(plan)
+
+
 def test_a_plan_may_cost_more_than_doing_nothing():
     assert "costs 8,768,000 more than doing nothing" in printed(
         made_up(do_nothing=replace(PLANS["usual"].do_nothing, risk=16e6), **GIVEN)
@@ -217,6 +223,11 @@ def test_a_csv_as_a_dutch_spreadsheet_saves_it(tmp_path):
     ]
 
 
+def test_a_column_may_be_spelt_as_in_the_case_file(tmp_path):
+    (tmp_path / "mine.csv").write_text("section,name,year,adds.crest_level\nA,raise,5,0.8")
+    assert read_measures(tmp_path / "mine.csv")[0]["adds"] == {"crest_level": 0.8}
+
+
 HEAD = "kind,section,name,year,adds_x\n"
 ENTRY = '{"measures": [{"section": "A", "name": "b", "year": 0, %s}]}'
 
@@ -227,6 +238,7 @@ ENTRY = '{"measures": [{"section": "A", "name": "b", "year": 0, %s}]}'
         ("", "no column 'section'"),
         ("section,name\nA,b", "no column 'year'"),
         ("section,name,year,year\n", "two columns"),
+        ("section,name,year,adds_x,adds.x\n", "two columns"),
         (HEAD + "measure,A,b,1.5,1", 'row 2: The year is "1.5"'),
         (HEAD + "measure,A,b,-1,1", "Give a whole number"),
         (HEAD + "\nmeasure,,b,1,1", "row 3: The section is missing"),

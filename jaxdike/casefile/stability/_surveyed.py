@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import PlainValidator
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from ..._errors import InputError
 from ...dike import Remark, Task
@@ -40,6 +40,23 @@ _GROUND_GAP = 0.1
 _RARE = 1e-4
 _SCORES = np.linspace(-6.0, 8.0, 141)
 _UNBOUNDED = 1e7  # m
+# An entry zone that stays this far below the top misses the crest, in m.
+_OFF_CREST = 0.5
+# The crest ends where the ground is this far below its top, in m.
+_CAMBER = 0.15
+# How far a lone calculation may lie above the rare flood, in m, since it may be for a design.
+_DESIGN_ROOM = 1.0
+# A section without a phreatic line has its water far below this level, in m.
+_DRY = -1e3
+_LEVELS = "Water levels of the .stix calculations"
+# Only to show the form, for those properties that a file has.
+_SOME_SPREADS = {
+    "strength_ratio": 0.15,
+    "pop": 0.3,
+    "friction_angle": 0.1,
+    "cohesion": 0.2,
+    "model_factor": 0.03,
+}
 
 
 class ZoneTable(Table):
@@ -68,7 +85,7 @@ class SurveyedTable(MechanismTable):
     )
     entry: ZoneTable | None = described(
         "Where a plane must enter. Without one, a small slide into a ditch counts as a breach. "
-        "One that misses the upper half of the dike gets a warning.",
+        "One that misses the crest gets a warning.",
         default=None,
         absent="zone A of the highest level",
     )
@@ -132,9 +149,10 @@ class SurveyedTable(MechanismTable):
     def build(self, variables: Collection[str] = ()) -> Surveyed:
         follows, levels = self._follows(variables), [one.level for one in self._levels]
         if not follows:
+            fields = {p.field for p in self._every(self._parameters).values() if p.mean}
+            some = ", ".join(f"{k} = {cov}" for k, cov in _SOME_SPREADS.items() if k in fields)
             raise KeyedError(
-                "No soil in the file has a distribution. Give 'spreads', such as "
-                "{ strength_ratio = 0.15, pop = 0.3, friction_angle = 0.1 }."
+                f"No soil in the file has a distribution. Give 'spreads', such as {{ {some} }}."
             )
         return Surveyed(self._sections, self._parameters, follows, self._limits(), levels)
 
@@ -162,7 +180,7 @@ class SurveyedTable(MechanismTable):
         load: Load,
     ) -> tuple[Mechanism, list[KeyedWarning | Remark]]:
         assert isinstance(mechanism, Surveyed)
-        warnings = [*self._about_files(given), *self._about_levels(load)]
+        warnings = [*self._about_files(given), *self._about_levels(load), *self._about_datum(load)]
         warnings += self._about_planes(mechanism.ground)
         if shape is None:
             if self.berm_soil is not None:
@@ -213,8 +231,8 @@ class SurveyedTable(MechanismTable):
                 yield KeyedWarning(f"{one.name}: {text}", (*_PATH, "stix"))
         if np.ptp(self._limits().entry) > _UNBOUNDED:
             yield KeyedWarning(
-                "There is no entry zone, so a small slide into a ditch counts as a breach. Give "
-                "one in the file, or as entry = { lower = ..., upper = ... }.",
+                "There is no entry zone, so a small slide into a ditch counts as a breach. "
+                + _entry_advice(self._levels[-1]),
                 _PATH,
             )
         every, follows = self._every(self._parameters), self._follows(())
@@ -238,10 +256,11 @@ class SurveyedTable(MechanismTable):
             )
         (x, z), (lower, upper) = ground.T, self._limits().entry
         highest = np.interp(np.clip(x, lower, upper), x, z).max()
-        land = z[-1 if self._levels[-1].sense > 0 else 0]
-        if highest < (z.max() + land) / 2:
+        half = _half_height(self._levels[-1])
+        if highest < max(half, z.max() - _OFF_CREST):
+            part = "upper half" if highest < half else "top"
             yield KeyedWarning(
-                f"The entry zone, from x = {lower:g} to {upper:g} m, misses the upper half of the "
+                f"The entry zone, from x = {lower:g} to {upper:g} m, misses the {part} of the "
                 f"dike, whose crest is at x = {x[z.argmax()]:.1f} m. So no slide through the crest "
                 "counts, which is unsafe.",
                 (*_PATH, "stix" if self.entry is None else "entry"),
@@ -249,10 +268,13 @@ class SurveyedTable(MechanismTable):
 
     def _about_levels(self, load: Load) -> Iterator[KeyedWarning | Remark]:
         levels, path = [one.level for one in self._levels], (*_PATH, "stix")
+        for one in self._levels:
+            yield Remark(f"{_shown(one.level)} in {one.name}", heading=_LEVELS)
         if len(levels) == 1:
             yield KeyedWarning(
-                "The section is known at one water level, so its water is taken to stand there "
-                "every year, and never higher. List files or scenarios at several levels.",
+                f"The section is known at one water level ({_shown(levels[0])}), so its water is "
+                "taken to stand there every year, and never higher. The answer is the probability "
+                "given that level. List files or scenarios at several levels.",
                 path,
             )
             return
@@ -275,8 +297,6 @@ class SurveyedTable(MechanismTable):
                     "file's water: check it, and its datum.",
                     path,
                 )
-        listed = ", ".join(f"{level:.2f}" for level in levels)
-        yield Remark(f"the .stix sections hold at water levels of {listed} m", heading=ASSUMED)
         score = np.interp(levels[-1], load.annual._quantiles(_SCORES), _SCORES)
         if (above := float(ndtr(-score))) > _RARE:
             yield KeyedWarning(
@@ -285,3 +305,58 @@ class SurveyedTable(MechanismTable):
                 "a higher level.",
                 path,
             )
+
+    def _about_datum(self, load: Load) -> Iterator[KeyedWarning]:
+        usual, rare = load.annual._quantiles([0.0, -ndtri(_RARE)])
+        lowest, top = self._levels[0], self._levels[-1]
+        z = top.ground[:: int(top.sense), 1]
+        land = z[z.argmax() :].min()
+        flood = f"Even the flood of once in {1 / _RARE:,.0f} years, {rare:.2f} m, stays below"
+        if usual > z.max():
+            misfit = (
+                f"The water of an ordinary year, {usual:.2f} m, is above the crest of the .stix "
+                f"section, at {z.max():.2f} m."
+            )
+        elif rare < land:
+            misfit = f"{flood} all land behind the dike in the .stix section, from {land:.2f} m up."
+        elif rare < lowest.level - _DESIGN_ROOM * (lowest is top):
+            misfit = f"{flood} the lowest .stix calculation, at {lowest.level:.2f} m."
+        else:
+            return
+        message = f"{misfit} Check that both are of one place, and in m above one datum."
+        yield KeyedWarning(message, ("water_level",))
+
+
+def _shown(level: float) -> str:
+    return f"{level:.2f} m" if level > _DRY else "dry"
+
+
+def _half_height(one: AtLevel) -> float:
+    """Midway between the crest and the land where the section ends."""
+    z = one.ground[:, 1]
+    return float(z.max() + z[-1 if one.sense > 0 else 0]) / 2
+
+
+def _entry_advice(one: AtLevel) -> str:
+    """From halfway up the outer slope to the inner edge of the crest.
+
+    A zone around the stored plane would hide worse planes, and one that takes in the inner slope
+    has slivers of its surface as the worst.
+    """
+    x, z = one.ground.T
+
+    def end(level: float, step: float) -> float:
+        """Where the ground first sinks to `level`, going away from the crest."""
+        xs, zs = (values[z.argmax() :: int(step)] for values in (x, z))
+        low = int(np.argmax(zs < level))
+        return float(np.interp(level, zs[[low, low - 1]], xs[[low, low - 1]]) if low else xs[-1])
+
+    lower, upper = sorted((end(_half_height(one), -one.sense), end(z.max() - _CAMBER, one.sense)))
+    advice = (
+        f"Give one in the file, or here: entry = {{ lower = {lower:.1f}, upper = {upper:.1f} }} "
+        "has the crest and the upper part of the outer slope."
+    )
+    if len(middles := one.calculation._slices[:, 0]):
+        start = middles.min() if one.sense > 0 else middles.max()
+        advice += f" The stored plane enters near x = {start:.0f} m."
+    return advice

@@ -155,7 +155,9 @@ def _comparison(plan: Plan) -> Listing:
             _mark(own) + _money(plan, own.risk),
             _mark(own) + figure(own.annual_pf.max()),
         )
-        for label, _, own in _schedules(plan)
+        for label, kind, own in _schedules(plan)
+        # That is doing nothing again, at a rougher price.
+        if kind != "money" or own.measures
     ]
     kept = range(len(_HEADINGS)) if plan.damage else (0, 1, 3, 5)
     headings, *cells = ([row[i] for i in kept] for row in (_HEADINGS, *rows))
