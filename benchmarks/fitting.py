@@ -56,9 +56,10 @@ class Measured(NamedTuple):
 def measure(name: str, samples: int, predict: bool = True) -> Measured:
     kind, truth, parameters, count = CASES[name]
     levels, rows = truth.isf(1 / PERIODS), []
+    options = {"years": count} if kind in (jd.Exponential, jd.GeneralizedPareto) else {}
     for values in truth.rvs((samples, count), random_state=np.random.default_rng(16)):
         with warnings.catch_warnings(action="ignore", category=UserWarning):
-            fit = kind.fit(values)
+            fit = kind.fit(values, **options)
         intervals, (low, high) = fit.intervals(), fit.return_interval(PERIODS)
         predicted = fit.predictive._quantiles(stats.norm.isf(1 / PERIODS)) if predict else np.nan
         errors = fit.standard_errors

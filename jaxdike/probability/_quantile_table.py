@@ -14,7 +14,21 @@ from ._special import log_ndtr, normal_from_log_tails
 _CELLS = 512
 
 
-class QuantileTable(Distribution):
+class MappedNormal(Distribution):
+    """A subclass gives `_to_normal`, and a `_from_normal` that also works in NumPy."""
+
+    def log_tails(self, x: Array) -> tuple[Array, Array]:
+        u = self._to_normal(x)
+        return log_ndtr(u), log_ndtr(-u)
+
+    def from_log_tails(self, logcdf: Array, logsf: Array) -> Array:
+        return self._from_normal(normal_from_log_tails(logcdf, logsf))
+
+    def _in_numpy(self, u: Any) -> Any:
+        return self._from_normal(u)
+
+
+class QuantileTable(MappedNormal):
     """A level as a rising function of a standard normal u: cubic in each cell, straight outside.
 
     The slope is continuous, which a search for a design point needs.
@@ -31,20 +45,10 @@ class QuantileTable(Distribution):
         self.start, self.step = np.asarray(u[0]), np.asarray(step)
         self.cubics = _rising_cubics(knots, fine)
 
-    def log_tails(self, x: Array) -> tuple[Array, Array]:
-        u = self._to_normal(x)
-        return log_ndtr(u), log_ndtr(-u)
-
-    def from_log_tails(self, logcdf: Array, logsf: Array) -> Array:
-        return self._from_normal(normal_from_log_tails(logcdf, logsf))
-
     def _from_normal(self, u: Array) -> Array:
         xp, position = namespace(self, u), (u - self.start) / self.step
         cell = xp.clip(xp.floor(position), 0, _CELLS - 1).astype(np.int32)
         return self._cubic(cell, position - cell)[0]
-
-    def _in_numpy(self, u: Any) -> Any:
-        return self._from_normal(u)
 
     def _to_normal(self, x: Array) -> Array:
         starts = jnp.asarray(self.cubics)[:, 3]

@@ -15,6 +15,7 @@ from jaxdike.report._inputs import input_plots, listings
 YEARS = range(1961, 2021)
 LEVELS = stats.gumbel_r(3, 0.3).rvs(60, random_state=np.random.default_rng(2)).round(2)
 BASE = {"mechanisms.overflow": "{}", "variables.crest_level": "5.0"}
+DAYS = np.repeat(LEVELS, 6).tolist()
 MAXIMA = '{ annual_maxima = "m.csv", distribution = "gumbel" }'
 
 
@@ -55,7 +56,8 @@ def test_the_default_is_the_predictive_gev_and_says_so(load):
     [
         table("Peilschaal Oost\n\nJaar;Hoogste waterstand [m+NAP]", dutch),
         table("year,annual_max_cm", lambda year, level: f"{year},{100 * level:.0f}"),
-        table("Water Year,Harbour Pier (m)"),
+        table("Water Year,Stage (m above mean sea level)"),
+        table("peak_dt,gage_ht [ft]", lambda y, h: f"{y}-03-02,{h / 0.3048:.9f}"),
         table("date,level", winter),
         table("season,peak", lambda year, level: f"{year}/{(year + 1) % 100:02},{level}"),
         table("", dutch),
@@ -110,6 +112,18 @@ MONTHS = "".join(
         (table("year,level [cm]", levels=[*LEVELS[1:] * 100, -999]), MAXIMA, "looks like a code"),
         (table(levels=(100 * LEVELS).round()), MAXIMA, r"as in \[cm\]"),
         (table("year,discharge"), MAXIMA, "discharges, not water levels"),
+        *(
+            (table(f"year,{title}"), MAXIMA, "not the highest water level")
+            for title in (
+                *("annual_min", "AnnualMin", "mean level", "laagwater", "jaargemiddelde"),
+                *("max wave height", "rainfall [mm]", "peak_va"),
+            )
+        ),
+        (table("lowest level", lambda _, h: f"{h}"), MAXIMA, "not the highest water level"),
+        (table("peak_dt,gage_ht"), MAXIMA, "gage heights in feet"),
+        (table("year,Gage height"), MAXIMA, "gage heights in feet"),
+        (table("peak_dt\tgage_ht\n10d\t8s", lambda y, h: f"{y}-03-02\t{h}"), MAXIMA, "RDB file"),
+        (table() + "2021,9.99\n", MAXIMA, "9.99 looks like a code"),
         (table(levels=LEVELS[:8]), MAXIMA, "8 annual maxima, which is too few"),
         (table(levels=[3.0] * 60), MAXIMA, "no spread"),
         (table("year,A,B", lambda y, h: f"{y},{h},{h}"), MAXIMA, 'as in column = "A"'),
@@ -137,6 +151,12 @@ def test_refused(load, text, water_level, message):
     [
         (table() + "2021,\n2022,NA\n2030,3.1\n", MAXIMA, "9 of its 70 years are missing (2021 to"),
         (table(levels=LEVELS + np.arange(60) / 50), MAXIMA, "from 1961 to 2020 (p ="),
+        (table("year,Lowestoft (m)"), MAXIMA, 'confirm with column = "Lowestoft (m)"'),
+        (table("surge", lambda _, h: f"{h}"), MAXIMA, 'confirm with column = "surge"'),
+        (table("year,low"), MAXIMA.replace(" }", ', column = "low" }'), "not the highest"),
+        ("level\n" + "\n".join(map(str, DAYS)), MAXIMA, "taken for 360 years"),
+        (None, f"{{ annual_maxima = {DAYS} }}", "taken for 360 years"),
+        (None, f'{{ annual_maxima = {DAYS}, distribution = "normal" }}', "the one before it"),
         (table() + "2021,0\n", MAXIMA, "0 is an outlier"),
         (table(levels=LEVELS + 20 * (LEVELS > 3.5)), MAXIMA, "in cm or feet"),
         (None, MAXIMA.replace(" }", ", statistical_uncertainty = false }"), "taken as certain"),
@@ -144,6 +164,13 @@ def test_refused(load, text, water_level, message):
 )
 def test_warned(load, text, water_level, message):
     assert message in " ".join(load(text, water_level).warnings)
+
+
+@pytest.mark.parametrize("title", ["Harbour Pier (m)", "Minden above mean sea level"])
+def test_a_guess_can_be_confirmed(load, title):
+    case = load(table(f"year,{title}"), MAXIMA.replace(" }", f', column = "{title}" }}'))
+    np.testing.assert_allclose(case.load.fit.data, LEVELS)
+    assert len(case.warnings) == 1
 
 
 def test_the_sections_of_a_ring_inherit_and_choose(read):

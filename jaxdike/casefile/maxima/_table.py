@@ -32,6 +32,7 @@ _KINDS = {
     "gamma": ("shape", "shift"),
 }
 _LEAST, _SHORT = 10, 30  # years
+_LONGEST = 300  # years, which hardly any gauge has measured
 _FAR_BEYOND = 10  # times the length of the record
 _USUAL_TARGET = 1e-3  # stands in where a case has none
 
@@ -85,7 +86,13 @@ def read_fitted(data: Mapping[str, Any]) -> Load:
             f"floods. Give at least {_LEAST}, or a line of levels from a regional study."
         )
     kind: Any = DISTRIBUTIONS[name]
-    fit = quiet_fit(kind, record.levels, held, record.years)
+    fit = quiet_fit(kind, record.levels, held, record.years, are_maxima=True)
+    if record.years is None and (count := len(record.levels)) > _LONGEST:
+        fit.warnings += (
+            f"These {count:,} values are taken for {count:,} years, more than gauges have "
+            "measured. If they are of days or storms, the probabilities are far too low: keep only "
+            "the highest of each year. If they are years, give a file with a column 'year'.",
+        )
     return Load(fit.predictive if table.statistical_uncertainty else fit.distribution, fit=fit)
 
 

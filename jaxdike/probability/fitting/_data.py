@@ -10,7 +10,7 @@ from ..._errors import InputError, shown
 from .._parameters import is_traced
 from ._families import Family
 
-_CODE = re.compile(r"-9{1,}(\.9+)?|9{2,}(\.9+)?|-?3276[78]|-?(8{3,}|7{3,})|-?[\d.]+e\+[23]\d")
+_CODE = re.compile(r"(-9+|99+)(\.9+)?|9\.99+|-?(3276[78]|8{3,}|7{3,}|[\d.]+e\+[23]\d)")
 # A code lies this many times the range of the other values beyond them.
 _FAR = 3.0
 # Values that differ by less than this share of their size differ only by rounding.

@@ -24,28 +24,38 @@ class Fit(Tabular):
     `jd.GeneralizedExtreme.fit(values)` makes one, and so does `fit` of the other distributions.
     A keyword holds a parameter, as in `shape=0.0`. A bound (`shift`, `lower`, `upper`) is always
     held. `GeneralizedPareto` and `Exponential` also take a `threshold`, above which the values
-    count, and the `years` that the record spans.
+    count, and the `years` that the record spans, without which they have no return periods.
 
     Attributes:
         distribution: With the parameters of maximum likelihood, as if they were certain.
         parameters: The estimate of each parameter that was not held.
         log_likelihood: At that estimate.
         data: The values that were fitted.
-        rate: Their number per year. Without `years`, each value that was given counts as a year.
         warnings: What is doubtful about the values or the fit.
     """
 
     def __init__(
-        self, family: Family, optimum: Optimum, rate: float, warnings: tuple[str, ...]
+        self, family: Family, optimum: Optimum, rate: float | None, warnings: tuple[str, ...]
     ) -> None:
         self._family, self._optimum = family, optimum
         self._estimate = {name: float(v) for name, v in family.parameters(optimum.t).items()}
         self.distribution: Distribution = family.kind(**self._estimate)
         self.parameters = {name: self._estimate[name] for name in family.free}
         self.log_likelihood = optimum.log_likelihood
-        self.data, self.rate, self.warnings = family.x, rate, warnings
+        self.data, self._rate, self.warnings = family.x, rate, warnings
         # What is computed later must be of these same values.
         self.data.flags.writeable = False
+
+    @property
+    def rate(self) -> float:
+        """The number of `data` per year: from `years` for peaks, and otherwise 1."""
+        if self._rate is None:
+            raise InputError(
+                "Return periods need the number of peaks a year, which this fit does not know. "
+                f"Give {self._family.kind.__name__}.fit the years that the record spans, as in "
+                "years=50. If it has one value for each year, that is their number."
+            )
+        return self._rate
 
     @functools.cached_property
     def covariance(self) -> np.ndarray:
@@ -116,7 +126,7 @@ class Fit(Tabular):
         return np.asarray(1 / (periods * self.rate))
 
     def _title(self) -> str:
-        rate = f" ({self.rate:.3g} a year)" * (self.rate != 1)
+        rate = "" if self._rate in (None, 1) else f" ({self._rate:.3g} a year)"
         return (
             f"{self._family.kind.__name__} fitted to {len(self.data):,} values{rate}, "
             f"log-likelihood {self.log_likelihood:.6g}"

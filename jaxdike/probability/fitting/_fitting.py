@@ -8,8 +8,9 @@ import numpy as np
 
 from ..._errors import InputError, suggest
 from .._distribution import Distribution
+from .._extremes import GeneralizedExtreme, Gumbel
 from .._parameters import as_numbers, is_traced
-from ._checks import doubts
+from ._checks import doubts, doubts_of_order
 from ._data import check_count, check_support, read_values
 from ._families import FAMILIES, HIGHEST_SHAPE, LOWEST_SHAPE, Family
 from ._fit import Fit
@@ -32,9 +33,13 @@ def fit(cls: type[Distribution], data: Any, **options: Any) -> Fit:
 
 
 def quiet_fit(
-    cls: type[Distribution], data: Any, options: Mapping[str, Any], times: Any = None
+    cls: type[Distribution],
+    data: Any,
+    options: Mapping[str, Any],
+    times: Any = None,
+    are_maxima: bool = False,
 ) -> Fit:
-    """`times` has the year of each value, in rising order, for the test of a trend."""
+    """Maxima are in order of time, and `times` may have the year of each."""
     if cls not in FAMILIES:
         raise InputError(
             "This kind of distribution cannot be fitted. Fit one of "
@@ -43,11 +48,11 @@ def quiet_fit(
     kind = FAMILIES[cls]
     held = _options(kind, options)
     threshold, years = held.pop("threshold", None), held.pop("years", None)
-    x = given = read_values(data)
+    x = read_values(data)
     if threshold is not None:
         if held.setdefault("loc", threshold) != threshold:
             raise InputError("The threshold is the loc of this distribution. Give one of the two.")
-        x = given[given > threshold]
+        x = x[x > threshold]
     if not (free := [name for name in kind.names if name not in held]):
         raise InputError("Every parameter is held, so nothing is left to fit. Leave one out.")
     check_count(x, len(free), "" if threshold is None else f" above the threshold, {threshold:g}")
@@ -61,8 +66,12 @@ def quiet_fit(
     family = kind(x, held)
     check_support(family)
     optimum = maximise(family)
-    notes += doubts(family, optimum, None if times is None else np.asarray(times, float))
-    return Fit(family, optimum, len(x) / (years or len(given)), tuple(notes))
+    notes += doubts(family, optimum)
+    are_maxima = are_maxima or cls in (Gumbel, GeneralizedExtreme)
+    if are_maxima or threshold is not None or years is not None:
+        notes += doubts_of_order(x, None if times is None else np.asarray(times, float), are_maxima)
+    rate = len(x) / years if years else None if kind.closed else 1.0
+    return Fit(family, optimum, rate, tuple(notes))
 
 
 def _starts_at_zero(x: np.ndarray) -> bool:

@@ -14,8 +14,7 @@ from scipy import special
 
 from .._distribution import Distribution
 from .._parameters import Numeric, namespace
-from .._quantile_table import QuantileTable
-from .._special import log_ndtr, normal_from_log_tails
+from .._quantile_table import MappedNormal, QuantileTable
 from ._families import Family
 from ._posterior import Posterior
 
@@ -32,7 +31,7 @@ _DEGREE, _SCORING_ROUNDS = 2, 8
 _LEVELS_OFF = 8.0  # standard deviations
 
 
-class Fitted(Distribution):
+class Fitted(MappedNormal):
     """A table of X, of log(X - lower), or of its logit between both bounds, so that it keeps them.
 
     It comes from a `Fit`, and `label` says what it is.
@@ -47,18 +46,8 @@ class Fitted(Distribution):
         low, high = [*self.bounds, *(-np.inf, np.inf)[len(self.bounds) :]][:2]
         return low, high
 
-    def log_tails(self, x: Array) -> tuple[Array, Array]:
-        u = self._to_normal(x)
-        return log_ndtr(u), log_ndtr(-u)
-
-    def from_log_tails(self, logcdf: Array, logsf: Array) -> Array:
-        return self._from_normal(normal_from_log_tails(logcdf, logsf))
-
     def _from_normal(self, u: Array) -> Array:
         return _bounded(self.table._from_normal(u), self.bounds)
-
-    def _in_numpy(self, u: Any) -> Any:
-        return self._from_normal(u)
 
     def _to_normal(self, x: Array) -> Array:
         low, high = self.support

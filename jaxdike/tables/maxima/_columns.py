@@ -52,6 +52,11 @@ def _role(name: str) -> str | None:
     return "figure" if letters(name).startswith("prob") else None
 
 
+def names_levels(title: str) -> bool:
+    """Whether this header is known as one of water levels."""
+    return read_header(0, title, _role).role == "level"
+
+
 def _choosing(chosen: str | None) -> Role:
     def role(name: str) -> str | None:
         if chosen is None:

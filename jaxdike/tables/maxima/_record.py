@@ -7,10 +7,11 @@ import numpy as np
 
 from ..._errors import InputError
 from ...probability.fitting import missing_code
-from .._line_columns import Source, is_discharge
+from .._line_columns import Source
 from .._selection import selected
 from .._sheet import Column, Sheet
 from ._columns import open_maxima
+from ._meaning import check_meaning
 from ._years import PERIODS, years_of
 
 _MISSING = re.compile(r"(?i)|-+|\u2013|\?|#?n/?[ab]|nan|null|none|missing|n\.?v\.?t\.?")
@@ -36,12 +37,9 @@ def annual_maxima(source: Source) -> tuple[Record, list[str]]:
             raise InputError(f"'{option}' is not for annual maxima. Remove it.")
     whole, level, time = open_maxima(source)
     table, named = selected(whole, source.options.select)
-    if is_discharge(table, level):
-        raise InputError(
-            f"{table.place(None, level)}: These are discharges, not water levels. Convert them to "
-            "levels at the dike."
-        )
-    if source.options.column is None and source.options.level_column is None:
+    is_chosen = (source.options.column or source.options.level_column) is not None
+    check_meaning(table, level, is_chosen)
+    if not is_chosen:
         times = [column for column in table.columns if column.role in ("year", "date")]
         table.note_unused([level, *times, *named])
     years = None if time is None else years_of(table, time)

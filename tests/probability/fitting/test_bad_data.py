@@ -44,6 +44,7 @@ def test_any_container_gives_the_same(form):
         (GEV, [np.inf, *X], {}, "infinite, the first at index 0"),
         (GEV, [*X, -999, -999], {}, "-999, which looks like a code"),
         (GEV, [*X, 9999.9], {}, "9999.9, which looks like a code"),
+        (GEV, [*X, 9.99], {}, "9.99, which looks like a code"),
         (GEV, [*(X * 3000), -999], {}, "looks like a code"),
         (GEV, [*X, 9.96921e36], {}, "looks like a code"),
         (GEV, X[:4], {}, "4 values, which is too few"),
@@ -81,6 +82,10 @@ def test_refused(kind, values, options, message):
         (GEV, X[:12], "only 12 values"),
         (GEV, [*X, 0], "0 is an outlier, far below"),
         (GEV, [*X, 321], "321 is an outlier, far above"),
+        (GEV, [*X, 8.5, 8.6], "8.5 is an outlier, far above"),
+        (GEV, [*X[:14], 13.1], "13.1 is an outlier, far above"),
+        (jd.GeneralizedPareto, [*drawn(stats.expon(0, 0.3)), 7.5], "7.5 is an outlier"),
+        (GEV, np.convolve(drawn(stats.gumbel_r(), 200), np.ones(5), "valid"), "the one before"),
         (GEV, np.minimum(X, 3.3), "irregular"),
         (GEV, drawn(stats.genextreme(0.42), 200), "ends at .*, just above the largest"),
         (GEV, drawn(stats.genextreme(-0.8)), "variance is infinite"),
@@ -98,8 +103,44 @@ def test_warned(kind, values, message):
     assert [str(w.message) for w in caught] == [f"{kind.__name__}.fit: {w}" for w in fit.warnings]
     assert caught[0].filename == __file__
     assert re.search(message, " ".join(fit.warnings))
-    assert np.isfinite([*fit.standard_errors.values(), *fit.return_interval(100)]).all()
+    assert np.isfinite(list(fit.standard_errors.values())).all()
+    if kind not in (jd.Exponential, jd.GeneralizedPareto):
+        assert np.isfinite(fit.return_interval(100)).all()
     assert (np.diff(fit.predictive._quantiles([-4, 0, 2, 4])) > 0).all()
+
+
+def warnings_of(kind, values, **options):
+    with pytest.warns(UserWarning):
+        return kind.fit(values, **options).warnings
+
+
+@pytest.mark.parametrize(
+    ("plain", "kind", "theirs", "sign", "fixed"),
+    [
+        (jd.Gumbel, GEV, stats.genextreme, -1, {}),
+        (jd.Exponential, jd.GeneralizedPareto, stats.genpareto, 1, {"floc": 0}),
+    ],
+)
+def test_a_held_shape_is_tested_against_the_free_one(plain, kind, theirs, sign, fixed):
+    x = drawn(theirs(sign * 0.35), 200)
+    shape = sign * theirs.fit(x, **fixed)[0]
+    for held in (-0.05, 0.0):
+        said = warnings_of(kind, x, shape=held)
+        assert f"their shape is {shape:.2f}, and it holds that at {held:g}" in " ".join(said)
+    assert warnings_of(plain, x)[-2:] == said[-2:]
+    assert not kind.fit(x, shape=shape + 0.1).warnings
+
+
+def test_a_held_shape_that_puts_a_rare_level_below_the_record():
+    x = stats.genextreme(-0.2, 3, 0.3).rvs(60, random_state=1).round(2)
+    assert stats.genextreme(*stats.genextreme.fit(x, fc=0.05)).isf(1e-3) < x.max()
+    assert "gives the largest value, 5.18, a chance" in warnings_of(GEV, x, shape=-0.05)[0]
+
+
+def test_peaks_of_one_storm_are_not_independent():
+    hours = np.repeat(drawn(stats.expon()), 4) * np.tile([0.9, 1.0, 0.95, 0.85], 60)
+    said = warnings_of(jd.GeneralizedPareto, hours, threshold=0.2, years=10)
+    assert "highest of each storm" in said[-1]
 
 
 def test_sorted_values_have_no_trend_and_999_may_be_a_discharge():

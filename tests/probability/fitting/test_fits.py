@@ -28,11 +28,17 @@ def sample(kind, count=60, seed=0):
     return PAIRS[kind][0].rvs(count, random_state=np.random.default_rng(seed))
 
 
+def fit_by_year(kind, x):
+    return kind.fit(
+        x, **{"years": len(x)} if kind in (jd.Exponential, jd.GeneralizedPareto) else {}
+    )
+
+
 @pytest.mark.filterwarnings("ignore:Uniform.fit. The fitted bounds")
 @pytest.mark.parametrize("kind", PAIRS)
 def test_a_fit_is_scipys_and_compiles_nothing(kind, compilations):
     (truth, held, ours), x = PAIRS[kind], sample(kind)
-    fit, theirs = kind.fit(x), truth.dist.fit(x, **held)
+    fit, theirs = fit_by_year(kind, x), truth.dist.fit(x, **held)
     assert isinstance(fit, jd.Fit) and type(fit.distribution) is kind
     np.testing.assert_allclose([*fit.parameters.values()], ours(*theirs), rtol=1e-3, atol=1e-4)
     assert -1e-9 < fit.log_likelihood - truth.dist.logpdf(x, *theirs).sum() < 1e-4
@@ -59,7 +65,7 @@ def test_the_distribution_has_the_likelihood_and_the_curvature():
 @pytest.mark.parametrize("kind", [k for k in PAIRS if k not in (jd.Beta, jd.Uniform)])
 def test_scale_and_offset_change_nothing(kind, factor):
     offset = 1e5 * factor * (kind in (jd.Normal, jd.Gumbel, jd.GeneralizedExtreme))
-    plain, moved = kind.fit(x := sample(kind)), kind.fit(offset + factor * x)
+    plain, moved = fit_by_year(kind, x := sample(kind)), fit_by_year(kind, offset + factor * x)
     for method in (jd.Fit.return_level, jd.Fit.return_interval):
         found = (np.array(method(moved, 1000)) - offset) / factor
         np.testing.assert_allclose(found, method(plain, 1000), rtol=2e-3)
@@ -98,7 +104,20 @@ def test_peaks_over_a_threshold():
     theirs = stats.genpareto(*stats.genpareto.fit(peaks, floc=3.0))
     assert fit.rate == len(peaks) / 50 and fit.distribution.loc == 3
     assert fit.return_level(100) == pytest.approx(theirs.isf(0.5 / len(peaks)), rel=1e-3)
-    assert jd.GeneralizedPareto.fit(x, threshold=3.0).rate == len(peaks) / 400
+
+
+@pytest.mark.parametrize("kind", [jd.GeneralizedPareto, jd.Exponential])
+@pytest.mark.parametrize("options", [{}, {"threshold": 1.0}])
+def test_peaks_have_no_return_periods_without_years(kind, options):
+    x = sample(jd.Exponential, 100)
+    fit = kind.fit(x, **options)
+    assert fit.parameters == kind.fit(x, years=50, **options).parameters
+    assert "a year" not in repr(fit)
+    for ask in (fit.return_level, fit.return_interval, lambda _: fit.rate):
+        with pytest.raises(jd.InputError, match="years=50"):
+            ask(1000)
+    with pytest.raises(jd.InputError, match="years=50"):
+        jd.report.plot_return_levels(fit)
 
 
 @pytest.mark.filterwarnings("ignore:.*only . values")
