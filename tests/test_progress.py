@@ -51,13 +51,13 @@ def notebook(monkeypatch):
 
 def test_a_sampler_shows_its_share_and_its_calls_and_then_clears_the_bar(notebook):
     def z(x):
-        if box.calls == 8192:
-            notebook.wait_for("8,192 calls")
+        if box.calls == 8194:  # Two chunks, and the two points that check a batch.
+            notebook.wait_for("8,194 calls")
         return 1 - x["u1"]
 
     box = jd.black_box(z, batched=True)
     jd.monte_carlo(box, PLANE, samples=16384)
-    [picture, *_] = [p for p in notebook.pictures if "8,192 calls" in p]
+    [picture, *_] = [p for p in notebook.pictures if "8,194 calls" in p]
     assert 'value="0.250"' in picture and "monte_carlo: 4,096 samples" in picture
     assert notebook.pictures[-1] == ""
 
