@@ -6,8 +6,9 @@ from ._discrete import Discrete
 from ._distribution import Distribution
 from ._elementary import Exponential, Lognormal, Normal, Uniform
 from ._extremes import GeneralizedExtreme, GeneralizedPareto, Gumbel
+from ._marginals import marginal_from_normal, transform_all
 from ._mixture import Mixture
-from ._model import Model, marginal_from_normal, transform_all
+from ._model import Model
 from ._parameters import Numeric, Parameters, as_numbers, is_traced, namespace, show, special
 from ._piecewise import PiecewiseExponential, padded_line, table_rows, with_more_rows
 from ._programs import Program, current_jit, is_own, program_key, revision

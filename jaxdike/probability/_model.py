@@ -1,7 +1,6 @@
 """A set of named variables, and the map to it from independent standard normal ones."""
 
 import copy
-from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
@@ -18,17 +17,13 @@ from .._notebook import Tabular
 from ._declaration import Pair, correlate, read_correlation, read_variables
 from ._dependence import Dependent, check_scalar, resolve
 from ._distribution import Distribution
-from ._elementary import Lognormal, Normal
+from ._marginals import marginal_from_normal, marginal_to_normal, transform_all
 from ._parameters import Numeric, as_numbers, is_traced, show
 from ._programs import current_jit, revision
 from ._special import as_float
 from ._values import Values, unknown_variable
 from ._vector import Vector
 
-# From this many variables of one kind, a single stacked transform serves them all.
-_STACK_FROM = 4
-# Stacked normals and lognormals run at half the speed, which only a long compilation outweighs.
-_STACK_CHEAP_FROM = 32
 # A model prints no more correlations than those of ten variables.
 _MOST_PAIRS_SHOWN = 45
 
@@ -308,7 +303,7 @@ class Model(eqx.Module, Tabular):
         """
         entries = self._by_name()
         place = self._places()
-        transform = _marginal_to_normal if inverse else marginal_from_normal
+        transform = marginal_to_normal if inverse else marginal_from_normal
         results = transform_all(transform, entries, place, point)
         for name, vector in self._vectors().items():
             results[name] = transform(vector.distribution, point[place[name]])
@@ -346,39 +341,6 @@ def _as_slice(columns: np.ndarray) -> Any:
     """Neighbouring columns are copied much faster than they are gathered."""
     is_run = columns[-1] - columns[0] == len(columns) - 1
     return slice(int(columns[0]), int(columns[-1]) + 1) if is_run else columns
-
-
-def marginal_from_normal(distribution: Distribution, z: Array) -> Array:
-    return distribution.from_normal(z)
-
-
-def _marginal_to_normal(distribution: Distribution, x: Array) -> Array:
-    return distribution.to_normal(x)
-
-
-def transform_all(
-    transform: Callable[[Distribution, Array], Array],
-    entries: dict[str, Any],
-    place: dict[str, int],
-    point: Array,
-) -> dict[str, Array]:
-    """Transform every unconditional variable, so that compiling grows with kinds, not names."""
-    kinds = defaultdict(list)
-    for name, entry in entries.items():
-        if isinstance(entry, Distribution):
-            leaves, structure = jax.tree.flatten(entry)
-            kinds[structure, tuple(np.shape(leaf) for leaf in leaves)].append(name)
-    results: dict[str, Array] = {}
-    for names in kinds.values():
-        members = [entries[name] for name in names]
-        cheap = isinstance(members[0], Normal | Lognormal) and transform is marginal_from_normal
-        if len(names) < (_STACK_CHEAP_FROM if cheap else _STACK_FROM):
-            results |= {name: transform(entries[name], point[place[name]]) for name in names}
-        else:
-            stacked = jax.tree.map(lambda *leaves: jnp.stack(leaves), *members)
-            columns = point[np.array([place[name] for name in names])]
-            results |= zip(names, jax.vmap(transform)(stacked, columns), strict=True)
-    return results
 
 
 def _per_sample(function: Callable[[Array], Any], points: Array) -> Any:

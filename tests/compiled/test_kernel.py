@@ -13,7 +13,7 @@ import jaxdike as jd
 from jaxdike import compiled
 from jaxdike.compiled import Kernel, _store, bookkeeping, one_run
 from jaxdike.probability import namespace
-from jaxdike.probability._model import marginal_from_normal
+from jaxdike.probability._marginals import marginal_from_normal
 
 GUMBEL, U = jd.Gumbel(loc=2.0, scale=0.5), np.array([0.0, 3.0])
 LEVELS = pytest.approx([2.1832565, 5.3035254])
